@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "geotool",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("geotool")
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Skip a test whose outside part is missing; in CI, fail it."""
+
+    def check(present, what):
+        if not present:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def real_meshes(require):
+    """The folder of third-party meshes, with originals/, graphs/, formats/ and peers.csv."""
+    folder = os.environ.get("GEOTOOL_MESHES")
+    require(folder, "GEOTOOL_MESHES to name the folder of real meshes")
+    return Path(folder)
