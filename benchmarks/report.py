@@ -1,0 +1,149 @@
+"""What every benchmark shares: tables with targets, timing, and the real meshes."""
+
+import csv
+import os
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+if TYPE_CHECKING:
+    from geotool.mesh import Mesh
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Target:
+    """A measured figure and the bound it should keep."""
+
+    name: str
+    value: float
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.at_most is None) == (self.at_least is None):
+            raise ValueError(f"target {self.name!r} needs one of at_most and at_least")
+
+    @property
+    def met(self) -> bool:
+        if self.at_most is not None:
+            return self.value <= self.at_most
+        return self.at_least is not None and self.value >= self.at_least
+
+    @property
+    def bound(self) -> str:
+        return f"<= {self.at_most:g}" if self.at_least is None else f">= {self.at_least:g}"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, with its columns of numbers aligned to the right."""
+    body = list(rows)
+    lines = [list(header), *([_format(value) for value in row] for row in body)]
+    columns = range(len(header))
+    widths = [max(3, *(len(line[column]) for line in lines)) for column in columns]
+    is_text = [all(isinstance(row[column], str) for row in body) for column in columns]
+    lines.insert(1, ["-" * (widths[c] - 1) + ("-" if is_text[c] else ":") for c in columns])
+    print(f"\n### {title}\n")
+    for line in lines:
+        cells = (
+            line[c].ljust(widths[c]) if is_text[c] else line[c].rjust(widths[c]) for c in columns
+        )
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_targets(targets: Sequence[Target], title: str = "Targets") -> bool:
+    """Print each target as met or missed, and return whether all were met."""
+    rows = [(t.name, t.value, t.bound, "met" if t.met else "MISSED") for t in targets]
+    print_table(title, ["target", "measured", "bound", "result"], rows)
+    return all(target.met for target in targets)
+
+
+def _format(value: object) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if isinstance(value, float | np.floating):
+        if abs(value) >= 100:
+            return f"{value:,.0f}"
+        return f"{value:.2g}" if 0 < abs(value) < 0.01 else f"{value:.3f}"
+    return str(value)
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    """Return the mean that suits ratios."""
+    return statistics.geometric_mean(values)
+
+
+def timed(work: Callable[[], T]) -> tuple[float, T]:
+    """Return the wall-clock seconds of one call, and its result."""
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def best_of(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
+    """Return the least wall-clock seconds of `repeats` calls, and the last result."""
+    best, result = timed(work)
+    for _ in range(repeats - 1):
+        del result  # a large result must not crowd the next call
+        seconds, result = timed(work)
+        best = min(best, seconds)
+    return best, result
+
+
+def mesh_folder() -> Path:
+    """Return the folder of real meshes, or exit with what to set."""
+    folder = Path(os.environ.get("GEOTOOL_MESHES", ""))
+    if "GEOTOOL_MESHES" not in os.environ or not (folder / "graphs").is_dir():
+        raise SystemExit("set GEOTOOL_MESHES to the folder that holds graphs/*.npz and peers.csv")
+    return folder
+
+
+def real_mesh_names() -> list[str]:
+    """Return the names of the meshes in graphs/."""
+    return sorted(path.stem for path in (mesh_folder() / "graphs").glob("*.npz"))
+
+
+def real_mesh(name: str) -> "Mesh":
+    """Load one mesh of graphs/, with its node weights if it has any."""
+    from geotool.mesh import Mesh
+
+    with np.load(mesh_folder() / "graphs" / f"{name}.npz") as stored:
+        points, indices = stored["points"], stored["indices"]
+        shape = (len(points), len(points))
+        graph = sparse.csr_array((np.ones(len(indices)), indices, stored["indptr"]), shape)
+        return Mesh(points, graph, stored.get("weights"))
+
+
+def real_meshes() -> dict[str, "Mesh"]:
+    """Load every mesh of graphs/, by name."""
+    return {name: real_mesh(name) for name in real_mesh_names()}
+
+
+class PeerResult(NamedTuple):
+    """Another partitioner's recorded quality on one mesh."""
+
+    edge_cut: int
+    total_comm_volume: int
+    imbalance: float
+
+
+def peers() -> dict[tuple[str, int, str], PeerResult]:
+    """Return peers.csv, keyed by mesh name, k and tool."""
+    with (mesh_folder() / "peers.csv").open(newline="") as table:
+        return {
+            (row["mesh"], int(row["k"]), row["tool"]): PeerResult(
+                int(row["edge_cut"]), int(row["total_comm_volume"]), float(row["imbalance"])
+            )
+            for row in csv.DictReader(table)
+        }
