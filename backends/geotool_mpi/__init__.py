@@ -1,0 +1,1 @@
+"""Runs geotool on MPI ranks."""

@@ -1,0 +1,48 @@
+"""Shares a machine's cores among the ranks that run on it."""
+
+import functools
+import os
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+
+from mpi4py import MPI
+
+# Where launchers say how many ranks of the whole job run on this machine.
+_LOCAL_SIZE_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE")
+
+
+def fair_share(mine: frozenset[int], everyones: Sequence[frozenset[int]], ranks: int) -> Fraction:
+    """Return the cores that fall to a rank bound to `mine`, each split among its users.
+
+    `everyones` are the bindings of this machine's known ranks, this one included. If the machine
+    runs more `ranks` than that, the others are taken to be unbound.
+    """
+    users = Counter(core for cores in everyones for core in cores)
+    share = sum((Fraction(1, users[core]) for core in mine), Fraction())
+    return min(share, Fraction(max(os.cpu_count() or 1, len(users)), max(ranks, len(everyones))))
+
+
+def core_share(comm: MPI.Intracomm) -> Fraction:
+    """Return this rank's share of cores. Collective the first time it is asked of `comm`."""
+    share = comm.Get_attr(_cache_key())
+    if share is None:
+        mine = _usable_cores()
+        machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+        everyones = machine.allgather(mine)
+        machine.Free()
+        launched = max(int(os.environ.get(name) or 1) for name in _LOCAL_SIZE_VARIABLES)
+        share = fair_share(mine, everyones, launched)
+        comm.Set_attr(_cache_key(), share)
+    return share
+
+
+def _usable_cores() -> frozenset[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return frozenset(os.sched_getaffinity(0))
+    return frozenset(range(os.cpu_count() or 1))
+
+
+@functools.cache
+def _cache_key() -> int:
+    return MPI.Comm.Create_keyval()
