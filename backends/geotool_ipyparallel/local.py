@@ -30,6 +30,15 @@ _CONTROLLER_FLAGS = (
     "--nodb",  # or it keeps a copy of every array that passes through
     "--usethreads",
     "--IPController.broadcast_scheduler_depth=0",
+    # An engine counts as started after its first heartbeat. Deaths are the keeper's business.
+    "--ping=500",
+    "--HeartMonitor.max_heartmonitor_misses=1000",
+)
+_ENGINE_FLAGS = (
+    "--mpi",
+    f"--timeout={_START_SECONDS}",
+    f"--IPEngine.wait_for_url_file={_START_SECONDS}",
+    "--IPEngine.max_heartbeat_misses=0",
 )
 
 
@@ -93,8 +102,7 @@ class LocalEngines:
     def _launch(self, mpiexec: list[str]) -> subprocess.Popen[str]:
         shared = [f"--profile-dir={self._folder}", "--log-level=WARN"]
         controller = [sys.executable, "-m", "ipyparallel.controller", *shared, *_CONTROLLER_FLAGS]
-        engine = [sys.executable, "-m", "ipyparallel.engine", *shared, "--mpi"]
-        patience = [f"--timeout={_START_SECONDS}", f"--IPEngine.wait_for_url_file={_START_SECONDS}"]
+        engine = [sys.executable, "-m", "ipyparallel.engine", *shared, *_ENGINE_FLAGS]
         environment = launcher.environment()
         environment.pop("IPP_CONNECTION_INFO", None)
         keeper = subprocess.Popen(
@@ -106,7 +114,7 @@ class LocalEngines:
             text=True,
             start_new_session=True,  # out of reach of the notebook's interrupts
         )
-        commands = [controller, [*mpiexec, *engine, *patience]]
+        commands = [controller, [*mpiexec, *engine]]
         plan = {"owner": self._owner, "folder": str(self._folder), "commands": commands}
         print(json.dumps(plan), file=keeper.stdin, flush=True)
         return keeper

@@ -16,11 +16,11 @@ def fair_share(mine: frozenset[int], everyones: Sequence[frozenset[int]], ranks:
     """Return the cores that fall to a rank bound to `mine`, each split among its users.
 
     `everyones` are the bindings of this machine's known ranks, this one included. If the machine
-    runs more `ranks` than that, the others are taken to be unbound.
+    runs more `ranks` than that, the others are taken to share the same cores.
     """
     users = Counter(core for cores in everyones for core in cores)
     share = sum((Fraction(1, users[core]) for core in mine), Fraction())
-    return min(share, Fraction(max(os.cpu_count() or 1, len(users)), max(ranks, len(everyones))))
+    return share * len(everyones) / max(ranks, len(everyones))
 
 
 def core_share(comm: MPI.Intracomm) -> Fraction:

@@ -1,0 +1,45 @@
+import ctypes.util
+import shutil
+
+import pytest
+from mpi.ranks import Ranks
+
+from geotool import BackendError
+from geotool_mpi import launcher
+
+
+@pytest.fixture(scope="session")
+def mpi_installed(require):
+    try:
+        launcher.mpiexec()
+    except BackendError as error:
+        require(False, f"MPI: {error}")
+
+
+@pytest.fixture(scope="session")
+def ranks(mpi_installed):
+    """Four real ranks of the MPI that mpi4py loads by default."""
+    world = Ranks(4)
+    yield world
+    world.close()
+
+
+@pytest.fixture(scope="session")
+def open_mpi_library(require):
+    """The name under which mpi4py finds the system's Open MPI."""
+    require(shutil.which("ompi_info") and ctypes.util.find_library("mpi"), "Open MPI")
+    return "libmpi.so.40"
+
+
+@pytest.fixture(scope="session")
+def open_mpi_ranks(open_mpi_library):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MPI4PY_LIBMPI", open_mpi_library)
+        world = Ranks(4)
+    yield world
+    world.close()
+
+
+@pytest.fixture(params=["ranks", "open_mpi_ranks"])
+def either_mpi(request):
+    return request.getfixturevalue(request.param)
