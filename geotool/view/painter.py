@@ -1,0 +1,123 @@
+"""Draws shapes with pyvista. Run as a script, it serves one picture after another over a pipe.
+
+It gets a process of its own because VTK crashes where OpenGL is missing, and because an OpenGL
+context belongs to one thread, while a kernel draws from several. The file imports nothing from
+geotool, so it starts quickly.
+"""
+
+import contextlib
+import os
+import pickle
+import sys
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from vtkmodules.vtkRenderingCore import vtkPolyDataMapper
+
+# Graphics cards compute in single precision. Coordinates are therefore taken relative to the
+# camera, afresh whenever it has zoomed or travelled by more than this factor.
+_DRIFT = 64
+
+
+def polydata(points: np.ndarray, cells: np.ndarray, colours: np.ndarray) -> pv.PolyData:
+    """Wrap dots, lines or triangles, with a colour for each point."""
+    data = pv.PolyData()
+    data.points = points
+    setter = (data.SetVerts, data.SetLines, data.SetPolys)[cells.shape[1] - 1]
+    setter(pv.CellArray.from_regular_cells(cells, deep=True))
+    data.point_data.set_scalars(colours, "colours")
+    return data
+
+
+class Painter:
+    """One off-screen plotter, and the shapes that it currently shows."""
+
+    def __init__(self) -> None:
+        self.plotter: Any = pv.Plotter(off_screen=True, notebook=False, lighting="none")
+        self.plotter.disable_anti_aliasing()
+        self.plotter.render_window.SetMultiSamples(0)
+        self.light = pv.Light(light_type="camera light")
+        self.plotter.add_light(self.light)
+        self.plotter.enable_parallel_projection()
+        self.plotter.show(auto_close=False)
+        self.shapes: dict[str, dict[str, Any]] = {}
+        self.actors: dict[str, Any] = {}
+        self.origin, self.unit = np.zeros(3), 1.0
+
+    def paint(self, changes: dict[str, dict[str, Any]], view: dict[str, Any]) -> np.ndarray:
+        """Draw the shapes named in `changes`, which holds the fields that are new for each."""
+        for name in self.actors.keys() - changes.keys():
+            self.plotter.renderer.RemoveActor(self.actors.pop(name))
+            del self.shapes[name]
+        drifted = self._follow(view)
+        for name, changed in changes.items():
+            self.shapes.setdefault(name, {}).update(changed)
+            if drifted or "points" in changed or "cells" in changed:
+                self._rebuild(name)
+            elif "colours" in changed:
+                shown = self.actors[name].GetMapper().GetInput()
+                shown.point_data.set_scalars(changed["colours"], "colours")
+            self._style(name, view)
+        self._aim(view)
+        self.plotter.render()
+        return np.ascontiguousarray(self.plotter.screenshot(return_img=True))
+
+    def _follow(self, view: dict[str, Any]) -> bool:
+        span = view["pixel"] * view["size"][1]
+        travelled = np.abs(view["focus"] - self.origin).max()
+        if travelled < _DRIFT * span and 1 / _DRIFT < span / self.unit < _DRIFT:
+            return False
+        self.origin, self.unit = view["focus"], span
+        return True
+
+    def _rebuild(self, name: str) -> None:
+        shape = self.shapes[name]
+        points = ((shape["points"] - self.origin) / self.unit).astype(np.float32)
+        data = polydata(points, shape["cells"], shape["colours"])
+        if name not in self.actors:
+            mapper = vtkPolyDataMapper()
+            mapper.SetVBOShiftScaleMethod(0)  # off: it would undo what `_follow` does
+            self.actors[name] = pv.Actor(mapper=mapper)
+            self.plotter.renderer.AddActor(self.actors[name])
+        self.actors[name].GetMapper().SetInputData(data)
+
+    def _style(self, name: str, view: dict[str, Any]) -> None:
+        shape, actor = self.shapes[name], self.actors[name]
+        actor.position = view["axes"][2] * (shape["lift"] / self.unit)
+        actor.prop.point_size = actor.prop.line_width = shape["size"] * view["sharpness"]
+        actor.prop.render_points_as_spheres = shape["cells"].shape[1] == 1
+        actor.prop.ambient = view["ambient"] if shape["lit"] else 1.0
+        actor.prop.diffuse = 1.0 - actor.prop.ambient
+
+    def _aim(self, view: dict[str, Any]) -> None:
+        size = [round(view["sharpness"] * side) for side in view["size"]]
+        if list(self.plotter.window_size) != size:
+            self.plotter.render_window.SetSize(*size)
+        self.plotter.set_background(view["background"])
+        self.light.position = view["light"]
+        focus, depth = (view["focus"] - self.origin) / self.unit, view["depth"] / self.unit
+        camera = self.plotter.camera
+        camera.focal_point = focus
+        camera.position = focus + 1.01 * depth * view["axes"][2]
+        camera.up = view["axes"][1]
+        camera.parallel_scale = view["pixel"] * view["size"][1] / 2 / self.unit
+        camera.clipping_range = (0.01 * depth, 2.01 * depth)
+
+
+def serve() -> None:
+    """Answer requests until the other end closes the pipe or dies."""
+    with contextlib.suppress(ImportError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a crash here is an expected answer
+    with os.fdopen(os.dup(1), "wb") as replies, contextlib.suppress(EOFError, BrokenPipeError):
+        os.dup2(2, 1)  # graphics drivers print
+        painter = Painter()
+        while True:
+            pickle.dump(painter.paint(*pickle.load(sys.stdin.buffer)), replies, protocol=5)
+            replies.flush()
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,147 @@
+"""Still pictures of a finished partition."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from geotool.arrays import Array, Floats
+from geotool.errors import InputError
+from geotool.mesh import Mesh, as_mesh
+from geotool.view import opengl
+from geotool.view.layers import State
+from geotool.view.look import Look, checked_size
+from geotool.view.picture import Picture
+from geotool.view.scene import Scene
+from geotool.view.subject import DETAIL, Subject
+
+
+def plot_partition(
+    partition: Any,
+    mesh: Any = None,
+    *,
+    path: str | os.PathLike[str] | None = None,
+    size: tuple[int, int] = (900, 600),
+    title: str | None = None,
+    window: Any = None,
+    turn: tuple[float, float] | None = None,
+    zoom: float = 1.0,
+    detail: int = DETAIL,
+    **look: Any,
+) -> Picture:
+    """Draw a partition. It needs neither a display nor OpenGL.
+
+    Parameters
+    ----------
+    partition : Partition, or array-like of shape (n,)
+        A result, or the labels of any tool.
+    mesh : Mesh, points or path, optional
+        What was partitioned. Needed with bare labels and with a loaded partition.
+    path : path, optional
+        Where to save the picture as well, such as "blocks.png".
+    size : (width, height)
+        In pixels, without the title and the legend.
+    title : str, optional
+        By default a partition's k and imbalance; "" for none.
+    window, turn, zoom
+        Where the camera looks; see `Explorer.aim`.
+    detail : int
+        A mesh of more points than this is drawn as a sample of so many points.
+    **look
+        Layers, colours, clipping and theme; see `Explorer.show`.
+
+    Returns
+    -------
+    Picture
+    """
+    style, size = Look().changed(**look), checked_size(size)
+    mesh = getattr(partition, "mesh", None) if mesh is None else mesh
+    if mesh is None:
+        raise InputError("there is no mesh to draw these labels on; pass it as mesh=")
+    opengl.warm_up()
+    mesh = as_mesh(mesh)
+    labels = _checked_labels(getattr(partition, "labels", partition), len(mesh))
+    embedded = style.embedded or mesh.points is None
+    points = embedding(mesh) if embedded else mesh.points
+    assert points is not None
+    if len(mesh) <= checked_detail(detail):
+        subject, shown = Subject(points, mesh, weights=mesh.weights), labels
+    else:
+        rows = np.sort(np.random.default_rng(0).choice(len(mesh), detail, replace=False))
+        weights = None if mesh.weights is None else mesh.weights[rows]
+        subject, shown = Subject(points[rows], weights=weights, total=len(mesh)), labels[rows]
+    scene = Scene(subject, _state(partition, labels, shown, mesh, embedded), style, size)
+    if style.color_by not in scene.colorings():
+        offered = ", ".join(map(repr, scene.colorings()))
+        raise InputError(f"cannot color this picture by {style.color_by!r}; it offers {offered}")
+    scene.fit()
+    scene.aim(window, turn, zoom)
+    picture = scene.picture(_title(partition, mesh) if title is None else title)
+    opengl.forget()
+    if path is not None:
+        picture.save(path)
+    return picture
+
+
+def embedding(mesh: Mesh) -> Floats:
+    """Return coordinates computed from the graph, in the plane if the mesh lies in one."""
+    from geotool.refine import embed
+
+    return embed(mesh, dim=3 if mesh.points is None else mesh.points.shape[1])
+
+
+def checked_detail(detail: Any) -> int:
+    """Return the most points to draw."""
+    if not isinstance(detail, int | np.integer) or detail < 1:
+        raise InputError(f"detail must be a positive whole number of points; got {detail!r}")
+    return int(detail)
+
+
+def loads(block_weights: Floats, targets: Floats) -> Floats:
+    """Return by what share each block exceeds its target, in its worst weight."""
+    ratios = np.divide(block_weights, targets, out=np.ones(np.shape(targets)), where=targets > 0)
+    return ratios.reshape(len(ratios), -1).max(axis=1) - 1
+
+
+def _checked_labels(labels: Any, count: int) -> Array:
+    labels = np.asarray(labels)
+    if labels.shape != (count,) or labels.dtype.kind not in "iu":
+        raise InputError(
+            f"labels must be {count} integers, one for each point; "
+            f"got {labels.dtype} of shape {labels.shape}"
+        )
+    if labels.min() < 0 or labels.max() >= max(count, 2**20):
+        raise InputError(f"labels must number blocks from 0; got {labels.min()} to {labels.max()}")
+    return labels.astype(np.int64)
+
+
+def _state(partition: Any, labels: Array, shown: Array, mesh: Mesh, embedded: bool) -> State:
+    if not hasattr(partition, "block_weights"):
+        weights = None if mesh.weights is None else mesh.weights.reshape(len(mesh), -1)[:, 0]
+        sums = np.bincount(labels, weights).astype(np.float64)
+        return State(shown, len(sums), loads=loads(sums, np.full(len(sums), sums.mean())))
+    placed = not embedded or mesh.points is None
+    hierarchy = partition.hierarchy
+    return State(
+        shown,
+        partition.k,
+        centers=partition.centers if placed else None,
+        influences=scalar_influences(partition.influences) if placed else None,
+        loads=loads(partition.block_weights, partition.targets),
+        plain_voronoi=getattr(partition, "plain_voronoi", False),
+        group_size=partition.k // hierarchy[0] if len(hierarchy) > 1 else 1,
+    )
+
+
+def scalar_influences(influences: Floats | None) -> Floats | None:
+    """Return one influence a block: the geometric mean, where there is one for each weight."""
+    if influences is None or influences.ndim == 1:
+        return influences
+    return np.exp(np.log(influences).mean(axis=1))
+
+
+def _title(partition: Any, mesh: Mesh) -> str:
+    if not hasattr(partition, "block_weights"):
+        return ""
+    facts = f"{len(mesh):,} points in {partition.k} blocks, imbalance {partition.imbalance:.1%}"
+    return f"{mesh.name}: {facts}" if mesh.name else facts
