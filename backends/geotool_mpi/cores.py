@@ -1,6 +1,5 @@
 """Shares a machine's cores among the ranks that run on it."""
 
-import functools
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -24,25 +23,16 @@ def fair_share(mine: frozenset[int], everyones: Sequence[frozenset[int]], ranks:
 
 
 def core_share(comm: MPI.Intracomm) -> Fraction:
-    """Return this rank's share of cores. Collective the first time it is asked of `comm`."""
-    share = comm.Get_attr(_cache_key())
-    if share is None:
-        mine = _usable_cores()
-        machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-        everyones = machine.allgather(mine)
-        machine.Free()
-        launched = max(int(os.environ.get(name) or 1) for name in _LOCAL_SIZE_VARIABLES)
-        share = fair_share(mine, everyones, launched)
-        comm.Set_attr(_cache_key(), share)
-    return share
+    """Return this rank's share of its machine's cores. Collective."""
+    mine = _usable_cores()
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    everyones = machine.allgather(mine)
+    machine.Free()
+    launched = max(int(os.environ.get(name) or 1) for name in _LOCAL_SIZE_VARIABLES)
+    return fair_share(mine, everyones, launched)
 
 
 def _usable_cores() -> frozenset[int]:
     if hasattr(os, "sched_getaffinity"):
         return frozenset(os.sched_getaffinity(0))
     return frozenset(range(os.cpu_count() or 1))
-
-
-@functools.cache
-def _cache_key() -> int:
-    return MPI.Comm.Create_keyval()

@@ -5,6 +5,7 @@ MPI's own wait spins, which costs a time slice per message when ranks outnumber 
 
 import os
 import time
+from collections.abc import Callable
 
 from mpi4py import MPI
 
@@ -24,15 +25,18 @@ class Waiter:
     def __init__(self) -> None:
         self._busy_until = 0.0
 
-    def for_ranks(self, request: MPI.Request) -> None:
-        """Wait for ranks that may be far behind, with naps that grow with the wait."""
+    def for_ranks(self, request: MPI.Request, give_up: Callable[[], bool] = lambda: False) -> bool:
+        """Wait for ranks that may be far behind, napping ever longer. Return whether they came."""
         began = time.perf_counter()
         while not request.Test():
             waited = time.perf_counter() - began
             if waited < _SPIN_SECONDS:
                 self._give_way()
+            elif give_up():
+                return False
             else:
                 time.sleep(min(waited / 50, _LONGEST_NAP))
+        return True
 
     def for_data(self, request: MPI.Request) -> None:
         """Wait for an operation that all ranks have joined. Data moves only while they poll."""

@@ -1,4 +1,6 @@
 import os
+import signal
+import threading
 from fractions import Fraction
 
 import numpy as np
@@ -169,3 +171,44 @@ def test_cores_are_split_among_the_ranks_bound_to_them(ranks, bindings, launched
         return [fair_share(mine, everyones, launched) for mine in everyones]
 
     assert ranks.results(work, 1) == [expected]
+
+
+def test_an_interrupt_on_one_rank_stops_all_at_the_same_point(either_mpi):
+    def work(comm):
+        ours, finished = wrap(comm), 0
+        with pytest.raises(KeyboardInterrupt), ours.guard():
+            for step in range(10):
+                if (step, comm.rank) == (3, 1):
+                    signal.raise_signal(signal.SIGINT)
+                ours.sum(np.ones(2))
+                finished += 1
+        return finished, ours.sum(np.ones(1))[0]
+
+    assert either_mpi.results(work) == [(3, 4)] * 4
+
+
+def test_a_call_that_only_one_rank_makes_can_be_interrupted(either_mpi):
+    def work(comm):
+        ours = wrap(comm)
+        if comm.rank == 0:
+            threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+            with pytest.raises(KeyboardInterrupt), ours.guard():
+                ours.sum(np.ones(7))
+        own = comm.allreduce(1)
+        with ours.guard():
+            return own, ours.sum(np.ones(1))[0]
+
+    assert either_mpi.results(work, 2) == [(2, 2)] * 2
+
+
+def test_short_lived_communicators_do_not_use_up_mpis_supply(ranks):
+    def work(comm):
+        for _ in range(2100):  # MPICH has 2048
+            own = comm.Dup()
+            ours = wrap(own)
+            own.Free()
+        with ours.guard():
+            pass
+
+    [error] = ranks.outcomes(work, 1)
+    assert "has been freed" in str(error)

@@ -1,0 +1,39 @@
+"""Holds back Ctrl-C where stopping halfway would leave other ranks waiting."""
+
+import signal
+import threading
+import time
+from types import FrameType, TracebackType
+from typing import Any
+
+
+class HeldInterrupt:
+    """A context in which SIGINT is only noted. It is delivered on leaving.
+
+    Attributes
+    ----------
+    since : float or None
+        The `time.monotonic()` of the interrupt that is being held.
+    """
+
+    def __init__(self) -> None:
+        self.since: float | None = None
+        self._handler: Any = None
+
+    def __enter__(self) -> "HeldInterrupt":
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and callable(signal.getsignal(signal.SIGINT)):
+            self._handler = signal.signal(signal.SIGINT, self._note)
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if self._handler is not None:
+            signal.signal(signal.SIGINT, self._handler)
+            if self.since is not None and not isinstance(error, KeyboardInterrupt):
+                self._handler(signal.SIGINT, None)
+
+    def _note(self, number: int, frame: FrameType | None) -> None:
+        if self.since is None:
+            self.since = time.monotonic()
