@@ -1,0 +1,5 @@
+"""Graph-aware improvement of partitions, and coordinates computed from a graph."""
+
+from geotool.refine.calls import embed
+
+__all__ = ["embed"]

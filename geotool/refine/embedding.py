@@ -1,0 +1,126 @@
+"""Coordinates from a graph alone, by pivot MDS: distance in space follows distance in edges."""
+
+import numpy as np
+
+from geotool.arrays import Array, Floats, Labels
+from geotool.jit import lean_kernel
+from geotool.refine.coarsening import coarsen
+from geotool.refine.graph import Graph
+from geotool.refine.pieces import find_pieces
+
+_PIVOTS = 16
+# Only this many components, the largest, get an eigenproblem of their own.
+_SOLVED_COMPONENTS = 256
+
+
+def graph_coordinates(graph: Graph, dim: int, size: int, rng: np.random.Generator) -> Floats:
+    """Embed a version of `graph` with about `size` vertices, and interpolate to all of them."""
+    plain = graph._replace(costs=np.ones_like(graph.costs), weights=np.ones((graph.size, 1)))
+    levels = list(coarsen(plain, np.zeros(graph.size, np.int32), size, rng))
+    graphs = [plain, *(level.graph for level in levels)]
+    components, firsts = find_pieces(graphs[-1], np.zeros(graphs[-1].size, np.int32))
+    points = _pivot_mds(graphs[-1], components, len(firsts), dim, rng)
+    points = _side_by_side(points, components, len(firsts))
+    for finer, level in zip(graphs[-2::-1], levels[::-1], strict=True):
+        points = _smoothed(finer, np.take(points, level.parents, axis=0))
+    return points if levels else _smoothed(plain, points)
+
+
+def _pivot_mds(
+    graph: Graph, components: Labels, count: int, dim: int, rng: np.random.Generator
+) -> Floats:
+    """Embed each component around the origin, with an edge about 1 long."""
+    sizes = np.bincount(components)
+    by_component = np.argsort(components, kind="stable")
+    begins = np.cumsum(sizes) - sizes
+    pivots = by_component[begins + rng.integers(sizes)]
+    hops = np.full((_PIVOTS, graph.size), -1, np.int32)
+    nearest = np.full(graph.size, graph.size, np.int32)
+    _hops_from_pivots(graph, components, pivots, hops, nearest, np.empty(graph.size + 1, np.uint32))
+    points = np.ascontiguousarray(hops[1 : dim + 1].T, np.float64)
+    for component in np.argsort(-sizes, kind="stable")[:_SOLVED_COMPONENTS]:
+        if sizes[component] > 1:
+            members = by_component[begins[component] :][: sizes[component]]
+            points[members] = _classical_scaling(np.take(hops, members, axis=1), dim)
+    return points
+
+
+@lean_kernel
+def _hops_from_pivots(
+    graph: Graph, components: Labels, pivots: Array, hops: Array, nearest: Array, line: Array
+) -> None:
+    """Search from one pivot in each component at once; the next is the farthest from all so far."""
+    for turn in range(len(hops)):
+        distance = hops[turn]
+        for component in range(len(pivots)):
+            distance[pivots[component]], line[component] = 0, pivots[component]
+        head, count = 0, len(pivots)
+        while head < count:
+            vertex = line[head]
+            head += 1
+            for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                other = graph.neighbours[arc]
+                if distance[other] < 0:
+                    distance[other], line[count] = distance[vertex] + 1, other
+                    count += 1
+        for vertex in range(len(nearest)):
+            nearest[vertex] = min(nearest[vertex], distance[vertex])
+        for vertex in range(len(nearest)):
+            if nearest[vertex] > nearest[pivots[components[vertex]]]:
+                pivots[components[vertex]] = vertex
+
+
+def _classical_scaling(hops: Array, dim: int) -> Floats:
+    """Turn (pivots, n) distances into (n, dim) coordinates.
+
+    The products use einsum, since BLAS would round differently for each thread count.
+    """
+    squares = hops.astype(np.float64) ** 2
+    squares -= squares.mean(axis=1, keepdims=True)
+    squares -= squares.mean(axis=0)
+    values, vectors = np.linalg.eigh(np.einsum("pn,qn->pq", squares, squares))
+    values, vectors = values[: -dim - 1 : -1], vectors[:, : -dim - 1 : -1]
+    # An axis comes out as long as the square of its true length; the fourth root undoes that.
+    axes = vectors / np.maximum(values, 1e-9 * values[0]) ** 0.25
+    points = np.einsum("pd,pn->dn", axes, squares).T
+    from_pivot = np.sqrt(((points - points[hops[0].argmin()]) ** 2).sum(axis=1))
+    return points * (hops[0].sum() / max(from_pivot.sum(), 1e-9))
+
+
+def _side_by_side(points: Floats, components: Labels, count: int) -> Floats:
+    """Shift the components into rows in which their boxes do not overlap, the tallest first."""
+    if count == 1:
+        return points
+    by_component = np.argsort(components, kind="stable")
+    begins = np.searchsorted(components[by_component], np.arange(count))
+    low = np.minimum.reduceat(points[by_component], begins)
+    high = np.maximum.reduceat(points[by_component], begins)
+    order = np.argsort(low[:, 1] - high[:, 1], kind="stable")
+    widths, heights = ((high - low)[order, :2] + 1).T
+    lefts = np.cumsum(widths) - widths
+    rows = lefts // max(1.5 * np.sqrt((widths * heights).sum()), widths.max())
+    _, row_firsts, rows = np.unique(rows, return_index=True, return_inverse=True)
+    bottoms = np.cumsum(heights[row_firsts]) - heights[row_firsts]
+    shifts = -(low + high) / 2
+    shifts[order, 0] += lefts - lefts[row_firsts][rows] + widths / 2
+    shifts[order, 1] += (bottoms + heights[row_firsts] / 2)[rows]
+    return points + shifts[components]
+
+
+def _smoothed(graph: Graph, points: Floats) -> Floats:
+    """Pull apart the vertices that have the same distances to all pivots."""
+    result = np.empty_like(points)
+    _average_with_neighbours(graph, points, result)
+    return result
+
+
+@lean_kernel
+def _average_with_neighbours(graph: Graph, points: Floats, result: Floats) -> None:
+    for vertex in range(len(points)):
+        begin, end = graph.starts[vertex], graph.starts[vertex + 1]
+        share = 1 / (2.0 + end - begin)
+        for axis in range(points.shape[1]):
+            total = 2 * points[vertex, axis]
+            for arc in range(begin, end):
+                total += points[graph.neighbours[arc], axis]
+            result[vertex, axis] = total * share

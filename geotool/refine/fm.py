@@ -1,0 +1,115 @@
+"""k-way Fiduccia-Mattheyses refinement, as many short searches that each start at one vertex."""
+
+import numpy as np
+
+from geotool.arrays import Array
+from geotool.jit import inlined, lean_kernel
+from geotool.refine.graph import Graph
+from geotool.refine.moves import (
+    MOST_TARGETS,
+    State,
+    cut_gain_bound,
+    fits,
+    may_leave,
+    move,
+    move_gain,
+)
+from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put, top_gain
+
+_NO_GAIN = -(2**31)
+# A vertex with this many edges is too costly to look at whenever a neighbour moves.
+_HUB_DEGREE = 512
+
+
+def fm(graph: Graph, state: State, rng: np.random.Generator, rounds: int, patience: int) -> int:
+    """Lower the objective without passing a limit, and return the gain.
+
+    A search ends after `patience` moves without a new best, and goes back to its best.
+    """
+    queue = new_queue(graph.size)
+    log = np.empty((graph.size, 2), np.int32)
+    gained = 0
+    for _ in range(rounds):
+        # Searches from vertices with two thirds of their edges at home hardly ever pay.
+        seeds = np.flatnonzero(state.outer > (state.total - 1) // 3)
+        rng.shuffle(seeds)
+        tried = np.zeros(graph.size, np.bool_)
+        tried[: graph.fixed] = True
+        gain = _search_from_each(graph, state, queue, seeds, tried, log, patience)
+        gained += gain
+        if gain == 0:
+            break
+    return gained
+
+
+@lean_kernel
+def _search_from_each(
+    graph: Graph, state: State, queue: Queue, seeds: Array, tried: Array, log: Array, patience: int
+) -> int:
+    """Run one round. A vertex is moved at most once in it, so its time follows the boundary."""
+    gained = 0
+    for seed in seeds:
+        if tried[seed] or state.outer[seed] == 0:
+            continue
+        put(queue, seed, np.int64(0))
+        moves = kept = gain = best = 0
+        while not is_empty(queue) and moves - kept < patience:
+            vertex = pop(queue)
+            target, step = _best_move(graph, state, vertex)
+            if target < 0:
+                continue
+            if not is_empty(queue) and step < top_gain(queue):
+                put(queue, vertex, step)
+                continue
+            if best - gain - step > state.total[vertex]:
+                break
+            if not may_leave(graph, state, vertex):
+                continue
+            log[moves, 0], log[moves, 1] = vertex, state.labels[vertex]
+            move(graph, state, vertex, target)
+            tried[vertex] = True
+            moves, gain = moves + 1, gain + step
+            if gain > best:
+                best, kept = gain, moves
+            _queue_neighbours(graph, state, queue, vertex, tried)
+        for undone in range(moves - 1, kept - 1, -1):
+            move(graph, state, np.int64(log[undone, 0]), np.int64(log[undone, 1]))
+        clear(queue)
+        gained += best
+    return gained
+
+
+@inlined
+def _queue_neighbours(graph: Graph, state: State, queue: Queue, vertex: int, tried: Array) -> None:
+    """Queue the neighbours that may now follow `vertex`. Gains are checked again on leaving."""
+    block = np.int64(state.labels[vertex])
+    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        other = np.int64(graph.neighbours[arc])
+        degree = graph.starts[other + 1] - graph.starts[other]
+        if not tried[other] and state.labels[other] != block and degree < _HUB_DEGREE:
+            if state.volume:
+                gain = move_gain(graph, state, other, block)
+            else:
+                gain = cut_gain_bound(state, other)
+            put(queue, other, gain)
+
+
+@inlined
+def _best_move(graph: Graph, state: State, vertex: int) -> tuple[int, int]:
+    """Return the best neighbouring block with room, or -1, and the gain."""
+    own = state.labels[vertex]
+    target, best, previous, weighed = -1, _NO_GAIN, -1, 0
+    for kind in range(graph.weights.shape[1]):
+        weight = graph.weights[vertex, kind]
+        if weight > 0 and state.loads[own, kind] - weight < state.floors[own, kind]:
+            return target, best
+    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        block = np.int64(state.labels[graph.neighbours[arc]])
+        if block != own and block != previous and block != target:
+            previous = block
+            if weighed < MOST_TARGETS and fits(graph, state, vertex, block):
+                weighed += 1
+                gain = move_gain(graph, state, vertex, block)
+                if gain > best:
+                    target, best = block, gain
+    return target, best

@@ -1,0 +1,82 @@
+"""What is asked of a partition, and how two partitions compare."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Array, Floats, Labels
+from geotool.refine.graph import Graph, block_loads, edge_cut, overload, total_volume
+from geotool.refine.moves import Bounds
+from geotool.refine.pieces import find_components, find_strays
+
+# A block may fall this many times as far below its target as it may rise above it. With no
+# floor, the cheapest cut shrinks a few blocks to almost nothing and fills all others.
+_FLOOR_DEPTH = 3
+
+
+class Outcome(NamedTuple):
+    """Labels, and what they achieve."""
+
+    labels: Labels
+    overload: float  # 0 if balanced
+    strays: int
+    cost: int
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A graph to split into blocks under (k, m) `limits`, for least cut or least `volume`."""
+
+    graph: Graph
+    limits: Floats
+    volume: bool = False
+
+    @property
+    def k(self) -> int:
+        return len(self.limits)
+
+    @cached_property
+    def targets(self) -> Floats:
+        fill = self.graph.weights.sum(axis=0) / np.maximum(self.limits.sum(axis=0), 1)
+        return self.limits * np.minimum(fill, 1)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        floors = self.targets / 2
+        if self.limits.shape[1] == 1:
+            floors = np.maximum(floors, self.targets - _FLOOR_DEPTH * (self.limits - self.targets))
+        return Bounds(np.floor(floors), self.limits)
+
+    @cached_property
+    def components(self) -> Labels:
+        return find_components(self.graph)
+
+    def strays(self, labels: Labels) -> tuple[Array, int]:
+        """Return which vertices lie in stray pieces, and the number of such pieces."""
+        return find_strays(self.graph, labels, self.k, lambda: self.components)
+
+    def cost(self, labels: Labels) -> int:
+        if self.volume:
+            return total_volume(self.graph, labels, self.k)
+        return edge_cut(self.graph, labels)
+
+    def overload(self, labels: Labels) -> float:
+        return overload(block_loads(self.graph.weights, labels, self.k), self.limits)
+
+    def judge(self, labels: Labels) -> Outcome:
+        return Outcome(labels, self.overload(labels), self.strays(labels)[1], self.cost(labels))
+
+
+def best_outcome(start: Outcome, *others: Outcome) -> Outcome:
+    """Choose by balance, then by costing no more than `start`, then by strays, then by cost.
+
+    So a balanced start is never made worse, not even to connect its blocks.
+    """
+
+    def rank(outcome: Outcome) -> tuple[float, bool, int, int]:
+        dearer = start.overload <= outcome.overload and outcome.cost > start.cost
+        return outcome.overload, dearer, outcome.strays, outcome.cost
+
+    return min(start, *others, key=rank)

@@ -1,0 +1,84 @@
+"""A priority queue of vertices by gain, for use inside kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Array
+from geotool.jit import inlined, lean_kernel
+
+
+class Queue(NamedTuple):
+    """A binary heap. Of equal gains the latest comes first, so a search follows its own trail."""
+
+    keys: Array  # the gain in the high half, the time of entry in the low half
+    vertices: Array
+    slots: Array  # each vertex's place in the heap, from 1; 0 if it is not in it
+    counters: Array  # the heap's size, and the time
+
+
+def new_queue(size: int) -> Queue:
+    """Return an empty queue for the vertices below `size`."""
+    keys, vertices = np.empty(size + 1, np.int64), np.empty(size + 1, np.uint32)
+    return Queue(keys, vertices, np.zeros(size, np.uint32), np.zeros(2, np.int64))
+
+
+@inlined
+def is_empty(queue: Queue) -> bool:
+    return queue.counters[0] == 0
+
+
+@inlined
+def top_gain(queue: Queue) -> int:
+    return queue.keys[1] >> 32
+
+
+@inlined
+def put(queue: Queue, vertex: int, gain: int) -> None:
+    """Add `vertex`, or change its gain."""
+    slot = np.int64(queue.slots[vertex])
+    if slot == 0:
+        queue.counters[0] += 1
+        slot = queue.counters[0]
+    queue.counters[1] += 1
+    key = (gain << 32) | (queue.counters[1] & 0xFFFFFFFF)
+    _settle(queue.keys, queue.vertices, queue.slots, queue.counters[0], slot, key, np.int64(vertex))
+
+
+@inlined
+def pop(queue: Queue) -> int:
+    """Remove and return the vertex with the highest gain."""
+    top, last = queue.vertices[1], queue.counters[0]
+    queue.slots[top] = 0
+    queue.counters[0] = last - 1
+    if last > 1:
+        key, vertex = queue.keys[last], np.int64(queue.vertices[last])
+        _settle(queue.keys, queue.vertices, queue.slots, last - 1, np.int64(1), key, vertex)
+    return np.int64(top)
+
+
+@inlined
+def clear(queue: Queue) -> None:
+    for slot in range(1, queue.counters[0] + 1):
+        queue.slots[queue.vertices[slot]] = 0
+    queue.counters[0] = 0
+
+
+@lean_kernel
+def _settle(
+    keys: Array, vertices: Array, slots: Array, size: int, slot: int, key: int, vertex: int
+) -> None:
+    """Move the hole at `slot` up or down to where `key` belongs, and fill it."""
+    while True:
+        other = slot >> 1
+        if other == 0 or keys[other] >= key:
+            other = 2 * slot
+            if other > size:
+                break
+            other += other < size and keys[other + 1] > keys[other]
+            if keys[other] <= key:
+                break
+        keys[slot], vertices[slot] = keys[other], vertices[other]
+        slots[vertices[slot]] = slot
+        slot = other
+    keys[slot], vertices[slot], slots[vertex] = key, vertex, slot

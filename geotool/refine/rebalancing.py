@@ -1,0 +1,230 @@
+"""Brings blocks under their limits at the least cost in cut."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Array
+from geotool.jit import inlined, lean_kernel
+from geotool.refine.graph import Graph
+from geotool.refine.moves import (
+    MOST_TARGETS,
+    State,
+    cut_gain,
+    cut_gain_bound,
+    fits,
+    may_leave,
+    move,
+)
+from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put, top_gain
+
+_UNREACHED = 2**30
+_ROUNDS_WITHOUT_PROGRESS = 4
+# Blocks that may send a piece far away, one by one, before all that are too heavy do.
+_SINGLE_JUMPS = 16
+
+
+class _Routes(NamedTuple):
+    """The way from each block to one with room."""
+
+    heads: Array  # (k,) the first of a block's linked vertices, or -1
+    links: Array  # (n,) the next one
+    hops: Array  # (k,) blocks to pass until there is room
+    order: Array  # (k,) blocks by rising hops
+
+
+def excess(state: State) -> float:
+    """Return the sum of all weight above the limits, each kind as a share of its total."""
+    over = np.maximum(state.loads - state.limits, 0)
+    return float((over / np.maximum(state.loads.sum(axis=0), 1)).sum()) if over.any() else 0.0
+
+
+def rebalance(graph: Graph, state: State) -> bool:
+    """Pass boundary vertices along chains of neighbouring blocks; tell whether that sufficed."""
+    least = excess(state)
+    if least == 0:
+        return True
+    queue, routes = new_queue(graph.size), _new_routes(graph, state)
+    heaviest = graph.weights[graph.fixed :].max(axis=0, initial=1)
+    idle = 0
+    while least > 0 and idle < _ROUNDS_WITHOUT_PROGRESS:
+        for kind in np.flatnonzero((state.loads > state.limits).any(axis=0)):
+            room = state.limits[:, kind] - state.loads[:, kind]
+            enough = max(1.0, min(heaviest[kind], room.mean()))
+            _link_vertices(graph, state, routes, False)
+            reached = _find_routes(graph, state, routes, kind, enough)
+            _pass_on(graph, state, queue, routes, reached, kind)
+        left = excess(state)
+        idle = 0 if left < least else idle + 1
+        least = min(least, left)
+    return excess(state) == 0
+
+
+def force_balance(graph: Graph, state: State) -> bool:
+    """Rebalance, giving weight to blocks that are not neighbours where there is no other way.
+
+    This cannot fail where the balance promise applies: some block then has room for any vertex.
+    """
+    for jumps in [1] * _SINGLE_JUMPS + [len(state.counts)]:
+        if rebalance(graph, state):
+            return True
+        routes = _new_routes(graph, state)
+        _link_vertices(graph, state, routes, True)
+        if not _jump(graph, state, new_queue(graph.size), routes, jumps):
+            break
+    return excess(state) == 0
+
+
+def _new_routes(graph: Graph, state: State) -> _Routes:
+    k = len(state.counts)
+    return _Routes(*(np.empty(size, np.int32) for size in (k, graph.size, k, k)))
+
+
+@lean_kernel
+def _link_vertices(graph: Graph, state: State, routes: _Routes, interior_too: bool) -> None:
+    for block in range(len(routes.heads)):
+        routes.heads[block] = -1
+    for vertex in range(graph.fixed, len(state.labels)):
+        if interior_too or state.outer[vertex] > 0:
+            routes.links[vertex] = routes.heads[state.labels[vertex]]
+            routes.heads[state.labels[vertex]] = vertex
+
+
+@lean_kernel
+def _find_routes(graph: Graph, state: State, routes: _Routes, kind: int, enough: float) -> int:
+    """Search outwards from the blocks with `enough` room; return how many blocks were reached."""
+    count = head = waiting = 0
+    for block in range(len(routes.hops)):
+        room = state.limits[block, kind] - state.loads[block, kind]
+        routes.hops[block] = _UNREACHED
+        waiting += room < 0
+        if room >= enough:
+            routes.hops[block], routes.order[count] = 0, block
+            count += 1
+    while head < count and waiting:
+        block = routes.order[head]
+        head += 1
+        vertex = routes.heads[block]
+        while vertex >= 0:
+            for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                other = np.int64(graph.neighbours[arc])
+                giver = state.labels[other]
+                if routes.hops[giver] == _UNREACHED and _can_give(graph, state, other, kind):
+                    routes.hops[giver], routes.order[count] = routes.hops[block] + 1, giver
+                    count += 1
+                    waiting -= state.loads[giver, kind] > state.limits[giver, kind]
+            vertex = routes.links[vertex]
+    return count
+
+
+@inlined
+def _can_give(graph: Graph, state: State, vertex: int, kind: int) -> bool:
+    movable = vertex >= graph.fixed and graph.weights[vertex, kind] > 0
+    return movable and may_leave(graph, state, vertex)
+
+
+@lean_kernel
+def _pass_on(
+    graph: Graph, state: State, queue: Queue, routes: _Routes, reached: int, kind: int
+) -> None:
+    """From the farthest block inwards, give each one's excess to blocks that are nearer to room."""
+    for place in range(reached - 1, -1, -1):
+        block = routes.order[place]
+        if state.loads[block, kind] <= state.limits[block, kind]:
+            continue
+        _queue_block(state, queue, routes, block)
+        while not is_empty(queue) and state.loads[block, kind] > state.limits[block, kind]:
+            vertex = pop(queue)
+            target, gain = _best_way_out(graph, state, routes, vertex)
+            if target < 0:
+                continue
+            if not is_empty(queue) and gain < top_gain(queue):
+                put(queue, vertex, gain)
+            elif may_leave(graph, state, vertex):
+                _give(graph, state, queue, vertex, target)
+        clear(queue)
+
+
+@inlined
+def _queue_block(state: State, queue: Queue, routes: _Routes, block: int) -> None:
+    vertex = np.int64(routes.heads[block])
+    while vertex >= 0:
+        put(queue, vertex, cut_gain_bound(state, vertex))
+        vertex = np.int64(routes.links[vertex])
+
+
+@inlined
+def _give(graph: Graph, state: State, queue: Queue, vertex: int, target: int) -> None:
+    """Move `vertex`, and queue the neighbours that it leaves behind."""
+    source = state.labels[vertex]
+    move(graph, state, vertex, target)
+    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        other = np.int64(graph.neighbours[arc])
+        if other >= graph.fixed and state.labels[other] == source:
+            put(queue, other, cut_gain_bound(state, other))
+
+
+@inlined
+def _best_way_out(graph: Graph, state: State, routes: _Routes, vertex: int) -> tuple[int, int]:
+    own = state.labels[vertex]
+    target, best, weighed = -1, -(2**31), 0
+    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        block = np.int64(state.labels[graph.neighbours[arc]])
+        is_new = block != own and block != target and weighed < MOST_TARGETS
+        if is_new and (routes.hops[block] < routes.hops[own] or fits(graph, state, vertex, block)):
+            weighed += 1
+            gain = cut_gain(graph, state, vertex, block)
+            if gain > best:
+                target, best = block, gain
+    return target, best
+
+
+@lean_kernel
+def _jump(graph: Graph, state: State, queue: Queue, routes: _Routes, blocks: int) -> int:
+    """Let up to `blocks` heavy blocks give to any with room; return the number of moves."""
+    moves = 0
+    for block in range(len(state.counts)):
+        if blocks == 0 or not _is_heavy(state, block):
+            continue
+        before, target = moves, block
+        _queue_block(state, queue, routes, block)
+        while not is_empty(queue) and _is_heavy(state, block) and state.counts[block] > 1:
+            vertex = pop(queue)
+            if not _relieves(graph, state, vertex):
+                continue
+            if not fits(graph, state, vertex, target):
+                target = _roomiest(graph, state, vertex)
+            if target != block:
+                _give(graph, state, queue, vertex, target)
+                moves += 1
+        clear(queue)
+        blocks -= moves > before
+    return moves
+
+
+@inlined
+def _is_heavy(state: State, block: int) -> bool:
+    heavy = False
+    for kind in range(state.loads.shape[1]):
+        heavy |= state.loads[block, kind] > state.limits[block, kind]
+    return heavy
+
+
+@inlined
+def _relieves(graph: Graph, state: State, vertex: int) -> bool:
+    own, relieves = state.labels[vertex], False
+    for kind in range(state.loads.shape[1]):
+        over = state.loads[own, kind] > state.limits[own, kind]
+        relieves |= over & (graph.weights[vertex, kind] > 0)
+    return relieves
+
+
+@inlined
+def _roomiest(graph: Graph, state: State, vertex: int) -> int:
+    """Return the emptiest block that `vertex` fits into, or else its own."""
+    target, most = np.int64(state.labels[vertex]), -np.inf
+    for block in range(len(state.counts)):
+        room = state.limits[block, 0] - state.loads[block, 0]
+        if room > most and fits(graph, state, vertex, block):
+            target, most = block, room
+    return target
