@@ -1,0 +1,71 @@
+"""Edge cut and communication volume."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Array, Floats, Ints, Labels, read_only
+from geotool.jit import lean_kernel
+from geotool.metrics.result import Level
+from geotool.metrics.rows import Rows
+from geotool.metrics.sums import block_sums
+from geotool.threads import over_ranges
+
+
+class Boundaries(NamedTuple):
+    """For each block: the weight and the number of the edges that leave it, and its volume."""
+
+    cuts: Floats
+    edges: Ints
+    volumes: Ints
+
+    def as_level(self) -> Level:
+        cut = math.fsum(self.cuts / 2)
+        whole = cut.is_integer() and cut < 2**53
+        volumes = int(self.volumes.sum()), int(self.volumes.max())
+        return Level(len(self.cuts), int(cut) if whole else cut, *volumes)
+
+
+def measure_boundaries(rows: Rows, labels: Labels, k: int, threads: int) -> Boundaries:
+    """Measure every block's boundary. `labels` covers the ghosts too."""
+    labels = read_only(labels)
+    point_cuts = np.empty(rows.count)
+
+    def scan(start: int, stop: int) -> Ints:
+        counts, last_seen = np.zeros((2, k), np.int64), np.full(k, -1, np.int64)
+        graph = rows.indptr, rows.indices, rows.data
+        _scan_boundaries(*graph, labels, start, stop, last_seen, point_cuts, *counts)
+        return counts
+
+    edges, volumes = rows.comm.sum(np.sum(over_ranges(scan, rows.count, threads), axis=0))
+    boundary = np.flatnonzero(point_cuts > 0)
+    cuts = block_sums(point_cuts[boundary], labels[boundary], k, rows.comm)
+    return Boundaries(cuts, edges, volumes)
+
+
+@lean_kernel
+def _scan_boundaries(
+    indptr: Array,
+    indices: Array,
+    edge_weights: Floats,
+    labels: Labels,
+    start: int,
+    stop: int,
+    last_seen: Ints,
+    point_cuts: Floats,
+    edges: Ints,
+    volumes: Ints,
+) -> None:
+    for point in range(start, stop):
+        block = labels[point]
+        cut = 0.0
+        for edge in range(indptr[point], indptr[point + 1]):
+            other = labels[indices[edge]]
+            if other != block:
+                cut += edge_weights[edge]
+                edges[block] += 1
+                if last_seen[other] != point:
+                    last_seen[other] = point
+                    volumes[block] += 1
+        point_cuts[point] = cut

@@ -1,0 +1,182 @@
+"""What `evaluate` returns."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Array, Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Level(NamedTuple):
+    """Communication between the `groups` groups of blocks at one level of a hierarchy."""
+
+    groups: int
+    edge_cut: float
+    total_comm_volume: int
+    max_comm_volume: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Metrics:
+    """The quality of a partition, as `evaluate` measures it. For every metric, less is better.
+
+    Attributes
+    ----------
+    k : int
+        The number of blocks, empty ones included.
+    edge_cut : int or float
+        The summed weight of the edges between blocks; an int if it is a whole number.
+    cut_edges : int
+        The number of those edges. Without edge weights it equals `edge_cut`.
+    total_comm_volume, max_comm_volume : int
+        The sum and the largest of `block_comm_volumes`.
+    imbalance : float
+        How far the fullest block is over its target, 0.03 for 3%; the largest of `imbalances`.
+    imbalances : ndarray of shape (m,)
+        The imbalance in each of the m weights.
+    harmonic_diameter : float or None
+        The harmonic mean of `block_diameters`, without the empty blocks.
+    disconnected_blocks, empty_blocks : int
+        How many blocks have several pieces, and how many have no points.
+    levels : tuple of Level
+        Cut and volume at each level of the hierarchy. With ``k=(4, 16)``, ``levels[0]`` is
+        between the 4 nodes and ``levels[1]`` between all 64 blocks.
+    block_sizes : ndarray of shape (k,)
+        Each block's number of points.
+    block_weights, block_targets : ndarray of shape (k,) or (k, m)
+        What each block weighs, and what it should.
+    block_cuts : ndarray of shape (k,)
+        The summed weight of the edges that leave each block.
+    block_comm_volumes : ndarray of shape (k,)
+        The values that each block sends in a halo exchange: for each of its points, the number
+        of other blocks that hold a neighbour of it.
+    block_pieces : ndarray of shape (k,)
+        Each block's number of connected pieces.
+    block_diameters : ndarray of shape (k,), or None
+        A lower bound on each block's diameter in edges, from three rounds of iFUB. It is
+        infinite for a disconnected block and NaN for an empty one. None with
+        ``diameters=False``, and then so is `harmonic_diameter`.
+    """
+
+    cut_edges: int
+    imbalances: Floats
+    levels: tuple[Level, ...]
+    block_sizes: Ints
+    block_weights: Floats
+    block_targets: Floats
+    block_cuts: Floats
+    block_comm_volumes: Ints
+    block_pieces: Ints
+    block_diameters: Floats | None
+
+    @property
+    def k(self) -> int:
+        return len(self.block_sizes)
+
+    @property
+    def edge_cut(self) -> float:
+        return self.levels[-1].edge_cut
+
+    @property
+    def total_comm_volume(self) -> int:
+        return self.levels[-1].total_comm_volume
+
+    @property
+    def max_comm_volume(self) -> int:
+        return self.levels[-1].max_comm_volume
+
+    @property
+    def imbalance(self) -> float:
+        return float(self.imbalances.max())
+
+    @property
+    def harmonic_diameter(self) -> float | None:
+        if self.block_diameters is None:
+            return None
+        diameters = self.block_diameters[~np.isnan(self.block_diameters)]
+        with np.errstate(divide="ignore"):
+            return float(len(diameters) / np.sum(1 / diameters))
+
+    @property
+    def disconnected_blocks(self) -> int:
+        return int(np.count_nonzero(self.block_pieces > 1))
+
+    @property
+    def empty_blocks(self) -> int:
+        return int(np.count_nonzero(self.block_sizes == 0))
+
+    def to_dict(self) -> dict[str, float | None]:
+        """Return the metrics of the whole partition by name, as plain numbers."""
+        names = (
+            "k edge_cut cut_edges total_comm_volume max_comm_volume imbalance "
+            "harmonic_diameter disconnected_blocks empty_blocks"
+        )
+        return {name: getattr(self, name) for name in names.split()}
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return a table with a row for each block."""
+        import pandas as pd
+
+        columns = {
+            "points": self.block_sizes,
+            **_per_weight("weight", self.block_weights),
+            **_per_weight("target", self.block_targets),
+            "cut": self.block_cuts,
+            "comm_volume": self.block_comm_volumes,
+            "pieces": self.block_pieces,
+        }
+        if self.block_diameters is not None:
+            columns["diameter"] = self.block_diameters
+        return pd.DataFrame(columns).rename_axis("block")
+
+    def __repr__(self) -> str:
+        values = (f"{name}={_number(value, '')}" for name, value in self.to_dict().items())
+        return f"Metrics({', '.join(values)})"
+
+    def __str__(self) -> str:
+        lines = self._summary()
+        width = max(len(name) for name, _ in lines)
+        return "\n".join(f"{name:<{width}}  {value}" for name, value in lines)
+
+    def _repr_html_(self) -> str:
+        from geotool.reprs import metrics_html
+
+        return metrics_html(self)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        """Name and format the metrics that are worth a reader's time."""
+        cut = _number(self.edge_cut)
+        if self.edge_cut != self.cut_edges:
+            cut += f" on {self.cut_edges:,} edges"
+        empty = f" ({self.empty_blocks:,} empty)" if self.empty_blocks else ""
+        lines = [
+            ("blocks", f"{self.k:,}{empty}"),
+            ("edge cut", cut),
+            ("total comm. volume", _number(self.total_comm_volume)),
+            ("max. comm. volume", _number(self.max_comm_volume)),
+            ("imbalance", ", ".join(f"{value:.2%}" for value in self.imbalances)),
+        ]
+        if self.harmonic_diameter is not None:
+            lines.append(("harmonic diameter", f"{self.harmonic_diameter:,.1f}"))
+        lines.append(("disconnected blocks", _number(self.disconnected_blocks)))
+        for level in self.levels[:-1]:
+            between = f"cut {_number(level.edge_cut)}, volume {level.total_comm_volume:,}"
+            lines.append((f"between {level.groups:,} groups", between))
+        return lines
+
+
+def _per_weight(name: str, values: Array) -> dict[str, Array]:
+    if values.ndim == 1:
+        return {name: values}
+    return {f"{name}_{index}": column for index, column in enumerate(values.T)}
+
+
+def _number(value: float | None, separator: str = ",") -> str:
+    if value is None or not math.isfinite(value):
+        return str(value)
+    return format(value, separator + ("d" if isinstance(value, int) else ".6g"))
