@@ -10,7 +10,7 @@ import numpy as np
 
 from geotool.arrays import Array, Floats
 from geotool.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph
+from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import State, cut_gain_bound, may_leave, move, move_gain
 
 # Quantiles of the exponential distribution: the losses that are accepted at temperature 1.
@@ -75,7 +75,7 @@ def _sweep(
             kept += on_boundary
             random = random * 6364136223846793005 + 1442695040888963407
             allowance = temperature * losses[(random >> 54) & 1023]
-            source = np.int64(state.labels[vertex])
+            source = signed(state.labels[vertex])
             hope = cut_gain_bound(state, vertex) + allowance + spring * pressures[np.uint32(source)]
             if state.volume:
                 hope += 0.4 * state.total[vertex]
@@ -83,9 +83,9 @@ def _sweep(
                 continue
             target = _random_neighbouring_block(graph, state, vertex, (random >> 22) & 0x3FFFFFFF)
             relief = _relief(graph, state, vertex, source, target, scales)
-            if move_gain(graph, state, np.int64(vertex), target) + spring * relief + allowance < 0:
+            if move_gain(graph, state, signed(vertex), target) + spring * relief + allowance < 0:
                 continue
-            if not may_leave(graph, state, np.int64(vertex)):
+            if not may_leave(graph, state, signed(vertex)):
                 continue
             move(graph, state, vertex, target)
             pressures[source] = _pressure(state, source, scales)

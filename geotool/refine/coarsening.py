@@ -1,4 +1,4 @@
-"""Smaller graphs that stand for a large one: the band around the cut, and merged pairs."""
+"""Smaller graphs that stand for a large one, made by merging pairs of vertices."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,7 +7,8 @@ import numpy as np
 
 from geotool.arrays import Array, Floats, Labels
 from geotool.jit import lean_kernel
-from geotool.refine.graph import Graph
+from geotool.refine.graph import Graph, block_loads, signed
+from geotool.threads import even_ranges, over_ranges, useful_threads
 
 # Coarsening ends at a level that keeps more than this share of the vertices, as a star's does.
 _STALLED = 0.85
@@ -21,7 +22,9 @@ class Level(NamedTuple):
     parents: Array
 
 
-def coarsen(graph: Graph, labels: Labels, size: int, rng: np.random.Generator) -> Iterator[Level]:
+def coarsen(
+    graph: Graph, labels: Labels, size: int, rng: np.random.Generator, threads: int = 1
+) -> Iterator[Level]:
     """Merge pairs within blocks, level after level, until about `size` vertices are left."""
     heaviest = 2.5 * graph.weights[graph.fixed :].sum(axis=0) / size
     while graph.size - graph.fixed > 1.4 * size:
@@ -33,21 +36,28 @@ def coarsen(graph: Graph, labels: Labels, size: int, rng: np.random.Generator) -
         if count > _STALLED * graph.size:
             break
         firsts = firsts[: count + 1]
-        graph = _contracted(graph, parents, members, firsts, graph.fixed)
+        weights = block_loads(graph.weights, parents, count)
+        graph = contracted(graph, parents, members, firsts, weights, graph.fixed, threads)
         labels = labels[members[firsts[:-1]]]
         yield Level(graph, labels, parents)
 
 
-def overview(graph: Graph, labels: Labels, size: int, rng: np.random.Generator) -> Level:
+def overview(
+    graph: Graph, labels: Labels, size: int, rng: np.random.Generator, threads: int
+) -> Level:
     """Coarsen to about `size` vertices, keeping none of the levels in between."""
     coarse, coarse_labels, steps = graph, labels, []
-    for level in coarsen(graph, labels, size, rng):
+    for level in coarsen(graph, labels, size, rng, threads):
         coarse, coarse_labels = level.graph, level.labels
         steps.append(level.parents)
-    parents = np.arange(coarse.size, dtype=np.int32)
-    for step in reversed(steps):
-        parents = parents[step]
-    return Level(coarse, coarse_labels, parents)
+    return Level(coarse, coarse_labels, projected(np.arange(coarse.size, dtype=np.int32), steps))
+
+
+def projected(values: Array, steps: list[Array]) -> Array:
+    """Carry values from the coarsest graph to the finest, given each level's parents."""
+    for parents in reversed(steps):
+        values = values.take(parents)
+    return values
 
 
 @lean_kernel
@@ -94,86 +104,76 @@ def _match(
     return count
 
 
-def band(graph: Graph, labels: Labels, k: int, near: Array) -> Level:
-    """Keep the vertices flagged as `near` the cut, and make the rest of a block one fixed vertex.
-
-    The flags must include both ends of every cut edge.
-    """
-    found = np.flatnonzero(near).astype(np.uint32)
-    inside = np.empty_like(found)
-    _order_by_search(graph, labels, found, near.copy(), inside)
-    outside = np.bincount(labels, minlength=k) - np.bincount(labels[inside], minlength=k)
-    cores = np.flatnonzero(outside).astype(np.int32)
-    fixed = len(cores)
-    core_of_block = (np.cumsum(outside > 0) - 1).astype(np.int32)
-    parents = core_of_block[labels]
-    parents[inside] = np.arange(fixed, fixed + len(inside), dtype=np.int32)
-    firsts = np.concatenate(
-        [np.zeros(fixed, np.uint32), np.arange(len(inside) + 1, dtype=np.uint32)]
-    )
-    narrow = _contracted(graph, parents, inside, firsts, fixed)
-    return Level(narrow, np.concatenate([cores, labels[inside]]), parents)
-
-
-@lean_kernel
-def _order_by_search(
-    graph: Graph, labels: Labels, found: Array, waiting: Array, ordered: Array
-) -> None:
-    """Order the band by a search through each block, so that neighbours are close in memory."""
-    head = count = 0
-    for seed in found:
-        if waiting[seed]:
-            waiting[seed], ordered[count] = False, seed
-            count += 1
-        while head < count:
-            vertex = ordered[head]
-            head += 1
-            for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other = graph.neighbours[arc]
-                if waiting[other] and labels[other] == labels[vertex]:
-                    waiting[other], ordered[count] = False, other
-                    count += 1
-
-
-def _contracted(graph: Graph, parents: Array, members: Array, firsts: Array, fixed: int) -> Graph:
+def contracted(
+    graph: Graph,
+    parents: Array,
+    members: Array,
+    firsts: Array,
+    weights: Floats,
+    fixed: int,
+    threads: int = 1,
+) -> Graph:
     """Make coarse vertex c from the edges of `members[firsts[c] : firsts[c + 1]]`."""
-    count, arcs = len(firsts) - 1, len(graph.costs)
-    coarse = Graph(
-        np.empty(count + 1, np.uint32),
-        np.empty(arcs + 1, np.uint32),
-        np.empty(arcs + 1, np.int32),
-        np.zeros((count, graph.weights.shape[1])),
-        fixed,
-    )
-    used = _merge(
-        graph, parents.view(np.uint32), members, firsts, np.zeros(count, np.uint32), coarse
-    )
-    return coarse._replace(neighbours=coarse.neighbours[:used], costs=coarse.costs[:used])
+    count = len(firsts) - 1
+    starts = np.zeros(count + 1, np.uint32)
+
+    def merge(begin: int, end: int) -> tuple[Array, Array]:
+        # The system backs only the pages that are written.
+        neighbours, costs = (np.empty(len(graph.costs) + 1, kind) for kind in (np.uint32, np.int32))
+        scratch = np.zeros(count, np.uint32)
+        used = _merge(
+            graph,
+            parents.view(np.uint32),
+            members,
+            firsts,
+            begin,
+            end,
+            scratch,
+            starts,
+            neighbours,
+            costs,
+        )
+        return neighbours[:used], costs[:used]
+
+    threads = useful_threads(count, threads)
+    shares = over_ranges(merge, count, threads)
+    if threads == 1:
+        return Graph(starts, *shares[0], weights, fixed)
+    for begin, end in even_ranges(count, threads):
+        starts[begin + 1 : end + 1] += starts[begin]
+    neighbours, costs = (np.concatenate(arrays) for arrays in zip(*shares, strict=True))
+    return Graph(starts, neighbours, costs, weights, fixed)
 
 
 @lean_kernel
 def _merge(
-    graph: Graph, parents: Array, members: Array, firsts: Array, slot_ends: Array, coarse: Graph
+    graph: Graph,
+    parents: Array,
+    members: Array,
+    firsts: Array,
+    first: int,
+    stop: int,
+    slot_ends: Array,
+    starts: Array,
+    neighbours: Array,
+    costs: Array,
 ) -> int:
-    """Fill `coarse`. `slot_ends[c]` is one past the latest arc written that leads to c."""
+    """Write the rows `first` to `stop`. `slot_ends[c]` is one past the latest arc written to c."""
     used = 0
-    for merged in range(len(firsts) - 1):
-        coarse.starts[merged] = begin = used
+    for merged in range(first, stop):
+        begin = used
         for member in range(firsts[merged], firsts[merged + 1]):
             vertex = members[member]
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 # Free of branches, which would be mispredicted half of the time.
                 other = parents[graph.neighbours[arc]]
-                end = np.int64(slot_ends[other])
+                end = signed(slot_ends[other])
                 known, inner = end > begin, other == merged
                 slot = np.uint32(end - 1 if known else used)
-                coarse.costs[np.uint32(used)] = 0
-                coarse.neighbours[slot] = other
-                coarse.costs[slot] += graph.costs[arc]
+                costs[np.uint32(used)] = 0
+                neighbours[slot] = other
+                costs[slot] += graph.costs[arc]
                 slot_ends[other] = 0 if inner else slot + 1
                 used += not (known | inner)
-    coarse.starts[len(firsts) - 1] = used
-    for vertex in range(len(parents)):
-        for kind in range(graph.weights.shape[1]):
-            coarse.weights[parents[vertex], kind] += graph.weights[vertex, kind]
+        starts[merged + 1] = used
     return used

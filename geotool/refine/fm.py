@@ -4,7 +4,7 @@ import numpy as np
 
 from geotool.arrays import Array
 from geotool.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph
+from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import (
     MOST_TARGETS,
     State,
@@ -51,7 +51,7 @@ def _search_from_each(
     for seed in seeds:
         if tried[seed] or state.outer[seed] == 0:
             continue
-        put(queue, seed, np.int64(0))
+        put(queue, seed, signed(0))
         moves = kept = gain = best = 0
         while not is_empty(queue) and moves - kept < patience:
             vertex = pop(queue)
@@ -73,7 +73,7 @@ def _search_from_each(
                 best, kept = gain, moves
             _queue_neighbours(graph, state, queue, vertex, tried)
         for undone in range(moves - 1, kept - 1, -1):
-            move(graph, state, np.int64(log[undone, 0]), np.int64(log[undone, 1]))
+            move(graph, state, signed(log[undone, 0]), signed(log[undone, 1]))
         clear(queue)
         gained += best
     return gained
@@ -82,9 +82,9 @@ def _search_from_each(
 @inlined
 def _queue_neighbours(graph: Graph, state: State, queue: Queue, vertex: int, tried: Array) -> None:
     """Queue the neighbours that may now follow `vertex`. Gains are checked again on leaving."""
-    block = np.int64(state.labels[vertex])
+    block = signed(state.labels[vertex])
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = np.int64(graph.neighbours[arc])
+        other = signed(graph.neighbours[arc])
         degree = graph.starts[other + 1] - graph.starts[other]
         if not tried[other] and state.labels[other] != block and degree < _HUB_DEGREE:
             if state.volume:
@@ -104,7 +104,7 @@ def _best_move(graph: Graph, state: State, vertex: int) -> tuple[int, int]:
         if weight > 0 and state.loads[own, kind] - weight < state.floors[own, kind]:
             return target, best
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        block = np.int64(state.labels[graph.neighbours[arc]])
+        block = signed(state.labels[graph.neighbours[arc]])
         if block != own and block != previous and block != target:
             previous = block
             if weighed < MOST_TARGETS and fits(graph, state, vertex, block):

@@ -1,6 +1,6 @@
 """The graph as the kernels see it, and what a partition of it costs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,9 @@ from geotool.jit import lean_kernel
 
 # Any sum of edge costs has to fit 32 bits, on coarse graphs too.
 _COST_BUDGET = 2**30
+
+# Kernels widen a 32-bit index with this, so that each helper is compiled for one type only.
+signed: Any = np.int64
 
 
 class Graph(NamedTuple):
@@ -38,10 +41,11 @@ def from_matrix(matrix: sparse.csr_array, weights: Floats, *, edge_weights: bool
             f"{_COST_BUDGET // 2:,}"
         )
     starts, neighbours = (
-        np.require(part, np.int32, "CW").view(np.uint32) for part in (matrix.indptr, matrix.indices)
+        np.require(part, np.int32, ["C", "W"]).view(np.uint32)
+        for part in (matrix.indptr, matrix.indices)
     )
     costs = _whole_costs(matrix.data) if edge_weights else np.ones(matrix.nnz, np.int32)
-    return Graph(starts, neighbours, costs, np.require(weights, np.float64, "CW"))
+    return Graph(starts, neighbours, costs, np.require(weights, np.float64, ["C", "W"]))
 
 
 def _whole_costs(values: Floats) -> Array:

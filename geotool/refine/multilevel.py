@@ -4,7 +4,7 @@ import numpy as np
 
 from geotool.arrays import Labels
 from geotool.refine.annealing import Schedule, anneal
-from geotool.refine.coarsening import coarsen
+from geotool.refine.coarsening import Level, coarsen
 from geotool.refine.fm import fm
 from geotool.refine.graph import Graph
 from geotool.refine.moves import Bounds, State, new_state
@@ -36,15 +36,29 @@ def cycle(
     if join:
         join_strays(graph, labels, k)
     levels = list(coarsen(graph, labels, _COARSEST_PER_BLOCK * k, rng))
-    if levels:
-        labels = levels[-1].labels
-    coarsest = levels[-1].graph if levels else graph
+    coarsest, labels = levels[-1][:2] if levels else (graph, labels)
     anneal(coarsest, new_state(coarsest, labels, bounds), rng, _COARSEST)
+    return uncoarsen(graph, levels, labels, bounds, rng, join=join)
+
+
+def uncoarsen(
+    graph: Graph,
+    levels: list[Level],
+    labels: Labels,
+    bounds: Bounds,
+    rng: np.random.Generator,
+    *,
+    join: bool,
+) -> Labels:
+    """Carry the coarsest level's labels back to `graph`, annealing on each finer level.
+
+    It empties `levels`, to free their memory on the way.
+    """
     while levels:
         level = levels.pop()
         if join:
-            join_strays(level.graph, labels, k)
-        labels = labels[level.parents]
+            join_strays(level.graph, labels, len(bounds.limits))
+        labels = labels.take(level.parents)
         finer = levels[-1].graph if levels else graph
         anneal(finer, new_state(finer, labels, bounds), rng, _LEVEL)
     return labels
@@ -53,14 +67,14 @@ def cycle(
 def band_cycle(
     graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, size: int
 ) -> Labels:
-    """Run a cycle on a band, down to `size` vertices. Its blocks already lie where they should."""
+    """Run a cycle down to `size` vertices on a band, whose blocks already lie where they should."""
     levels = list(coarsen(graph, labels, size, rng))
-    labels = levels[-1].labels if levels else labels.copy()
-    while levels:
-        level = levels.pop()
-        anneal(level.graph, new_state(level.graph, labels, bounds), rng, _LEVEL)
-        labels = labels[level.parents]
-    anneal(graph, new_state(graph, labels, bounds), rng, _LEVEL)
+    coarsest, labels = levels[-1][:2] if levels else (graph, labels.copy())
+    anneal(coarsest, new_state(coarsest, labels, bounds), rng, _LEVEL)
+    labels = uncoarsen(graph, levels, labels, bounds, rng, join=False)
+    state = new_state(graph, labels, bounds)
+    _balance(graph, state, rng)
+    fm(graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
     return labels
 
 
@@ -89,9 +103,14 @@ def settle(
 ) -> None:
     """Bring `labels` within the limits, in place, and finish with FM."""
     state = new_state(graph, labels, bounds, volume=volume, keep_connected=keep_connected)
+    restore_balance(graph, state, rng)
+    fm(graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
+
+
+def restore_balance(graph: Graph, state: State, rng: np.random.Generator) -> None:
+    """Bring the state within its limits; if there is no other way, by splitting blocks."""
     if not _balance(graph, state, rng):
         force_balance(graph, state._replace(keep_connected=False))
-    fm(graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
 
 
 def lower_volume(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> None:

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from geotool.arrays import Array, Labels
 from geotool.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph
+from geotool.refine.graph import Graph, signed
 
 
 def find_pieces(graph: Graph, labels: Labels) -> tuple[Labels, Array]:
@@ -30,7 +30,7 @@ def _number_pieces(graph: Graph, labels: Labels, pieces: Labels, firsts: Array) 
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             other = graph.neighbours[arc]
             if other < vertex and labels[other] == labels[vertex] and pieces[other] != root:
-                found = _root(pieces, np.int64(other))
+                found = _root(pieces, signed(other))
                 pieces[max(root, found)] = min(root, found)
                 root = min(root, found)
     count = 0
@@ -47,7 +47,7 @@ def _number_pieces(graph: Graph, labels: Labels, pieces: Labels, firsts: Array) 
 def _root(parents: Labels, vertex: int) -> int:
     while parents[vertex] != vertex:
         parents[vertex] = parents[parents[vertex]]
-        vertex = np.int64(parents[vertex])
+        vertex = signed(parents[vertex])
     return vertex
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from geotool.arrays import Array
 from geotool.jit import inlined, lean_kernel
+from geotool.refine.graph import signed
 
 
 class Queue(NamedTuple):
@@ -36,13 +37,13 @@ def top_gain(queue: Queue) -> int:
 @inlined
 def put(queue: Queue, vertex: int, gain: int) -> None:
     """Add `vertex`, or change its gain."""
-    slot = np.int64(queue.slots[vertex])
+    slot = signed(queue.slots[vertex])
     if slot == 0:
         queue.counters[0] += 1
         slot = queue.counters[0]
     queue.counters[1] += 1
     key = (gain << 32) | (queue.counters[1] & 0xFFFFFFFF)
-    _settle(queue.keys, queue.vertices, queue.slots, queue.counters[0], slot, key, np.int64(vertex))
+    _settle(queue.keys, queue.vertices, queue.slots, queue.counters[0], slot, key, signed(vertex))
 
 
 @inlined
@@ -52,9 +53,9 @@ def pop(queue: Queue) -> int:
     queue.slots[top] = 0
     queue.counters[0] = last - 1
     if last > 1:
-        key, vertex = queue.keys[last], np.int64(queue.vertices[last])
-        _settle(queue.keys, queue.vertices, queue.slots, last - 1, np.int64(1), key, vertex)
-    return np.int64(top)
+        key, vertex = queue.keys[last], signed(queue.vertices[last])
+        _settle(queue.keys, queue.vertices, queue.slots, last - 1, signed(1), key, vertex)
+    return signed(top)
 
 
 @inlined

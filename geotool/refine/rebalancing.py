@@ -6,7 +6,7 @@ import numpy as np
 
 from geotool.arrays import Array
 from geotool.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph
+from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import (
     MOST_TARGETS,
     State,
@@ -107,7 +107,7 @@ def _find_routes(graph: Graph, state: State, routes: _Routes, kind: int, enough:
         vertex = routes.heads[block]
         while vertex >= 0:
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other = np.int64(graph.neighbours[arc])
+                other = signed(graph.neighbours[arc])
                 giver = state.labels[other]
                 if routes.hops[giver] == _UNREACHED and _can_give(graph, state, other, kind):
                     routes.hops[giver], routes.order[count] = routes.hops[block] + 1, giver
@@ -147,10 +147,10 @@ def _pass_on(
 
 @inlined
 def _queue_block(state: State, queue: Queue, routes: _Routes, block: int) -> None:
-    vertex = np.int64(routes.heads[block])
+    vertex = signed(routes.heads[block])
     while vertex >= 0:
         put(queue, vertex, cut_gain_bound(state, vertex))
-        vertex = np.int64(routes.links[vertex])
+        vertex = signed(routes.links[vertex])
 
 
 @inlined
@@ -159,7 +159,7 @@ def _give(graph: Graph, state: State, queue: Queue, vertex: int, target: int) ->
     source = state.labels[vertex]
     move(graph, state, vertex, target)
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = np.int64(graph.neighbours[arc])
+        other = signed(graph.neighbours[arc])
         if other >= graph.fixed and state.labels[other] == source:
             put(queue, other, cut_gain_bound(state, other))
 
@@ -169,7 +169,7 @@ def _best_way_out(graph: Graph, state: State, routes: _Routes, vertex: int) -> t
     own = state.labels[vertex]
     target, best, weighed = -1, -(2**31), 0
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        block = np.int64(state.labels[graph.neighbours[arc]])
+        block = signed(state.labels[graph.neighbours[arc]])
         is_new = block != own and block != target and weighed < MOST_TARGETS
         if is_new and (routes.hops[block] < routes.hops[own] or fits(graph, state, vertex, block)):
             weighed += 1
@@ -222,7 +222,7 @@ def _relieves(graph: Graph, state: State, vertex: int) -> bool:
 @inlined
 def _roomiest(graph: Graph, state: State, vertex: int) -> int:
     """Return the emptiest block that `vertex` fits into, or else its own."""
-    target, most = np.int64(state.labels[vertex]), -np.inf
+    target, most = signed(state.labels[vertex]), -np.inf
     for block in range(len(state.counts)):
         room = state.limits[block, 0] - state.loads[block, 0]
         if room > most and fits(graph, state, vertex, block):

@@ -1,33 +1,44 @@
 """The search for good blocks: try each start, take the best, and make it keep every rule."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from geotool.arrays import Array, Floats, Labels
-from geotool.refine.coarsening import Level, band, overview
+from geotool.arrays import Floats, Labels
+from geotool.refine.band import refine_band
+from geotool.refine.coarsening import coarsen, overview, projected
 from geotool.refine.embedding import graph_coordinates
+from geotool.refine.graph import edge_cut
 from geotool.refine.moves import new_state
 from geotool.refine.multilevel import (
-    band_cycle,
     cautious_cycle,
     connect,
     cycle,
     lower_volume,
+    restore_balance,
     settle,
+    uncoarsen,
 )
+from geotool.refine.ordering import is_scattered, sorted_by_block
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem, best_outcome
-from geotool.threads import on_threads
+from geotool.threads import over_ranges, useful_threads
 
-PartitionPoints = Callable[[Floats], Labels]
+T = TypeVar("T")
 
-# A larger graph is searched in a coarse overview, and then in a band around the boundaries.
+# Takes (c, 3) points, their (c, m) weights and the blocks' shares; returns labels from k-means.
+PartitionPoints = Callable[[Floats, Floats, Floats], Labels]
+
+UNCHANGED = "found no better blocks"
+_RESTARTED = "started again from k-means on the graph's embedding"
+
+# A much larger graph is searched in an overview of this size, and then in a band.
 _OVERVIEW_SIZE = 30_000
 _OVERVIEW_PER_BLOCK = 400
-_EMBEDDED_SIZE = 4000
-_EMBEDDED_PER_BLOCK = 40
+_EMBEDDED_SIZE = 3000
+_EMBEDDED_PER_BLOCK = 50
 
 
 class Stage(NamedTuple):
@@ -35,107 +46,136 @@ class Stage(NamedTuple):
 
     labels: Labels
     description: str
+    connected: bool = False  # known to have no stray pieces
 
 
-class _Trial(NamedTuple):
-    embedded: Labels | None  # the start, if it came from the embedding
-    outcome: Outcome
+class Search(NamedTuple):
+    """How to search; see `refinement_steps`."""
+
+    rng: np.random.Generator
+    partition_points: PartitionPoints | None
+    threads: int
+    stay_close: bool
 
 
-def search(
-    problem: Problem,
-    start: Labels,
-    rng: np.random.Generator,
-    partition_points: PartitionPoints | None,
-    threads: int,
-) -> Iterator[Stage]:
+def refine_blocks(problem: Problem, start: Labels, search: Search) -> Iterator[Stage]:
     """Yield the stages of refinement; the last is the result."""
-    graph, k = problem.graph, problem.k
-    size = max(_OVERVIEW_SIZE, _OVERVIEW_PER_BLOCK * k)
-    whole = Level(graph, start, np.arange(0, dtype=np.int32))
-    view = overview(graph, start, size, rng) if graph.size > 3 * size else whole
-    trial = _best_trial(problem, view, rng, partition_points, threads)
-    if trial.embedded is not None:
-        yield Stage(trial.embedded, "started again from k-means on the graph's embedding")
-    labels = trial.outcome.labels
-    if view.graph is not graph:
-        yield Stage(labels[view.parents], "moved the boundaries on a coarse graph")
-        labels = _refine_band(problem, view, labels, rng)
-    if problem.volume:
-        yield Stage(labels.copy(), "moved the boundaries to lower the cut")
-        lower_volume(graph, labels, problem.bounds, rng)
-        settle(graph, labels, problem.bounds, rng, volume=True)
-    outcome = trial.outcome if labels is trial.outcome.labels and not problem.volume else None
-    yield from _finish(problem, problem.judge(start), outcome or problem.judge(labels), rng)
+    if search.stay_close:
+        yield from _touch_up(problem, start, search.rng)
+    elif problem.graph.size <= 3 * _overview_size(problem):
+        yield from _refine_whole(problem, start, search)
+    elif not is_scattered(problem.graph):
+        yield from _refine_large(problem, start, search)
+    else:
+        graph, start, numbers = sorted_by_block(problem.graph, start, problem.k, search.threads)
+        for stage in _refine_large(replace(problem, graph=graph), start, search):
+            yield stage._replace(labels=stage.labels.take(numbers))
 
 
-def touch_up(problem: Problem, start: Labels, rng: np.random.Generator) -> Iterator[Stage]:
+def _overview_size(problem: Problem) -> int:
+    return max(_OVERVIEW_SIZE, _OVERVIEW_PER_BLOCK * problem.k)
+
+
+def _touch_up(problem: Problem, start: Labels, rng: np.random.Generator) -> Iterator[Stage]:
     """Refine with FM on the graph itself, which moves only vertices close to the boundaries."""
     labels = start.copy()
     settle(problem.graph, labels, problem.bounds, rng, volume=problem.volume, keep_connected=True)
     yield from _finish(problem, problem.judge(start), problem.judge(labels), rng, retry=False)
 
 
+def _refine_whole(problem: Problem, start: Labels, search: Search) -> Iterator[Stage]:
+    restart, labels = _best_trial(problem, start, search)
+    if restart is not None:
+        yield Stage(restart, _RESTARTED)
+    yield from _polish(problem, start, labels, search)
+
+
+def _refine_large(problem: Problem, start: Labels, search: Search) -> Iterator[Stage]:
+    rng, threads = search.rng, search.threads
+    view = overview(problem.graph, start, _overview_size(problem), rng, threads)
+    restart, coarse = _best_trial(
+        Problem(view.graph, problem.limits), view.labels, search, exact=False
+    )
+    if restart is not None:
+        yield Stage(restart.take(view.parents), _RESTARTED)
+    yield Stage(coarse.take(view.parents), "moved the boundaries on a coarse graph")
+    labels = refine_band(problem.graph, view._replace(labels=coarse), problem.bounds, rng, threads)
+    yield from _polish(problem, start, labels, search)
+
+
 def _best_trial(
-    problem: Problem,
-    view: Level,
-    rng: np.random.Generator,
-    partition_points: PartitionPoints | None,
-    threads: int,
-) -> _Trial:
-    """Run a cycle from the given labels, and another from the embedding or else from them too."""
-    coarse = problem if view.graph is problem.graph else Problem(view.graph, problem.limits)
-    streams = rng.spawn(2)
+    problem: Problem, start: Labels, search: Search, exact: bool = True
+) -> tuple[Labels | None, Labels]:
+    """Run a cycle from `start`, and one from the embedding or else from `start` again.
 
-    def attempt(number: int) -> _Trial:
-        stream, labels, embedded = streams[number], view.labels, None
-        # Number 0 runs on the caller's thread, where k-means is free to use threads of its own.
-        if number == 0 and partition_points is not None:
-            embedded, labels = _embedded_start(problem, view, stream, partition_points)
-        labels = cycle(view.graph, labels, problem.bounds, stream)
-        settle(view.graph, labels, problem.bounds, stream)
-        return _Trial(embedded, coarse.judge(labels))
+    Returns the embedding's start if it won, and the winner's result. Unless `exact`, finer
+    graphs follow, on which the limits are easier to meet.
+    """
+    graph, bounds = problem.graph, problem.bounds
+    streams = search.rng.spawn(2)
 
-    trials = on_threads(attempt, 2) if threads > 1 else [attempt(0), attempt(1)]
-    exact = coarse is problem
-    return min(trials, key=lambda trial: (exact * trial.outcome.overload, trial.outcome.cost))
+    def attempt(number: int) -> tuple[tuple[float, int], Labels | None, Labels]:
+        rng, restart = streams[number], None
+        if number == 0 and search.partition_points is not None:
+            restart, labels = _cycle_from_embedding(problem, search.partition_points, rng)
+        else:
+            labels = cycle(graph, start, bounds, rng)
+        if exact:
+            settle(graph, labels, bounds, rng)
+        return (problem.overload(labels) if exact else 0, edge_cut(graph, labels)), restart, labels
+
+    trials = each_on_a_thread(attempt, 2, search.threads)
+    return min(trials, key=lambda trial: trial[0])[1:]
 
 
-def _embedded_start(
-    problem: Problem, view: Level, rng: np.random.Generator, partition_points: PartitionPoints
+def _cycle_from_embedding(
+    problem: Problem, partition_points: PartitionPoints, rng: np.random.Generator
 ) -> tuple[Labels, Labels]:
-    """Return the labels of k-means on the embedding, for the graph and for its overview."""
-    size = max(_EMBEDDED_SIZE, _EMBEDDED_PER_BLOCK * problem.k)
-    points = graph_coordinates(view.graph, 3, size, rng)
-    if view.graph is problem.graph:
-        labels = partition_points(points)
-        coarse = labels.copy()
+    """Run k-means on a coarse graph's embedding; return its labels before and after a cycle."""
+    graph, size = problem.graph, max(_EMBEDDED_SIZE, _EMBEDDED_PER_BLOCK * problem.k)
+    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), size, rng))
+    coarse = levels[-1].graph if levels else graph
+    sizes = np.maximum(problem.limits[:, 0], 1)
+    points = graph_coordinates(coarse, 3, coarse.size, rng)
+    start = np.array(partition_points(points, coarse.weights, sizes / sizes.sum()), np.int32)
+    fill_empty_blocks(start, problem.k, rng)
+    restart = projected(start, [level.parents for level in levels])
+    labels = cycle(coarse, start, problem.bounds, rng)
+    return restart, uncoarsen(graph, levels, labels, problem.bounds, rng, join=True)
+
+
+def _polish(problem: Problem, start: Labels, labels: Labels, search: Search) -> Iterator[Stage]:
+    graph, bounds, rng = problem.graph, problem.bounds, search.rng
+    if problem.volume:
+        yield Stage(labels.copy(), "moved the boundaries to lower the cut")
+        lower_volume(graph, labels, bounds, rng)
+        settle(graph, labels, bounds, rng, volume=True)
+    elif problem.overload(labels):
+        restore_balance(graph, new_state(graph, labels, bounds), rng)
+    measures = (
+        lambda: (problem.overload(labels), problem.strays(labels)[1]),
+        lambda: (problem.cost(labels), problem.cost(start)),
+    )
+    threads = useful_threads(graph.size, search.threads)
+    (overload, strays), (cost, before) = each_on_a_thread(lambda i: measures[i](), 2, threads)
+    if overload or strays or cost >= before:
+        yield from _finish(
+            problem, problem.judge(start), Outcome(labels, overload, strays, cost), rng
+        )
     else:
-        labels = partition_points(np.take(points, view.parents, axis=0))
-        coarse = np.empty(view.graph.size, np.int32)
-        coarse[view.parents] = labels
-    fill_empty_blocks(coarse, problem.k, rng)
-    return labels, coarse
+        yield Stage(labels, _moved(problem), connected=True)
 
 
-def _refine_band(problem: Problem, view: Level, coarse: Labels, rng: np.random.Generator) -> Labels:
-    """Refine the vertices of those coarse vertices that lie on a boundary."""
-    near: Array = new_state(view.graph, coarse, problem.bounds).outer > 0
-    narrow = band(problem.graph, coarse[view.parents], problem.k, near[view.parents])
-    labels = band_cycle(narrow.graph, narrow.labels, problem.bounds, rng, 2 * int(near.sum()))
-    settle(narrow.graph, labels, problem.bounds, rng)
-    return labels[narrow.parents]
+def _moved(problem: Problem) -> str:
+    return f"moved the boundaries to lower the {'volume' if problem.volume else 'cut'}"
 
 
 def _finish(
     problem: Problem, start: Outcome, found: Outcome, rng: np.random.Generator, retry: bool = True
 ) -> Iterator[Stage]:
-    """Mend what `found` lacks, fall back on more cautious moves if need be, and yield the best."""
+    """Join the strays of `found`, fall back on cautious moves if need be, and yield the best."""
     graph, bounds, volume = problem.graph, problem.bounds, problem.volume
-    moved = f"moved the boundaries to lower the {'volume' if volume else 'cut'}"
-    if found.overload:
-        settle(graph, found.labels, bounds, rng, volume=volume)
-        found = problem.judge(found.labels)
+    moved = _moved(problem)
     best = best_outcome(start, found)
     if found.strays:
         joined = problem.judge(connect(graph, found.labels, bounds, rng, volume=volume))
@@ -146,7 +186,7 @@ def _finish(
     if retry and (best is start or best.overload):
         others = [problem.judge(labels) for labels in _fallbacks(problem, start.labels, rng)]
         best = best_outcome(start, best, *others)
-    yield Stage(best.labels, "found no better blocks" if best is start else moved)
+    yield Stage(best.labels, UNCHANGED if best is start else moved, not best.strays)
 
 
 def _fallbacks(problem: Problem, start: Labels, rng: np.random.Generator) -> Iterator[Labels]:
@@ -159,3 +199,9 @@ def _fallbacks(problem: Problem, start: Labels, rng: np.random.Generator) -> Ite
     settle(graph, safe, problem.bounds, rng, volume=problem.volume, keep_connected=True)
     yield safe
     yield connect(graph, safe, problem.bounds, rng, volume=problem.volume)
+
+
+def each_on_a_thread(work: Callable[[int], T], count: int, threads: int) -> list[T]:
+    """Return `work(0)` to `work(count - 1)`, computed on up to `threads` threads."""
+    shares = over_ranges(lambda *span: [work(i) for i in range(*span)], count, min(count, threads))
+    return [result for share in shares for result in share]

@@ -1,6 +1,7 @@
 """Refinement of a mesh's labels, as a few steps that a run can show."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from geotool.refine.moves import new_state
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Problem
 from geotool.refine.rebalancing import force_balance
-from geotool.refine.search import PartitionPoints, Stage
+from geotool.refine.search import UNCHANGED, PartitionPoints, Search, Stage
 
 
 class RefineStep(NamedTuple):
@@ -48,14 +49,16 @@ class Corners(NamedTuple):
     leaders: Labels
 
     @classmethod
-    def of(cls, mesh: Mesh) -> "Corners | None":
-        """Return None for a mesh without mid-side nodes."""
+    def of(cls, mesh: Mesh, at_least: int = 0) -> "Corners | None":
+        """Return None for a mesh without mid-side nodes, or with too few corners."""
         if mesh.anchors is None or mesh.graph is None:
             return None
         # A graph given beside the cells may link mid-side nodes, which then choose for themselves.
         anchors = np.where(np.diff(mesh.graph.indptr) > 0, np.arange(len(mesh)), mesh.anchors)
         members, leaders = np.unique(anchors, return_inverse=True)
-        return cls(members, leaders.astype(np.int32)) if len(members) < len(mesh) else None
+        return (
+            cls(members, leaders.astype(np.int32)) if at_least <= len(members) < len(mesh) else None
+        )
 
     def graph(self, whole: Graph) -> Graph:
         """Return the graph of the corners, each as heavy as all points that follow it."""
@@ -91,7 +94,8 @@ def refinement_steps(
     hierarchy : tuple of int
         ``(k,)``, or the counts on each level of the machine.
     partition_points : callable or None
-        Runs k-means on other coordinates of the same points, to give a second start.
+        ``partition_points(points, weights, shares)`` runs k-means on the embedding of a coarse
+        graph, to give a second start.
     threads : int
         The result does not depend on it.
     stay_close : bool
@@ -101,46 +105,44 @@ def refinement_steps(
     volume = objective == "volume"
     graph = from_matrix(matrix, weights, edge_weights=not volume)
     whole = problem = Problem(graph, np.floor(np.ascontiguousarray(limits, np.float64)), volume)
-    rng = np.random.default_rng(seed)
-    given = start = np.array(labels, np.int32)
-    corners = Corners.of(mesh)
-    if corners is not None and len(corners.members) < whole.k:
-        corners = None
+    search = Search(np.random.default_rng(seed), partition_points, threads, stay_close)
+    given = np.asarray(labels, np.int32)
+    corners = Corners.of(mesh, at_least=whole.k)
     if corners is not None:
-        problem = Problem(corners.graph(graph), whole.limits, volume)
-        start, partition_points = given[corners.members], _on_corners(corners, partition_points)
-    start = start.copy()
-    fill_empty_blocks(start, whole.k, rng)
+        problem = replace(whole, graph=corners.graph(graph))
+    start = given.copy() if corners is None else given[corners.members]
+    fill_empty_blocks(start, whole.k, search.rng)
 
-    def on_all_points(stage: Stage) -> Labels:
-        return stage.labels.copy() if corners is None else stage.labels[corners.leaders]
-
-    stages = refine_levels(problem, start, hierarchy, rng, partition_points, threads, stay_close)
+    stages = refine_levels(problem, start, hierarchy, search)
     last = next(stages)
     for stage in stages:
-        yield RefineStep(on_all_points(last), last.description, "")
+        yield RefineStep(_on_all_points(last.labels, corners), last.description, "")
         last = stage
-    result, notes = on_all_points(last), [_stray_note(problem, last.labels)]
-    if (corners is not None or len(hierarchy) > 1) and whole.overload(result):
-        forced = result.copy()
-        force_balance(graph, new_state(graph, forced, whole.bounds))
-        if whole.overload(forced) < whole.overload(result):
-            result = forced
-            notes = [_stray_note(problem, result if corners is None else result[corners.members])]
-            if corners is not None:
-                notes.append("to keep the balance, some mid-side nodes left their corner's block")
-    if _is_worse(whole, matrix, result, given, hierarchy):
-        last, result = Stage(given, "found no better blocks"), given
-        notes = [_stray_note(problem, start)]
-    yield RefineStep(result, last.description, "; ".join(filter(None, notes)))
+    result = _on_all_points(last.labels, corners)
+    # The search saw something simpler than the true problem, so its result needs another look.
+    if corners is not None or len(hierarchy) > 1 or graph.costs.max(initial=1) > 1:
+        checked = _forced_into_balance(whole, result)
+        if _is_worse(whole, matrix, checked, given, hierarchy):
+            last = Stage(given, UNCHANGED)
+            checked = given.copy()
+        if checked is not result:
+            result, last = checked, last._replace(connected=False)
+    note = "" if last.connected else _note(problem, result, corners)
+    yield RefineStep(result, last.description, note)
 
 
-def _on_corners(
-    corners: Corners, partition_points: PartitionPoints | None
-) -> PartitionPoints | None:
-    if partition_points is None:
-        return None
-    return lambda points: partition_points(points[corners.leaders])[corners.members]
+def _on_all_points(labels: Labels, corners: Corners | None) -> Labels:
+    return labels.copy() if corners is None else labels[corners.leaders]
+
+
+def _forced_into_balance(whole: Problem, labels: Labels) -> Labels:
+    """Part mid-side nodes from their corners, or vertices from their group, if balance needs it."""
+    before = whole.overload(labels)
+    if not before:
+        return labels
+    forced = labels.copy()
+    force_balance(whole.graph, new_state(whole.graph, forced, whole.bounds))
+    return forced if whole.overload(forced) < before else labels
 
 
 def _is_worse(
@@ -155,7 +157,7 @@ def _is_worse(
         return False
     if whole.overload(result):
         return True
-    span = whole.k // hierarchy[0]
+    span = whole.k // next((count for count in hierarchy if count > 1), 1)
     if span > 1 and _true_cut(matrix, result // span) > _true_cut(matrix, given // span):
         return True
     if whole.volume or whole.graph.costs.max(initial=1) == 1:
@@ -168,12 +170,17 @@ def _true_cut(matrix: sparse.csr_array, labels: Labels) -> float:
     return float(matrix.data[crossing].sum()) / 2
 
 
-def _stray_note(problem: Problem, labels: Labels) -> str:
-    stray, pieces = problem.strays(labels)
-    if not pieces:
-        return ""
-    blocks = len(np.unique(labels[stray]))
-    return (
-        f"{blocks} of {problem.k} blocks {'is' if blocks == 1 else 'are'} not connected: no way "
-        "was found to join the pieces that keeps the balance and costs no more than the start"
-    )
+def _note(problem: Problem, labels: Labels, corners: Corners | None) -> str:
+    notes = []
+    if corners is not None:
+        every, labels = labels, labels[corners.members]
+        if parted := np.count_nonzero(every != labels[corners.leaders]):
+            notes.append(
+                f"to keep the balance, {parted:,} mid-side nodes left their corner's block"
+            )
+    if blocks := len(np.unique(labels[problem.strays(labels)[0]])):
+        notes.append(
+            f"{blocks} of {problem.k} blocks {'is' if blocks == 1 else 'are'} not connected: no "
+            "way was found to join the pieces within the limits without ending worse than the start"
+        )
+    return "; ".join(notes)
