@@ -1,5 +1,5 @@
 """Graph-aware improvement of partitions, and coordinates computed from a graph."""
 
-from geotool.refine.calls import embed
+from geotool.refine.calls import embed, improve
 
-__all__ = ["embed"]
+__all__ = ["embed", "improve"]
