@@ -23,6 +23,8 @@ def target_shares(targets: ArrayLike | None, k: int) -> Floats:
     bad = np.flatnonzero(~(np.isfinite(sizes) & (sizes > 0)))
     if bad.size:
         raise InputError(f"targets must be positive; targets[{bad[0]}] is {sizes[bad[0]]}")
+    if sizes.max() <= 1 and abs(sizes.sum() - 1) < _ROUNDING / 1000:
+        return sizes.copy()  # scaling again could change the last digits, and so a resumed run
     sizes = sizes / sizes.max()
     return sizes / sizes.sum()
 

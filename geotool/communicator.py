@@ -1,13 +1,15 @@
 """The few collective operations that the algorithm needs from its ranks."""
 
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from time import perf_counter
+from typing import Any, TypeVar
 
 import numpy as np
 
-from geotool.arrays import Array, Ints
+from geotool.arrays import Array, Floats, Ints
 from geotool.errors import BackendError, InputError
 
 T = TypeVar("T")
@@ -48,6 +50,11 @@ class Communicator(ABC):
         """Return the element-wise sum over lower ranks. Override it if there is a native scan."""
         return sum(self.gather(values)[: self.rank], np.zeros_like(values))
 
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Wrap code that communicates. Override it to free the other ranks when one raises."""
+        yield
+
 
 class Alone(Communicator):
     """The communicator of a single rank."""
@@ -66,6 +73,39 @@ class Alone(Communicator):
 
     def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
         return rows, counts
+
+
+class Timed(Communicator):
+    """Passes each call on, and adds up the seconds that they take."""
+
+    def __init__(self, inner: Communicator) -> None:
+        self._inner = inner
+        self.rank, self.size = inner.rank, inner.size
+        self.seconds = 0.0
+
+    def _timed(self, call: Callable[..., T], *arguments: Any) -> T:
+        start = perf_counter()
+        result = call(*arguments)
+        self.seconds += perf_counter() - start
+        return result
+
+    def sum(self, values: Array) -> Array:
+        return self._timed(self._inner.sum, values)
+
+    def max(self, values: Array) -> Array:
+        return self._timed(self._inner.max, values)
+
+    def gather(self, value: T) -> list[T]:
+        return self._timed(self._inner.gather, value)
+
+    def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
+        return self._timed(self._inner.exchange, rows, counts)
+
+    def sum_before(self, values: Array) -> Array:
+        return self._timed(self._inner.sum_before, values)
+
+    def guard(self) -> Any:
+        return self._inner.guard()
 
 
 @contextmanager
@@ -88,3 +128,35 @@ def together(comm: Communicator) -> Iterator[None]:
         report = BackendError, f"{type(failure).__name__}: {failure}"
     rank, (kind, message) = next((r, found) for r, found in enumerate(comm.gather(report)) if found)
     raise kind(f"on rank {rank}: {message}") from failure
+
+
+def require_agreement(comm: Communicator, facts: dict[str, object]) -> None:
+    """Raise on every rank unless all hold the same `facts`, compared by their reprs."""
+    if comm.size == 1:
+        return
+    texts = {name: repr(value) for name, value in facts.items()}
+    digest = zlib.crc32(repr(texts).encode())
+    highest, negated_lowest = comm.max(np.array([digest, -digest], np.int64))
+    if highest == -negated_lowest:
+        return
+    first, *others = comm.gather(texts)
+    for rank, other in enumerate(others, 1):
+        for name in first:
+            if other[name] != first[name]:
+                raise InputError(
+                    f"the ranks disagree on {name}: rank 0 has {first[name]:.80}, "
+                    f"rank {rank} has {other[name]:.80}"
+                )
+
+
+def summed_by_key(keys: Ints, rows: Floats, comm: Communicator) -> tuple[Ints, Floats]:
+    """Add up all ranks' columns of whole numbers that have the same key."""
+
+    def merged(keys: Ints, rows: Floats) -> tuple[Ints, Floats]:
+        distinct, inverse = np.unique(keys, return_inverse=True)
+        return distinct, np.array([np.bincount(inverse, row, len(distinct)) for row in rows], float)
+
+    if comm.size == 1:
+        return merged(keys, rows)
+    all_keys, all_rows = zip(*comm.gather(merged(keys, rows)), strict=True)
+    return merged(np.concatenate(all_keys), np.hstack(all_rows))

@@ -1,0 +1,10 @@
+"""The in-process backend: one rank with all the threads."""
+
+from geotool.backend import Backend, Job, Program, Session
+
+
+class NumbaBackend(Backend):
+    """Runs the program in the calling process."""
+
+    def start(self, job: Job) -> Session:
+        return Program(job, self.communicator())

@@ -1,0 +1,33 @@
+"""The figures of every step of a run."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Record(NamedTuple):
+    """One step's figures; `Snapshot` explains them."""
+
+    step: int
+    phase: str
+    iteration: int
+    imbalance: float
+    movement: float
+    objective: float
+    sample_size: int
+    saved: float
+    skipped: float
+
+
+class History(tuple[Record, ...]):
+    """A tuple with one named record for each step."""
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return one row for each step."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self), columns=Record._fields)
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} steps; see .to_dataframe()>"

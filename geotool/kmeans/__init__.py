@@ -1,0 +1,1 @@
+"""Balanced k-means, written once as the program of one rank; `program` is the way in."""

@@ -1,0 +1,68 @@
+"""For repartitioning: the block that each point was in before, and what has moved since."""
+
+import numpy as np
+
+from geotool.arrays import Floats, Labels
+from geotool.communicator import Communicator, summed_by_key, together
+from geotool.errors import InputError
+from geotool.kmeans.inputs import NO_HOME, Inputs, checked_labels
+from geotool.kmeans.layout import Layout
+from geotool.session import Previous
+
+
+def find_homes(
+    previous: Previous,
+    inputs: Inputs,
+    layout: Layout,
+    is_unchanged: bool,
+    comm: Communicator,
+    threads: int,
+) -> Labels:
+    """Return the previous blocks in curve order, padded.
+
+    A partition's labels belong to these points if they are as many and still lie in patches.
+    Otherwise the mesh was made anew, and a point's home is the old cell that it lies in.
+    """
+    count, rule = len(inputs.points), previous.rule
+    with together(comm):
+        labels = checked_labels(previous.labels, len(inputs.shares))
+        if len(labels) == inputs.n:  # all ranks' labels, as a loaded partition has them
+            labels = labels[inputs.first : inputs.first + count]
+        if rule is None and len(labels) != count:
+            raise InputError(
+                f"previous has {len(labels)} labels for {count} points; give each point one "
+                "(-1 for a new point), or pass the k-means Partition itself"
+            )
+        if rule is not None and rule.stages[0].centers.shape[1] != inputs.points.shape[1]:
+            raise InputError("the previous partition and these points differ in dimension")
+    if not comm.max(np.array([len(labels) != count], np.int64))[0]:
+        homes = layout.labels_to_curve(labels)
+        if rule is None or is_unchanged or label_changes(homes, layout, comm) < inputs.n / 2:
+            return homes
+    assert rule is not None
+    with together(comm):
+        m = len(rule.scale.totals)
+        weights = inputs.weights
+        if m > 1 and (weights is None or weights.shape[1] != m):
+            raise InputError(f"the previous partition of other points needs their {m} weights")
+        labels = checked_labels(rule.labels(inputs.located, weights, threads), len(inputs.shares))
+    return layout.labels_to_curve(labels)
+
+
+def label_changes(labels: Labels, layout: Layout, comm: Communicator) -> int:
+    """Count how often the label changes along the curve: a measure of the cut without a graph."""
+    own = labels[: layout.count]
+    changes = np.count_nonzero(own[1:] != own[:-1])
+    ends = np.concatenate(comm.gather(own[[0, -1]] if len(own) else own))
+    between_ranks = np.count_nonzero(ends[1:-1:2] != ends[2::2])
+    return int(comm.sum(np.array([changes], np.int64))[0] + between_ranks)
+
+
+def transfers(
+    homes: Labels, labels: Labels, weights: Floats | None, k: int, comm: Communicator
+) -> Floats:
+    """Return rows of (previous block, block, weight...) for all that changed its block."""
+    moved = np.flatnonzero((homes != labels) & (homes != NO_HOME))
+    amounts = np.ones((1, len(moved))) if weights is None else weights[:, moved]
+    pairs, amounts = summed_by_key(homes[moved].astype(np.int64) * k + labels[moved], amounts, comm)
+    return np.column_stack([*np.divmod(pairs, k), *amounts])

@@ -1,0 +1,172 @@
+"""The k-means iteration: which step comes next, and what it does to the state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Floats
+from geotool.kmeans import balancing
+from geotool.kmeans.layout import largest_stride
+from geotool.kmeans.pyramid import Pyramid
+from geotool.kmeans.rule import Rule
+from geotool.kmeans.seeding import seed_centers
+from geotool.kmeans.state import Stage, State
+from geotool.options import Options
+
+# Balancing a sample to the end would chase its noise.
+_ROUNDS_ON_A_SAMPLE = 3
+
+
+class _Aims(NamedTuple):
+    goals: Floats  # exact shares of the weights
+    targets: Floats  # rounded up for unit weights
+    limits: Floats
+
+
+def moves_allowed(state: State) -> int:
+    """Return how many moves the schedule gives the current sample."""
+    options = state.options
+    if options.schedule == "late":
+        return options.max_moves if state.stride == 1 else min(options.max_moves, 1)
+    return options.max_moves * state.stride // state.first_stride
+
+
+class Iteration:
+    """Alternates balancing rounds and moves, on growing samples, stage by stage."""
+
+    def __init__(self, pyramid: Pyramid, previous: Rule | None) -> None:
+        self._pyramid = pyramid
+        self._problem = pyramid.problem
+        self._previous = previous
+        self._aims: dict[object, _Aims] = {}
+
+    def start(self, options: Options, parents: tuple[Stage, ...] = ()) -> State:
+        """Return the state in which the stage after `parents` begins."""
+        problem, pyramid, stage = self._problem, self._pyramid, len(parents)
+        k, stride = problem.blocks(stage), self._first_stride(options, stage)
+        nothing = np.empty((k, 0))
+        gains, errors = balancing.fresh_gains(k, problem.m)
+        influences = np.ones((k, problem.m))
+        state = State(options, parents, nothing, influences, gains, errors, nothing, stride, stride)
+        level = pyramid.level(state, stride)
+        centers = seed_centers(level, problem.stage_shares(stage), options, pyramid.comm)
+        state = state._replace(centers=centers)
+        if pyramid.homes is not None:
+            state = self._from_previous(state)
+        return self.measured(state)
+
+    def step(self, state: State) -> State | None:
+        """Return the next state, or None if only repair and refinement remain."""
+        if state.keep:
+            return None
+        options = state.options
+        may_move = not state.settled and state.moves < moves_allowed(state)
+        if state.phase == "move" and state.stride > 1 and not may_move:
+            return self._round(self._grown(state, options.sample_growth))
+        most_rounds = options.max_rounds if may_move else options.final_rounds
+        if state.stride > 1 and not may_move:
+            most_rounds = min(most_rounds, _ROUNDS_ON_A_SAMPLE)
+        if state.rounds == 0 or not (state.balanced or state.rounds >= most_rounds):
+            return self._round(state)
+        if may_move:
+            return self._move(state)
+        if state.stride > 1:
+            growth = state.stride if state.balanced else options.sample_growth
+            return self._round(self._grown(state, growth))
+        if state.stage < self._problem.last_stage:
+            begun = self.start(options, state.stages)
+            return begun._replace(step=state.step + 1, iteration=state.iteration)
+        return None
+
+    def measured(self, state: State, **changes: object) -> State:
+        """Assign the sample of `state`, and record the outcome along with `changes`."""
+        counted, spread = self._pyramid.assign(state)
+        size = state.sample_size(self._problem.n)
+        distances, skipped = counted[-1, :2].tolist()
+        saved = max(1 - distances / (size * len(state.centers)), 0.0)
+        return self.judged(
+            state, counted[:-1], spread, saved=saved, skipped=skipped / size, **changes
+        )
+
+    def judged(self, state: State, sums: Floats, spread: float, **changes: object) -> State:
+        """Return `state` with these block sums, and the measures that follow from them."""
+        _, targets, limits = self.aims(state)
+        ruler = self._pyramid.tree.ruler
+        imbalance, balanced, objective = balancing.measure(
+            sums, state.centers, targets, limits, ruler, spread
+        )
+        measures = {"imbalance": imbalance, "balanced": balanced, "objective": objective}
+        return state._replace(sums=sums, **measures, **changes)  # type: ignore[arg-type]
+
+    def aims(self, state: State) -> _Aims:
+        problem, stage = self._problem, state.stage
+        key = stage, state.options.epsilon
+        if key not in self._aims:
+            goals = np.outer(problem.stage_shares(stage), problem.scale.totals)
+            limits = problem.limits(stage, state.options)
+            self._aims[key] = _Aims(goals, problem.targets(stage), limits)
+        return self._aims[key]
+
+    def means(self, centers: Floats, sums: Floats) -> Floats:
+        """Return the blocks' weighted means, or for a weightless block its center."""
+        moved, lengths = np.empty(centers.shape), np.empty(len(centers))
+        balancing.move_centers(centers, sums, self._pyramid.tree.ruler, 1.0, moved, lengths)
+        return moved
+
+    def _first_stride(self, options: Options, stage: int) -> int:
+        problem = self._problem
+        smallest_block = problem.n * problem.stage_shares(stage).min()
+        if options.sample_size == 0 or smallest_block < 2 * options.sample_size:
+            return 1
+        stride = 1 << int(smallest_block / options.sample_size + 1e-9).bit_length() - 1
+        return min(stride, largest_stride(problem.n))
+
+    def _from_previous(self, state: State) -> State:
+        problem, pyramid, k = self._problem, self._pyramid, len(state.centers)
+        assert pyramid.homes is not None
+        for stage in self._previous.stages if self._previous else ():
+            if stage.influences.shape == state.influences.shape:
+                return state._replace(centers=stage.centers, influences=stage.influences)
+        homes = pyramid.homes // (problem.k // k)
+        sums = pyramid.sums(np.where(homes < 0, np.int32(k), homes), k + 1)[:k]
+        return state._replace(centers=self.means(state.centers, sums))
+
+    def _grown(self, state: State, growth: int) -> State:
+        stride = max(state.stride // growth, 1)
+        return state._replace(stride=stride, moves=0, rounds=0, settled=False)
+
+    def _round(self, state: State) -> State:
+        if state.adapt and not state.balanced:
+            groups = len(state.parents[-1].centers) if state.parents else 1
+            influences, gains, errors = balancing.adapted(state, self.aims(state).goals, groups)
+            state = state._replace(influences=influences, gains=gains, errors=errors)
+        return self.measured(
+            state, step=state.step + 1, phase="balance", rounds=state.rounds + 1, adapt=True
+        )
+
+    def _move(self, state: State) -> State:
+        options, frame, ruler = state.options, self._problem.frame, self._pyramid.tree.ruler
+        centers = np.empty(state.centers.shape)
+        lengths, widths = np.empty((2, len(centers)))
+        balancing.move_centers(
+            state.centers, state.sums, ruler, options.relaxation, centers, lengths
+        )
+        balancing.block_widths(state.centers, frame.side, widths)
+        influences = state.influences
+        if options.erosion:
+            influences = balancing.eroded(influences, lengths, widths)
+        if options.tolerance_scale == "box":
+            widths[:] = np.linalg.norm(frame.high - frame.low) or 1.0
+        movement = float((lengths / widths).max())
+        return state._replace(
+            step=state.step + 1,
+            phase="move",
+            iteration=state.iteration + 1,
+            centers=centers,
+            influences=influences,
+            moves=state.moves + 1,
+            rounds=0,
+            movement=movement,
+            # Centers that rest while the blocks are unequal will move again once they are equal.
+            settled=movement <= options.tolerance and (state.balanced or not options.influence_cap),
+        )

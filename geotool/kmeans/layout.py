@@ -1,0 +1,132 @@
+"""Carries per-point values between the caller's order and the curve's, across ranks."""
+
+import numpy as np
+
+from geotool.arrays import Array, Floats, Ints, Labels, read_only
+from geotool.communicator import Communicator
+from geotool.jit import lean_kernel
+from geotool.kmeans.curve import sort_along
+from geotool.kmeans.frame import Frame
+from geotool.kmeans.hilbert import curve_through
+from geotool.kmeans.splitters import destinations
+from geotool.kmeans.tiles import empty_rows, pad
+from geotool.threads import over_ranges, useful_threads
+
+
+def largest_stride(n: int) -> int:
+    """Return the most points that one sample point may stand for: a power of two.
+
+    Ranks start at multiples of it, so no sample point has its points on two ranks.
+    """
+    return min(1024, 1 << max((n // 64).bit_length() - 1, 0))
+
+
+class Layout:
+    """The global sort. Afterwards each rank holds one stretch of the curve, of about equal size.
+
+    Attributes
+    ----------
+    coordinates : ndarray of shape (dim, padded count)
+        The points of this rank's stretch.
+    first, count : int
+        Where the stretch starts on the curve, and its length.
+    """
+
+    def __init__(
+        self, points: Floats, n: int, frame: Frame, comm: Communicator, threads: int
+    ) -> None:
+        self._comm = comm
+        curve = curve_through(frame)
+        self.first = 0
+        if comm.size > 1:
+            stride = largest_stride(n)
+            starts = n * np.arange(comm.size) // comm.size // stride * stride
+            self.first = int(starts[comm.rank])
+            self._slots = destinations(curve, points, starts[1:], comm, threads)
+            self._sent = np.zeros(comm.size, np.int64)
+            _slots_by_rank(self._slots, self._sent, np.zeros(comm.size, np.int64))
+            points = self._send(points)
+        self.count = len(points)
+        self._threads = useful_threads(self.count, threads)
+        self._order = sort_along(curve, points, threads)
+        self.coordinates = self._sorted_rows(points)
+
+    def to_curve(self, values: Floats) -> Floats:
+        """Turn (input points, c) values into (c, padded count) rows in curve order."""
+        return self._sorted_rows(self._send(values) if self._comm.size > 1 else values)
+
+    def labels_to_curve(self, labels: Labels) -> Labels:
+        """Turn the labels of the caller's points into padded labels in curve order."""
+        return self.to_curve(labels.astype(np.float64)[:, None])[0].astype(np.int32)
+
+    def to_input(self, labels: Labels) -> Labels:
+        """Turn labels in curve order into those of the caller's points."""
+        received = np.empty(self.count, np.int32)
+        over_ranges(
+            lambda start, stop: _scatter(labels[start:stop], self._order[start:stop], received),
+            self.count,
+            self._threads,
+        )
+        if self._comm.size == 1:
+            return received
+        returned, _ = self._comm.exchange(received, self._received)
+        return np.take(returned, self._slots, mode="clip")
+
+    def input_indices(self, first_input: int, places: slice) -> Ints:
+        """Return the global input indices of some points of this rank's stretch."""
+        if self._comm.size == 1:
+            return self._order[places].copy()
+        indices = np.arange(first_input, first_input + len(self._slots), dtype=np.float64)
+        return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
+
+    def _send(self, values: Floats) -> Floats:
+        # Rows arrive in global input order, so their places break ties as their indices would.
+        outgoing = np.empty(values.shape)
+        _place_rows(read_only(values), self._slots, outgoing)
+        incoming, self._received = self._comm.exchange(outgoing, self._sent)
+        return incoming
+
+    def _sorted_rows(self, values: Floats) -> Floats:
+        rows = empty_rows(values.shape[1], self.count)
+        values = read_only(values)
+        over_ranges(
+            lambda start, stop: _gather_rows(values, self._order, start, stop, rows),
+            self.count,
+            self._threads,
+        )
+        return pad(rows, self.count)
+
+
+@lean_kernel
+def _slots_by_rank(ranks: Array, counts: Ints, cursors: Ints) -> None:
+    """Count the points for each rank, and overwrite their ranks with their places when sent."""
+    for rank in ranks:
+        counts[rank] += 1
+    for rank in range(1, len(counts)):
+        cursors[rank] = cursors[rank - 1] + counts[rank - 1]
+    for point in range(len(ranks)):
+        rank = ranks[point]
+        ranks[point] = cursors[rank]
+        cursors[rank] += 1
+
+
+@lean_kernel
+def _place_rows(values: Floats, slots: Array, placed: Floats) -> None:
+    for point in range(len(values)):
+        slot = np.uint64(slots[point])
+        for column in range(values.shape[1]):
+            placed[slot, column] = values[point, column]
+
+
+@lean_kernel
+def _gather_rows(values: Floats, order: Ints, start: int, stop: int, rows: Floats) -> None:
+    for place in range(np.uint64(start), np.uint64(stop)):
+        point = np.uint64(order[place])
+        for column in range(values.shape[1]):
+            rows[column, place] = values[point, column]
+
+
+@lean_kernel
+def _scatter(labels: Labels, order: Ints, scattered: Labels) -> None:
+    for place in range(len(order)):
+        scattered[np.uint64(order[place])] = labels[place]

@@ -1,0 +1,192 @@
+"""A 16-way tree over points in curve order. Each node has a box and the sums of its points.
+
+Sixteen consecutive points form a tile, and sixteen consecutive nodes a family, so one vector
+operation handles a tile's points or a family's boxes. Layer 0 holds the tiles.
+
+Weights and weighted coordinates are scaled to whole numbers that total less than 2**53. Their
+float64 sums are then exact, whatever the order in which threads and ranks add them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Floats, Ints
+from geotool.jit import inlined, lean_kernel
+from geotool.kmeans.frame import Frame
+from geotool.kmeans.lanes import (
+    WIDTH,
+    Lanes,
+    greatest,
+    lane_numbers,
+    least,
+    load,
+    maximum,
+    minimum,
+    rounded,
+    splat,
+    total,
+    where,
+)
+from geotool.threads import over_ranges, useful_threads
+
+EXACT_TOTAL = 2.0**52
+UNIT_WEIGHTS = np.empty((0, 0))
+
+
+class Ruler(NamedTuple):
+    """Turns coordinates into the whole numbers that are summed."""
+
+    middle: tuple[float, float, float]
+    reach: float  # half the frame's side
+    scale: float  # from mass times offset from the middle
+
+    @classmethod
+    def of(cls, frame: Frame, total_mass: float) -> "Ruler":
+        x, y, z = (float(frame.middle[axis]) for axis in (0, 1, -1))
+        reach = frame.side / 2
+        return cls((x, y, z), reach, EXACT_TOTAL / total_mass / reach)
+
+
+class Tree(NamedTuple):
+    """The points of one rank, or a sample of them, with their nodes."""
+
+    count: int  # type: ignore[assignment]
+    coordinates: Floats  # (dim, padded count)
+    weights: Floats  # (weights, padded count), the last row being the mass; or UNIT_WEIGHTS
+    first_family: Ints  # by layer, and the number of families last
+    boxes: Floats  # (families, 2 * dim, 16): each axis's lows, then its highs
+    sums: Floats  # (families * 16, dim + weights): mass times coordinates, then the weights
+    ruler: Ruler
+
+
+def empty_rows(rows: int, count: int) -> Floats:
+    """Allocate rows of whole tiles, each starting on a cache line."""
+    padded = -(-count // WIDTH) * WIDTH
+    spare = np.empty(rows * padded + 8)
+    start = -spare.ctypes.data // 8 % 8
+    return spare[start : start + rows * padded].reshape(rows, padded)
+
+
+def pad(rows: Floats, count: int) -> Floats:
+    """Fill the last tile with copies of the last point, which leave its box as it is."""
+    rows[:, count:] = rows[:, count - 1 : count]
+    return rows
+
+
+def as_rows(values: Floats) -> Floats:
+    """Turn (count, c) values into (c, padded count) rows."""
+    rows = empty_rows(values.shape[1], len(values))
+    rows[:, : len(values)] = values.T
+    return pad(rows, len(values))
+
+
+def build_tree(
+    count: int, coordinates: Floats, weights: Floats, ruler: Ruler, threads: int
+) -> tuple[Tree, float]:
+    """Return the tree, and its points' mass times squared offset, in the ruler's whole numbers."""
+    first_family = _first_families(count)
+    sums = np.zeros((first_family[-1] * WIDTH, len(coordinates) + max(len(weights), 1)))
+    boxes = bound_nodes(count, coordinates, threads)
+    tree = Tree(count, coordinates, weights, first_family, boxes, sums, ruler)
+    spreads = over_ranges(
+        lambda start, stop: _sum_tiles(tree, start, stop),
+        coordinates.shape[1] // WIDTH,
+        useful_threads(count // 4, threads),
+    )
+    _sum_upper_layers(first_family, sums)
+    return tree, sum(spreads)
+
+
+def bound_nodes(count: int, rows: Floats, threads: int) -> Floats:
+    """Return every node's least and greatest value in each row, in the layout of `Tree.boxes`."""
+    first_family = _first_families(count)
+    boxes = empty_rows(first_family[-1] * 2 * len(rows), WIDTH)
+    boxes = boxes.reshape(first_family[-1], 2 * len(rows), WIDTH)
+    if count:
+        over_ranges(
+            lambda start, stop: _bound_tiles(rows, start, stop, boxes),
+            int(first_family[1]),
+            useful_threads(count // 4, threads),
+        )
+        _bound_upper_layers(first_family, boxes)
+    return boxes
+
+
+def _first_families(count: int) -> Ints:
+    firsts, families = [0], max(-(-count // WIDTH**2), 1)
+    while True:
+        firsts.append(firsts[-1] + families)
+        if families == 1:
+            return np.array(firsts)
+        families = -(-families // WIDTH)
+
+
+@inlined
+def tile_row(rows: Floats, row: int, tile: int) -> Lanes:
+    return load(rows, row * rows.shape[1] + tile * WIDTH)
+
+
+@inlined
+def family_row(boxes: Floats, family: int, row: int) -> Lanes:
+    return load(boxes, (family * boxes.shape[1] + row) * WIDTH)
+
+
+@inlined
+def tile_weights(tree: Tree, row: int, tile: int) -> Lanes:
+    """Return one of a tile's weights, with 0 for the padding."""
+    weights = tile_row(tree.weights, row, tile) if len(tree.weights) else splat(1.0)
+    return where(lane_numbers() < tree.count - tile * WIDTH, weights, 0.0)
+
+
+@inlined
+def tile_offsets(tree: Tree, axis: int, middle: float, tile: int) -> Lanes:
+    offsets = tile_row(tree.coordinates, axis, tile) - middle
+    return minimum(maximum(offsets, -tree.ruler.reach), tree.ruler.reach)
+
+
+@lean_kernel
+def _sum_tiles(tree: Tree, start: int, stop: int) -> float:
+    dim, ruler = len(tree.coordinates), tree.ruler
+    weight_rows = tree.sums.shape[1] - dim
+    spread = splat(0.0)
+    for tile in range(start, stop):
+        for row in range(weight_rows):
+            tree.sums[tile, dim + row] = total(tile_weights(tree, row, tile))
+        mass = tile_weights(tree, weight_rows - 1, tile) * ruler.scale
+        for axis in range(dim):
+            offsets = tile_offsets(tree, axis, ruler.middle[axis], tile)
+            tree.sums[tile, axis] = total(rounded(mass * offsets))
+            spread = spread + rounded(mass * offsets * (offsets * (0.25 / ruler.reach)))
+    return total(spread)
+
+
+@lean_kernel
+def _sum_upper_layers(first_family: Ints, sums: Floats) -> None:
+    for layer in range(1, len(first_family) - 1):
+        children, parents = first_family[layer - 1] * WIDTH, first_family[layer] * WIDTH
+        for child in range(parents - children):
+            for column in range(sums.shape[1]):
+                sums[parents + child // WIDTH, column] += sums[children + child, column]
+
+
+@lean_kernel
+def _bound_tiles(rows: Floats, start: int, stop: int, boxes: Floats) -> None:
+    last_tile = rows.shape[1] // WIDTH - 1
+    for family in range(start, stop):
+        for row in range(len(rows)):
+            for lane in range(WIDTH):
+                values = tile_row(rows, row, min(family * WIDTH + lane, last_tile))
+                boxes[family, 2 * row, lane] = least(values)
+                boxes[family, 2 * row + 1, lane] = greatest(values)
+
+
+@lean_kernel
+def _bound_upper_layers(first_family: Ints, boxes: Floats) -> None:
+    for layer in range(1, len(first_family) - 1):
+        for node in range((first_family[layer + 1] - first_family[layer]) * WIDTH):
+            children = min(first_family[layer - 1] + node, first_family[layer] - 1)
+            family, lane = first_family[layer] + node // WIDTH, node % WIDTH
+            for low in range(0, boxes.shape[1], 2):
+                boxes[family, low, lane] = least(family_row(boxes, children, low))
+                boxes[family, low + 1, lane] = greatest(family_row(boxes, children, low + 1))

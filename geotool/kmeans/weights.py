@@ -1,0 +1,76 @@
+"""Turns node weights into whole numbers, whose sums do not depend on the order of addition."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.arrays import Array, Floats
+from geotool.communicator import Communicator
+from geotool.errors import InputError
+from geotool.kmeans.tiles import EXACT_TOTAL, empty_rows
+
+
+class Scale(NamedTuple):
+    """How each of m weights is held. All fields have shape (m,)."""
+
+    exponents: Array  # a weight is held as rint(weight * 2**exponent)
+    totals: Floats  # as held
+    heaviest: Floats  # as held
+    unit: Array  # whether the weight is 1 throughout
+    absent: Array  # whether it is 0 throughout; it is then held as 1
+
+    @property
+    def mass(self) -> float:
+        """An upper bound on the total of the row that weighs the means."""
+        return float(self.totals[0]) if len(self.totals) == 1 else EXACT_TOTAL
+
+    def held(self, weights: Floats) -> Floats:
+        """Return (m, count) weights as the whole numbers that they are held as."""
+        return np.rint(np.ldexp(weights, self.exponents[:, None])) + self.absent[:, None]
+
+    def real(self, held: Floats) -> Floats:
+        """Return (..., m) held weights in the caller's units."""
+        return np.ldexp(held, -self.exponents) * ~self.absent
+
+    def with_mass(self, held: Floats) -> Floats:
+        """Return rows for a tree: the weights, and after several of them their blend."""
+        if len(held) == 1:
+            return held
+        rows = empty_rows(len(held) + 1, held.shape[1])
+        rows[:-1] = held
+        rows[-1] = np.rint(sum(self._shares(held)) * (EXACT_TOTAL / len(held)))
+        return rows
+
+    def mix(self, held: Floats) -> Floats:
+        """Return the part that each weight but the first has in each point's blend."""
+        shares = self._shares(held)
+        blend = sum(shares)
+        even = np.full(shares[1:].shape, 1 / len(held))
+        return np.divide(shares[1:], blend, out=even, where=blend > 0)
+
+    def _shares(self, held: Floats) -> Floats:
+        return held / self.totals[:, None]
+
+
+def unit_scale(n: int) -> Scale:
+    yes = np.ones(1, bool)
+    return Scale(np.zeros(1, np.int32), np.array([float(n)]), np.ones(1), yes, ~yes)
+
+
+def hold_weights(rows: Floats, count: int, n: int, comm: Communicator) -> tuple[Scale, Floats]:
+    """Choose the scale for all ranks' (m, padded count) weights, and return them as held."""
+    weights = rows[:, :count]
+    extremes = [weights.max(axis=1, initial=0), -weights.min(axis=1, initial=np.inf)]
+    heaviest, negated_lightest = comm.max(np.array(extremes))
+    if heaviest.max() > np.finfo(float).max / n / 2:
+        raise InputError(f"a weight of {heaviest.max():g} is too large to sum; scale the weights")
+    absent = heaviest == 0
+    unit = absent | ((heaviest == 1) & (negated_lightest == -1))
+    # A first pass with the worst case finds the total; the second spends all digits on it.
+    exponents = (52 - n.bit_length() - np.frexp(heaviest)[1]).astype(np.int32)
+    ceilings = comm.sum(np.ceil(np.ldexp(weights, exponents[:, None])).sum(axis=1))
+    exponents = np.where(unit, 0, exponents + 51 - np.frexp(ceilings)[1]).astype(np.int32)
+    scale = Scale(exponents, ceilings, heaviest, unit, absent)
+    held = scale.held(rows)
+    totals = comm.sum(held[:, :count].sum(axis=1))
+    return scale._replace(totals=totals, heaviest=scale.held(heaviest[:, None])[:, 0]), held
