@@ -146,8 +146,8 @@ class Mesh:
         ----------
         weights : None, str, list of str, or array-like of shape (n,) or (n, m)
             None stands for the mesh's own weights. A string names a point or cell field, or is
-            "unit" for all ones; a cell's value is shared equally among its corners. Several
-            names give several weights.
+            "unit" for all ones; a cell's value is shared equally among its corners, and a
+            negative "depth" counts as 0. Several names give several weights.
 
         Returns
         -------
@@ -224,7 +224,10 @@ class Mesh:
             raise InputError(f"weights must be all numbers or all field names; got {name!r:.60}")
         try:
             if name in self.point_data:
-                return as_weights(self.point_data[name], len(self))
+                field = self.point_data[name]
+                if name == "depth" and (field > 0).any():  # negative on dry land
+                    field = np.maximum(field, 0)
+                return as_weights(field, len(self))
             if name in self.cell_data and self.cells is not None:
                 from geotool.adjacency import corner_incidence
 

@@ -1,0 +1,75 @@
+"""Partition files as METIS writes them: each point's block, one to a line."""
+
+from typing import Any
+
+import numpy as np
+
+from geotool.arrays import Labels
+from geotool.atomic import atomic_path
+from geotool.checks import as_floats, first_row
+from geotool.errors import InputError
+from geotool.io.numpy_files import mapped_array
+from geotool.io.source import PathLike, as_path, opened
+from geotool.io.text import Text
+
+_LARGEST_LABEL = 2**31 - 2
+_LINES_AT_ONCE = 2**18
+
+
+def read_labels(path: PathLike, *, n: int | None = None) -> Labels:
+    """Read a partition file of METIS, KaHIP, Geographer or geotool, or a .npy file of labels.
+
+    Parameters
+    ----------
+    path : path
+        A text file with a block number on each line. It may be gzipped.
+    n : int, optional
+        The number of points of the mesh; a file of another length is refused.
+
+    Returns
+    -------
+    ndarray of shape (n,), int32
+    """
+    with opened(path) as source:
+        last = None
+        if source.head().startswith(b"\x93NUMPY"):
+            labels = as_labels(mapped_array(source), None)
+        else:
+            text = Text(source, "%#")
+            places = text.columns(text.filled, 1, "block number", exact=True)[:, 0]
+            labels = text.integers(places, "block number", 0, _LARGEST_LABEL).astype(np.int32)
+            last = len(text.counts) - 1
+        if n is not None and len(labels) != n:
+            raise source.error(f"it has {len(labels):,} labels, but the mesh {n:,} points", last)
+        return labels
+
+
+def write_labels(path: PathLike, labels: Any) -> None:
+    """Write a METIS-style partition file, customarily named ``MESH.part.K``.
+
+    Parameters
+    ----------
+    path : path
+        With the suffix .npy, a NumPy array is written instead.
+    labels : Partition, or array-like of shape (n,)
+    """
+    labels = as_labels(labels, None)
+    with atomic_path(as_path(path)) as scratch, scratch.open("wb") as file:
+        if scratch.suffix == ".npy":
+            np.save(file, labels)
+            return
+        for start in range(0, len(labels), _LINES_AT_ONCE):
+            chunk = labels[start : start + _LINES_AT_ONCE].tolist()
+            file.write(b"%d\n" * len(chunk) % tuple(chunk))
+
+
+def as_labels(labels: Any, n: int | None) -> Labels:
+    """Check block numbers, or take those of a Partition."""
+    values = as_floats(getattr(labels, "labels", labels), "labels")
+    if values.ndim != 1 or n not in (None, len(values)):
+        raise InputError(f"labels must have shape ({n or 'n'},); got {values.shape}")
+    bad = ~((values >= 0) & (values <= _LARGEST_LABEL) & (values == np.floor(values)))
+    if bad.any():
+        row = first_row(bad)
+        raise InputError(f"labels must be whole numbers, 0 or more; row {row} is {values[row]:g}")
+    return values.astype(np.int32)

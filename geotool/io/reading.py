@@ -1,0 +1,100 @@
+"""The public call that reads any mesh file."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from geotool.errors import InputError
+from geotool.io.assemble import move_to_sphere
+from geotool.io.formats import reader_of
+from geotool.io.ocean import FESOM_FILES
+from geotool.io.source import Choices, PathLike, Source, as_path, opened
+from geotool.mesh import Mesh
+
+
+def read(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    coordinates: PathLike | Literal[False] | None = None,
+    weights: Any = None,
+    columns: Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    sphere: bool | None = None,
+) -> Mesh:
+    """Read a mesh, graph or table of points. Points and cells keep the file's order.
+
+    Parameters
+    ----------
+    path : path
+        A file, gzipped or not, or a FESOM folder.
+    format : str, optional
+        One of "metis", "mtx", "gmsh", "su2", "medit", "triangle", "ply", "stl", "off", "fort14",
+        "fesom", "npy", "npz", "table", "netcdf", "vtk" and "meshio". By default it is told from
+        the file's content and name.
+    coordinates : path or False, optional
+        The points of a graph. By default a .xyz, .coords or _coord.mtx file beside it is used;
+        False ignores that.
+    weights : str, list of str, or array-like of shape (n,) or (n, m), optional
+        Replaces the file's own weights; see `Mesh.resolve_weights`.
+    columns : sequence of 2 or 3 names or zero-based numbers, optional
+        The coordinate columns of a table.
+    decimal : {".", ","}, optional
+        The decimal mark of a table whose numbers leave it open.
+    sphere : bool, optional
+        True takes 2D coordinates for longitude and latitude in degrees and puts the points on the
+        unit sphere; False keeps them in the plane. By default the file decides.
+
+    Returns
+    -------
+    Mesh
+        In 2D if all its points have the same z.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous. The message names the file, and in a text
+        file the line.
+    """
+    choices = checked_choices(coordinates, columns, decimal, sphere)
+    given = file = as_path(path)
+    if given.is_dir() or (given.name in FESOM_FILES and given.is_file()):
+        folder = given if given.is_dir() else given.parent
+        found = Source(folder / "_", folder).beside(FESOM_FILES[:1])
+        if found is None:
+            raise InputError(f"{folder}: this folder has no nod2d.out, so it is no FESOM mesh")
+        file = found
+    # Damaged binary files hold all manner of NaNs; the checks name them.
+    with opened(file) as source, np.errstate(invalid="ignore", over="ignore"):
+        mesh = reader_of(source, format)(source, choices)
+        if not len(mesh):
+            raise source.error("it holds no points")
+        if coordinates and mesh.cells is not None:
+            raise source.error("it has its own coordinates; coordinates=... is for graph files")
+        if sphere and mesh.points is not None and mesh.points.shape[1] == 2:
+            move_to_sphere(mesh)
+        mesh.weights = mesh.resolve_weights(weights)
+    mesh.name = given.resolve().name if given.is_dir() else source.name
+    return mesh
+
+
+def checked_choices(
+    coordinates: Any = None, columns: Any = None, decimal: Any = None, sphere: Any = None
+) -> Choices:
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ","; got {decimal!r}')
+    if sphere not in (None, True, False):
+        raise InputError(f"sphere must be True, False or None; got {sphere!r}")
+    if columns is not None and not (
+        isinstance(columns, list | tuple)
+        and len(columns) in (2, 3)
+        and all(isinstance(column, str | int) for column in columns)
+    ):
+        raise InputError(f"columns must be 2 or 3 names or numbers; got {columns!r}")
+    return Choices(
+        coordinates if coordinates is None or coordinates is False else as_path(coordinates),
+        None if columns is None else tuple(columns),
+        decimal,
+        None if sphere is None else bool(sphere),
+    )

@@ -1,0 +1,278 @@
+"""Cuts a mesh into the pieces that a parallel solver's ranks load."""
+
+import json
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geotool.adjacency import Checked
+from geotool.arrays import Array, Ints, Labels
+from geotool.atomic import atomic_path
+from geotool.cells import Cells, offsets_of, select_cells
+from geotool.errors import InputError
+from geotool.io.labels import as_labels
+from geotool.io.source import PathLike, as_path
+from geotool.mesh import Mesh, as_mesh
+
+_INDEX = "pieces.json"
+_OUR_FILE = re.compile(r"pieces\.json|piece_\d+\.npz")
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One block with its ghosts, in local numbers: first its own points, then layer by layer.
+
+    Attributes
+    ----------
+    block : int
+    owned : int
+        The number of the block's own points.
+    global_ids : ndarray of shape (p,)
+        The local-to-global map.
+    owners, layers : ndarray of shape (p,)
+        Each point's block, and its ghost layer: 0 for the block's own points.
+    send, receive : dict of int to ndarray
+        For each neighbouring block, the local numbers of the points whose values go to it and
+        come from it. ``a.send[b.block]`` and ``b.receive[a.block]`` list the same points in the
+        same order.
+    mesh : Mesh
+        The points with their weights and fields, and the edges and cells that lie among them.
+    cell_ids : ndarray of shape (c,)
+        The global numbers of those cells.
+    """
+
+    block: int
+    owned: int
+    global_ids: Ints
+    owners: Labels
+    layers: Ints
+    send: dict[int, Ints]
+    receive: dict[int, Ints]
+    mesh: Mesh
+    cell_ids: Ints
+
+    @property
+    def neighbours(self) -> list[int]:
+        """The blocks that this one exchanges values with, in ascending order."""
+        return sorted(self.receive)
+
+    def __repr__(self) -> str:
+        ghosts = len(self.global_ids) - self.owned
+        return f"Piece({self.block}: {self.owned} points, {ghosts} ghosts from {self.neighbours})"
+
+
+def pieces(mesh: Any, labels: Any, *, ghost_layers: int = 1) -> list[Piece]:
+    """Cut a mesh into one piece for each block.
+
+    Parameters
+    ----------
+    mesh : Mesh, or anything that `partition` takes
+    labels : Partition, or array-like of shape (n,)
+    ghost_layers : int
+        Each layer adds the points that share an edge or a cell with those before it. With one
+        layer, a piece has every cell that touches one of its own points.
+
+    Returns
+    -------
+    list of Piece
+    """
+    return list(_Splitter(mesh, labels, ghost_layers))
+
+
+def write_pieces(folder: PathLike, mesh: Any, labels: Any, *, ghost_layers: int = 1) -> None:
+    """Write each of the `pieces` as ``piece_B.npz``, with an index ``pieces.json``.
+
+    Parameters
+    ----------
+    folder : path
+        It appears whole or not at all. It must be new, empty, or hold only earlier pieces.
+    mesh, labels, ghost_layers
+        As for `pieces`.
+    """
+    final = check_pieces_folder(folder)
+    splitter = _Splitter(mesh, labels, ghost_layers)
+    scratch, old = (final.with_name(f".geotool-{secrets.token_hex(6)}") for _ in range(2))
+    scratch.mkdir()
+    try:
+        index = {
+            "version": 1,
+            "points": len(splitter.mesh),
+            "ghost_layers": int(ghost_layers),
+            "pieces": [_write_piece(scratch, piece) for piece in splitter],
+        }
+        with atomic_path(scratch / _INDEX) as path:
+            path.write_text(json.dumps(index, indent=1) + "\n")
+        if final.exists():
+            final.rename(old)
+        scratch.rename(final)
+    finally:
+        if old.exists() and not final.exists():
+            old.rename(final)
+        shutil.rmtree(scratch, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)
+
+
+def check_pieces_folder(folder: PathLike) -> Path:
+    final = as_path(folder).resolve()
+    if not final.parent.is_dir():
+        raise InputError(f"cannot write {folder}: the folder {final.parent} does not exist")
+    if final == Path.cwd() or (
+        final.exists()
+        and not (final.is_dir() and all(_OUR_FILE.fullmatch(f.name) for f in final.iterdir()))
+    ):
+        raise InputError(f"cannot write pieces to {folder}: it is in use; name a new folder")
+    return final
+
+
+def _write_piece(folder: Path, piece: Piece) -> dict[str, Any]:
+    mesh = piece.mesh
+    arrays: dict[str, Any] = {
+        "owned": piece.owned,
+        "global_ids": piece.global_ids,
+        "owners": piece.owners,
+        "layers": piece.layers,
+        "neighbours": np.array(piece.neighbours, np.int32),
+        "points": mesh.points,
+        "weights": mesh.weights,
+    }
+    for name, lists in (("send", piece.send), ("receive", piece.receive)):
+        ordered = [lists[block] for block in piece.neighbours]
+        arrays[name] = np.concatenate([np.empty(0, np.int64), *ordered])
+        arrays[f"{name}_offsets"] = offsets_of(np.array(list(map(len, ordered)), np.int64))
+    if mesh.graph is not None:
+        arrays |= {part: getattr(mesh.graph, part) for part in ("indptr", "indices", "data")}
+    if (cells := (mesh.primal or mesh).cells) is not None:
+        arrays |= {f"cell_{part}": getattr(cells, part) for part in ("types", "offsets", "nodes")}
+        arrays["cell_ids"] = piece.global_ids if mesh.primal else piece.cell_ids
+    if mesh.primal:
+        arrays |= {"nodes": mesh.primal.points, "node_ids": mesh.primal.point_data["global_id"]}
+    name = f"piece_{piece.block}.npz"
+    with atomic_path(folder / name) as path:
+        np.savez(path, **{key: array for key, array in arrays.items() if array is not None})
+    ghosts = len(piece.global_ids) - piece.owned
+    return {"file": name, "owned": piece.owned, "ghosts": ghosts, "neighbours": piece.neighbours}
+
+
+class _Splitter:
+    """Yields the pieces one at a time, each at a cost in proportion to its own size."""
+
+    def __init__(self, mesh: Any, labels: Any, ghost_layers: int) -> None:
+        if not isinstance(ghost_layers, Integral) or ghost_layers < 0:
+            raise InputError(
+                f"ghost_layers must be a whole number, 0 or more; got {ghost_layers!r}"
+            )
+        self.mesh = as_mesh(mesh)
+        n, graph, cells = len(self.mesh), self.mesh.graph, self.mesh.cells
+        self.labels = as_labels(labels, n)
+        if self.labels.max(initial=0) >= max(n, 1):
+            raise InputError(f"the label {self.labels.max()} is too large for {n} points")
+        if graph is not None and graph.shape[1] != n:
+            raise InputError("pieces are cut from a whole mesh, not from one rank's rows")
+        self.nodes_of_cells = self.cells_of_nodes = None
+        if cells is not None:
+            entries = (np.ones(len(cells.nodes), bool), cells.nodes, cells.offsets)
+            self.nodes_of_cells = sparse.csr_array(entries, shape=(len(cells), n))
+            self.cells_of_nodes = self.nodes_of_cells.T.tocsr()
+        self.local = np.full(n, -1)
+        ends = np.cumsum(np.bincount(self.labels))
+        blocks = np.split(np.argsort(self.labels, kind="stable"), ends[:-1])
+        self.layers = [self._grown(own, ghost_layers) for own in blocks]
+
+    def _grown(self, own: Ints, ghost_layers: int) -> list[Ints]:
+        layers = [own]
+        while len(layers) <= ghost_layers and len(layers[-1]):
+            self.local[layers[-1]] = 0
+            near = [own[:0]]
+            if self.mesh.graph is not None:
+                near.append(self.mesh.graph[layers[-1]].indices)
+            if self.nodes_of_cells is not None:
+                near.append(self.nodes_of_cells[self._cells_at(layers[-1])].indices)
+            reached = np.concatenate(near)
+            ghosts = np.unique(reached[self.local[reached] < 0])
+            layers.append(ghosts[np.argsort(self.labels[ghosts], kind="stable")])
+        self.local[np.concatenate(layers)] = -1
+        return layers
+
+    def _cells_at(self, points: Ints) -> Ints:
+        assert self.cells_of_nodes is not None
+        return np.unique(self.cells_of_nodes[points].indices).astype(np.int64)
+
+    def __iter__(self) -> Iterator[Piece]:
+        receives: list[dict[int, Ints]] = []
+        sends: list[dict[int, Ints]] = [{} for _ in self.layers]
+        for block, layers in enumerate(self.layers):
+            ids = np.concatenate(layers)
+            owners = self.labels[ids[len(layers[0]) :]]
+            receives.append({})
+            for owner in np.unique(owners).tolist():
+                receives[block][owner] = len(layers[0]) + np.flatnonzero(owners == owner)
+                wanted = ids[receives[block][owner]]
+                sends[owner][block] = np.searchsorted(self.layers[owner][0], wanted)
+        for block, layers in enumerate(self.layers):
+            ids = np.concatenate(layers)
+            depths = np.repeat(np.arange(len(layers)), [len(layer) for layer in layers])
+            exchange = sends[block], receives[block]
+            part = self._submesh(ids)
+            yield Piece(block, len(layers[0]), ids, self.labels[ids], depths, *exchange, *part)
+
+    def _submesh(self, ids: Ints) -> tuple[Mesh, Ints]:
+        mesh = self.mesh
+        self.local[ids] = np.arange(len(ids))
+        cells, cell_ids = None, ids[:0]
+        if mesh.cells is not None and len(cell_ids := self._cells_at(ids)):
+            touching = select_cells(mesh.cells, cell_ids)
+            inside = np.minimum.reduceat(self.local[touching.nodes], touching.offsets[:-1]) >= 0
+            cell_ids = cell_ids[inside]
+            cells = _renumbered(select_cells(mesh.cells, cell_ids), self.local.__getitem__)
+        part = Mesh(
+            None if mesh.points is None else mesh.points[ids],
+            None if mesh.graph is None else Checked(self._subgraph(mesh.graph[ids])),
+            None if mesh.weights is None else mesh.weights[ids],
+            cells=cells,
+            point_data=_rows(mesh.point_data, ids),
+            cell_data=_rows(mesh.cell_data, cell_ids),
+        )
+        self.local[ids] = -1
+        part._z = mesh._z
+        if mesh.primal is not None:
+            part.primal = _cells_as_mesh(mesh.primal, ids)
+        return part, cell_ids
+
+    def _subgraph(self, rows: sparse.csr_array) -> sparse.csr_array:
+        columns = self.local[rows.indices].astype(rows.indices.dtype)
+        kept = columns >= 0
+        indptr = offsets_of(kept)[rows.indptr].astype(columns.dtype)
+        size = rows.shape[0]
+        graph = sparse.csr_array((rows.data[kept], columns[kept], indptr), shape=(size, size))
+        graph.sort_indices()
+        return graph
+
+
+def _rows(fields: dict[str, Array], rows: Ints) -> dict[str, Array]:
+    return {name: field[rows] for name, field in fields.items()}
+
+
+def _renumbered(cells: Cells, new_numbers: Any) -> Cells:
+    faces = None if cells.faces is None else _renumbered(cells.faces, new_numbers)
+    return Cells(cells.types, cells.offsets, new_numbers(cells.nodes), faces, cells.face_owners)
+
+
+def _cells_as_mesh(mesh: Mesh, cell_ids: Ints) -> Mesh:
+    """Return some cells with just the points that they use, whose numbers become a field."""
+    assert mesh.cells is not None and mesh.points is not None
+    cells = select_cells(mesh.cells, cell_ids)
+    used = np.unique(cells.nodes)
+    return Mesh(
+        mesh.points[used],
+        cells=_renumbered(cells, used.searchsorted),
+        point_data=_rows(mesh.point_data, used) | {"global_id": used},
+        cell_data=_rows(mesh.cell_data, cell_ids),
+    )

@@ -1,0 +1,108 @@
+"""Writes whole meshes: VTU for ParaView, and METIS graphs for other partitioners."""
+
+from contextlib import ExitStack
+from typing import Any, TextIO
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from geotool.arrays import Array, Floats
+from geotool.atomic import atomic_path
+from geotool.errors import InputError
+from geotool.io.labels import as_labels
+from geotool.io.source import PathLike, as_path
+from geotool.mesh import Mesh, as_mesh
+
+_ROWS_AT_ONCE = 2**15
+
+
+def write_vtu(path: PathLike, mesh: Any, labels: Any = None) -> None:
+    """Write a mesh with its fields for ParaView, and the labels as the field "block".
+
+    Parameters
+    ----------
+    path : path
+        Ends in .vtu.
+    mesh : Mesh, or anything that `partition` takes
+        For the result of `Mesh.dual`, the original cells are written, and "block" is a cell field.
+    labels : Partition, or array-like of shape (n,), optional
+    """
+    import pyvista
+
+    if as_path(path).suffix != ".vtu":
+        raise InputError(f"cannot write {path}: the name must end in .vtu")
+    mesh = as_mesh(mesh)
+    grid = (mesh.primal or mesh).to_pyvista()
+    grid.points[:, 2] += mesh._z
+    if not isinstance(grid, pyvista.UnstructuredGrid):
+        grid = grid.cast_to_unstructured_grid()
+    if labels is not None:
+        fields = grid.cell_data if mesh.primal else grid.point_data
+        fields.set_scalars(as_labels(labels, len(mesh)), "block")
+    for fields in (grid.point_data, grid.cell_data):
+        for array in map(fields.VTKObject.GetAbstractArray, range(len(fields))):
+            array.SetName(escape(array.GetName(), {'"': "&quot;"}))  # VTK writes names as they are
+    with atomic_path(path) as scratch:
+        scratch.touch()  # raises a plain OSError where VTK would only complain
+        grid.save(scratch)
+        with scratch.open("rb") as file:
+            file.seek(max(0, scratch.stat().st_size - 32))
+            if b"</VTKFile>" not in file.read():
+                raise OSError(f"cannot write {path}: VTK stopped early; is the disk full?")
+
+
+def write_metis(path: PathLike, mesh: Any) -> None:
+    """Write a mesh's graph and weights in METIS's format, and its points to ``path + ".xyz"``.
+
+    Parameters
+    ----------
+    path : path
+    mesh : Mesh, or anything that `partition` takes
+        Fractional weights are written as they are, which Chaco reads but METIS does not.
+    """
+    path, mesh = as_path(path), as_mesh(mesh)
+    if mesh.graph is None or mesh.graph.shape[1] != len(mesh):
+        raise InputError(f"cannot write {path}: this mesh has no whole graph")
+    with ExitStack() as files:
+
+        def create(suffix: str) -> TextIO:
+            scratch = files.enter_context(atomic_path(f"{path}{suffix}"))
+            return scratch.open("w", encoding="ascii", newline="\n")
+
+        with create("") as file:
+            _write_graph(file, mesh)
+        if mesh.points is not None:
+            with create(".xyz") as file:
+                _write_points(file, mesh.points)
+
+
+def _write_points(file: TextIO, points: Floats) -> None:
+    row = "%r %r %r\n" if points.shape[1] == 3 else "%r %r 0\n"  # KaHIP and Geographer want three
+    for start in range(0, len(points), _ROWS_AT_ONCE):
+        chunk = points[start : start + _ROWS_AT_ONCE]
+        file.write(row * len(chunk) % tuple(chunk.ravel().tolist()))
+
+
+def _write_graph(file: TextIO, mesh: Mesh) -> None:
+    graph, n = mesh.graph, len(mesh)
+    assert graph is not None
+    weights = np.empty((n, 0)) if mesh.weights is None else np.column_stack([mesh.weights])
+    ncon, stride = weights.shape[1], 1 + bool((graph.data != 1).any())
+    header = [str(n), str(graph.nnz // 2), f"0{min(ncon, 1)}{stride - 1}", str(ncon)]
+    file.write(" ".join(header[: 4 if ncon > 1 else 3 if ncon or stride > 1 else 2]) + "\n")
+    for start in range(0, n, _ROWS_AT_ONCE):
+        rows = graph[start : start + _ROWS_AT_ONCE]
+        edges = np.column_stack([rows.indices + 1.0, rows.data][:stride]).ravel()
+        firsts = np.repeat(rows.indptr[:-1] * stride, ncon)
+        values = np.insert(edges, firsts, weights[start : start + _ROWS_AT_ONCE].ravel())
+        counts = (np.diff(rows.indptr) * stride + ncon).tolist()
+        layout = "".join([("%r " * count)[:-1] + "\n" for count in counts])
+        file.write(layout % tuple(_shortest(values)))
+
+
+def _shortest(values: Array) -> list[float]:
+    """Turn whole numbers into ints, which print without a decimal point."""
+    whole = (values == np.floor(values)) & (values < 2**53)
+    if whole.all():
+        return values.astype(np.int64).tolist()
+    return [int(v) if is_whole else v for v, is_whole in zip(values.tolist(), whole, strict=True)]

@@ -1,0 +1,83 @@
+"""Third-party files, against the counts in their README and an independent reading."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import geotool
+from geotool.adjacency import nodal_graph
+from geotool.cells import groups
+
+
+def table_rows(folder, section):
+    """Yield the first file, points, edges and dimension of each row of a README table."""
+    text = (folder / "README.md").read_text().split(f"## {section}")[1].split("\n## ")[0]
+    rows = [[cell.strip() for cell in line.split("|")[1:]] for line in text.splitlines()]
+    for files, _, points, edges, dim, *_ in (r for r in rows if r[2:] and r[2].isdigit()):
+        yield re.split("[, ]", files)[0], int(points), int(edges), dim
+
+
+def test_format_samples_have_the_listed_counts(real_meshes):
+    rows = list(table_rows(real_meshes, "formats/"))
+    found = []
+    for name, *_ in rows:
+        mesh = geotool.read(real_meshes / "formats" / name)
+        dim = "-" if mesh.points is None else str(mesh.points.shape[1])
+        found.append((name, len(mesh), mesh.graph.nnz // 2, dim))
+    assert len(rows) > 50
+    assert found == rows
+
+
+def test_originals_equal_the_independent_reading(real_meshes):
+    rows = [row for row in table_rows(real_meshes, "originals/") if "/" in row[0]]
+    assert len(rows) == 11
+    for name, points, edges, dim in rows:
+        mesh = geotool.read(real_meshes / "originals" / name)
+        other = geotool.read(real_meshes / "graphs" / f"{name.split('/')[0]}.npz")
+        kept = np.flatnonzero(np.diff(mesh.graph.indptr))
+        assert (len(kept), mesh.graph.nnz // 2, mesh.points.shape[1]) == (points, edges, int(dim))
+        np.testing.assert_allclose(mesh.points[kept], other.points, 1e-12, 1e-14, err_msg=name)
+        assert (mesh.graph[kept][:, kept] != other.graph).nnz == 0, name
+        np.testing.assert_array_equal(mesh.weights, other.weights)
+
+
+@pytest.mark.parametrize(
+    ("name", "followers"),
+    [
+        ("formats/gmsh/quadratic_tri.msh", 190),
+        ("formats/vtk/Disc_BiQuadraticQuads_0_0.vtu", 1160),
+        ("originals/fea_tet10/dataset.vtu", 102578 - 16468),
+    ],
+)
+def test_mid_side_nodes_follow_a_corner_of_their_cell(real_meshes, name, followers):
+    mesh = geotool.read(real_meshes / name)
+    follows = np.flatnonzero(mesh.anchors != np.arange(len(mesh)))
+    assert len(follows) == followers
+    cells = mesh.cells
+    nodes = sparse.csr_array((np.ones(len(cells.nodes)), cells.nodes, cells.offsets)).T.tocsr()
+    assert (nodes[follows] * nodes[mesh.anchors[follows]]).sum(axis=1).all()
+    assert np.diff(mesh.graph.indptr)[mesh.anchors[follows]].all()
+
+
+def test_dual_of_a_closed_surface_has_an_edge_for_each_of_its_edges(real_meshes):
+    mesh = geotool.read(real_meshes / "formats/ugrid_mpas/ov_RLL10deg_CSne4.ug")
+    dual = mesh.dual()
+    assert {group.shape.corners for group in groups(mesh.cells)} == {3, 4, 5}
+    assert (len(dual), dual.graph.nnz) == (856, mesh.graph.nnz)
+
+
+def test_mpas_triangles_span_its_cell_graph(real_meshes):
+    mesh = geotool.read(real_meshes / "formats/ugrid_mpas/mesh.QU.1920km.151026.nc")
+    assert (nodal_graph(mesh.cells, len(mesh)) != mesh.graph).nnz == 0
+    np.testing.assert_allclose(np.linalg.norm(mesh.points, axis=1), 1)
+
+
+@pytest.mark.parametrize("name", ["gmsh-3d-binary-32.msh", "gmsh-3d-binary-64.msh"])
+def test_binary_gmsh_equals_its_text_twin(real_meshes, name):
+    binary = geotool.read(real_meshes / "formats/gmsh" / name)
+    text = geotool.read(real_meshes / "formats/gmsh/gmsh-3d-ascii-64.msh")
+    np.testing.assert_allclose(binary.points, text.points, atol=1e-14)
+    np.testing.assert_array_equal(binary.cells.nodes, text.cells.nodes)
+    np.testing.assert_array_equal(*(mesh.cell_data["gmsh:physical"] for mesh in (binary, text)))
