@@ -17,7 +17,7 @@ from geotool.view.voronoi import Diagram, sheet
 _MOST_MARKS = 20_000
 _MOST_EDGES = 120_000
 _FAINTEST_EDGE, _FULL_EDGE = 2.5, 14.0  # lengths in pixels
-_SHEET_PIXELS = 6
+_SHEET_PIXELS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +212,7 @@ class Layers:
         if self.state.trails is None:
             return {}
         paths = (in_space(self.state.trails) + self.shifts[:, None])[self.unclipped(self.middles)]
-        return {"trails": loose(segments(paths), inks.INK, 1.5)}
+        return {"trails": loose(segments(paths), self.theme.border, 1.3)}
 
     def influences(self, camera: Camera) -> Shapes:
         """Draw around each center the circle, or sphere, of one same effective distance."""
@@ -241,7 +241,7 @@ class Layers:
         high = np.minimum(camera.unproject(camera.size[0], 0), self.subject.high)
         if (high <= low)[:2].any():
             return {}
-        lines = self._diagram.borders(*sheet(low, high, _SHEET_PIXELS * camera.pixel))
+        lines = self._diagram.borders(*sheet(low, high, _SHEET_PIXELS * camera.pixel), splits=1)
         return {"cells": loose(lines, self.theme.border, 1.6 if self.state.k < 200 else 1)}
 
     @cached_property
@@ -284,4 +284,4 @@ def _thinned(rows: Array) -> Array:
 
 
 def _mark_size(count: int) -> float:
-    return float(np.clip(130 / np.sqrt(count + 1), 2, 5))
+    return float(np.clip(130 / np.sqrt(count + 1), 2, 4.5))

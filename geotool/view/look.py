@@ -10,7 +10,7 @@ from geotool.view.colours import THEMES
 
 LAYERS = {
     "blocks": "blocks",
-    "edges": "mesh edges",
+    "edges": "edges",
     "cut": "cut edges",
     "changed": "just moved",
     "sample": "sample",
@@ -18,9 +18,9 @@ LAYERS = {
     "centers": "centers",
     "trails": "trails",
     "influences": "influences",
-    "cells": "Voronoi borders",
-    "walls": "Voronoi surfaces",
-    "numbers": "block numbers",
+    "cells": "Voronoi cells",
+    "walls": "cell walls",
+    "numbers": "numbers",
 }
 COLORINGS = ("block", "load", "influence", "weight", "rank")
 

@@ -26,7 +26,6 @@ _FORMATS = (".png", ".jpg", ".jpeg", ".webp", ".pdf", ".tif", ".tiff")
 class Key(NamedTuple):
     """One entry of a legend."""
 
-    layer: str
     label: str
     mark: str  # "line", "dot", "ring" or "center"
     colour: Colour

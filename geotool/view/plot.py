@@ -63,12 +63,14 @@ def plot_partition(
     labels = _checked_labels(getattr(partition, "labels", partition), len(mesh))
     embedded = style.embedded or mesh.points is None
     points = embedding(mesh) if embedded else mesh.points
+    weights = getattr(partition, "weights", None)
+    weights = mesh.weights if weights is None else weights
     assert points is not None
     if len(mesh) <= checked_detail(detail):
-        subject, shown = Subject(points, mesh, weights=mesh.weights), labels
+        subject, shown = Subject(points, mesh, weights=weights), labels
     else:
         rows = np.sort(np.random.default_rng(0).choice(len(mesh), detail, replace=False))
-        weights = None if mesh.weights is None else mesh.weights[rows]
+        weights = None if weights is None else weights[rows]
         subject, shown = Subject(points[rows], weights=weights, total=len(mesh)), labels[rows]
     scene = Scene(subject, _state(partition, labels, shown, mesh, embedded), style, size)
     if style.color_by not in scene.colorings():
@@ -120,7 +122,7 @@ def _state(partition: Any, labels: Array, shown: Array, mesh: Mesh, embedded: bo
         weights = None if mesh.weights is None else mesh.weights.reshape(len(mesh), -1)[:, 0]
         sums = np.bincount(labels, weights).astype(np.float64)
         return State(shown, len(sums), loads=loads(sums, np.full(len(sums), sums.mean())))
-    placed = not embedded or mesh.points is None
+    placed = not embedded
     hierarchy = partition.hierarchy
     return State(
         shown,
@@ -128,7 +130,7 @@ def _state(partition: Any, labels: Array, shown: Array, mesh: Mesh, embedded: bo
         centers=partition.centers if placed else None,
         influences=scalar_influences(partition.influences) if placed else None,
         loads=loads(partition.block_weights, partition.targets),
-        plain_voronoi=getattr(partition, "plain_voronoi", False),
+        plain_voronoi=partition.plain_voronoi,
         group_size=partition.k // hierarchy[0] if len(hierarchy) > 1 else 1,
     )
 

@@ -155,8 +155,8 @@ class Scene:
         over_dots = 6 if self.layers.skin is None and _STACK[name] > 1 else 0
         return (_STACK[name] + over_dots) * step + (reach if name in _ABOVE_SURFACE else 0)
 
-    def legend(self) -> list[Key]:
-        """Return a key for each layer on show that needs one."""
+    def keys(self) -> dict[str, Key]:
+        """Return the legend's entry for each layer that needs one."""
         border = inks.THEMES[self.look.theme].border
         keys = {
             "cut": ("line", inks.CUT),
@@ -168,7 +168,7 @@ class Scene:
             "influences": ("ring", border),
             "cells": ("line", border),
         }
-        return [Key(name, LAYERS[name], *keys[name]) for name in self.shown() if name in keys]
+        return {name: Key(LAYERS[name], *key) for name, key in keys.items()}
 
     def image(self, sharpness: float = 1.0) -> Image.Image:
         """Render with `sharpness` times the camera's pixels each way."""
@@ -192,17 +192,18 @@ class Scene:
             x, y = sharpness * (seen[block, :2] - (0, raised))
             draw.text((x, y), str(block), inks.INK, **style)
 
-    def picture(self, title: str = "", caption: str = "", legend: bool = True) -> Picture:
+    def picture(self, title: str = "", caption: str = "") -> Picture:
         """Render smoothly, and add the texts and the legend."""
-        keys, scale = (self.legend(), self.scale) if legend else ([], None)
+        keys = [key for name, key in self.keys().items() if name in self.shown()]
         caption = "; ".join(filter(None, [caption, self.subject.detail]))
         theme = inks.THEMES[self.look.theme]
-        return Picture.annotated(self.image(2).reduce(2), theme, title, caption, keys, scale)
+        return Picture.annotated(self.image(2).reduce(2), theme, title, caption, keys, self.scale)
 
     def fit(self) -> None:
         """Pan and zoom so that everything shows."""
-        whole = self.layers.places if not self.subject.by_cell else self.layers.skin.points  # type: ignore[union-attr]
-        self.camera = self.camera.fitted(whole if len(whole) else self.subject.points)
+        self.camera = self.camera.fitted(
+            self.layers.places if self.look.explode else self.subject.outline
+        )
 
     def aim(self, window: Any = None, turn: Any = None, zoom: float = 1.0) -> None:
         """Move the camera; `Explorer.aim` documents the arguments."""

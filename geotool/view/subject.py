@@ -118,10 +118,14 @@ class Subject:
         inside = ((grid >= self.low) & (grid <= self.high)).all(axis=-1)
         return grid, inside & (distance <= np.maximum(1.7 * spacing[nearest], step))
 
+    @property
+    def outline(self) -> Floats:
+        """The points that a picture must have room for."""
+        return self.points if self.body is None else self.body.points
+
     def camera(self, size: tuple[int, int]) -> Camera:
         """Return the camera that a view starts with."""
-        outline = self.points if self.body is None else self.body.points
-        return Camera.showing(outline, size, flat=self.flat)
+        return Camera.showing(self.outline, size, flat=self.flat)
 
     def plane(self, axis: str, share: float) -> Plane:
         """Return the plane at `share` of the way along `axis` that opens towards the camera."""

@@ -1,0 +1,132 @@
+"""The public call that sweeps a grid of parameters."""
+
+import itertools
+import sys
+import warnings
+from contextlib import closing
+from dataclasses import fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from geotool.arguments import checked_threads
+from geotool.errors import InputError
+from geotool.mesh import as_mesh
+from geotool.options import DEFAULTS, Options
+from geotool.tuning import workers
+from geotool.tuning.tradeoffs import MEASURES, default_quality, summarise
+from geotool.tuning.trial import Bench
+
+
+def sweep(
+    data: Any,
+    k: Any,
+    *,
+    seeds: Any = None,
+    weights: Any = None,
+    targets: Any = None,
+    previous: Any = None,
+    backend: Any = None,
+    threads: int | None = None,
+    progress: bool = True,
+    plot: bool = True,
+    **grid: Any,
+) -> pd.DataFrame:
+    """Partition once for each combination of parameters and seeds, and measure each result.
+
+    Parameters
+    ----------
+    data : Mesh, points, pyvista or meshio mesh, or path
+    k : int, tuple, or a list of them
+    seeds : int or list of int, optional
+        The seeds to repeat each combination with, or how many. By default only 0.
+    weights, targets, previous
+        As for `partition`, and the same in every run.
+    backend : "numba", "ipyparallel", or an ipyparallel cluster, client or view, optional
+        Where the runs take place: here, or side by side with one whole run on each engine.
+        By default on geotool's local engines if they are running, and otherwise here.
+    threads : int, optional
+        For each run: by default all here, and one on an engine.
+    progress : bool
+        Whether to show a progress bar.
+    plot : bool
+        Whether to show `geotool.view.plot_tradeoffs` of the result, in a notebook.
+    **grid
+        `method`, `preset` or any option of `partition`, with one value or a list of them.
+        A tuple is one value for `k`, and for `epsilon` if there are several weights.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run: its parameters, `seconds`, `steps`, `imbalance`, `balanced`,
+        `objective`, and for a mesh with edges its metrics. `best` marks the combinations that no
+        other of the same k beats in both mean time and mean edge cut (objective, without edges).
+        A run that failed has its message in `error`. After Ctrl-C, the finished runs are returned.
+    """
+    mesh = as_mesh(data)
+    resolved = mesh.resolve_weights(weights)
+    settings = _settings(k, seeds, grid, resolved is not None and resolved.ndim == 2)
+    bench = Bench(mesh, resolved, targets, previous, checked_threads(threads))
+    rows: dict[int, dict[str, Any]] = {}
+    outcomes = workers.outcomes(bench, settings, backend)
+    bar = tqdm(total=len(settings), desc="sweep", unit="run", disable=not progress)
+    with bar, closing(outcomes):
+        try:
+            for index, outcome in outcomes:
+                rows[index] = settings[index] | outcome
+                bar.update()
+        except KeyboardInterrupt:
+            if not rows:
+                raise
+            warnings.warn(f"interrupted after {len(rows)} of {len(settings)} runs", stacklevel=2)
+    table = _table([rows[index] for index in sorted(rows)], list(settings[0]))
+    failed = table["error"][table["error"] != ""]
+    if len(failed):
+        message = f"{len(failed)} of {len(table)} runs failed, the first with: {failed.iloc[0]}"
+        warnings.warn(message, stacklevel=2)
+    if plot and len(failed) < len(table) and _in_notebook():
+        from IPython.display import display
+
+        from geotool.view import plot_tradeoffs
+
+        display(plot_tradeoffs(table))
+    return table
+
+
+def _settings(k: Any, seeds: Any, grid: dict[str, Any], several: bool) -> list[dict[str, Any]]:
+    """Return every combination; the seed varies fastest."""
+    known = {"method", "preset", *(option.name for option in fields(Options))}
+    DEFAULTS.changed(**dict.fromkeys(grid.keys() - known))  # names the misspelt option
+    if seeds is not None and "seed" in grid:
+        raise InputError("give either seeds or seed, not both")
+    seeds = range(int(seeds)) if isinstance(seeds, Integral) else seeds
+    seeds = grid.pop("seed", 0) if seeds is None else seeds
+    axes = {}
+    for name, values in {"k": k, **grid, "seed": seeds}.items():
+        is_one = isinstance(values, tuple) and (name == "k" or (name == "epsilon" and several))
+        if is_one or isinstance(values, str) or not np.iterable(values):
+            values = [values]
+        values = values.tolist() if isinstance(values, np.ndarray) else values
+        axes[name] = [tuple(value) if isinstance(value, list) else value for value in values]
+        if not axes[name]:
+            raise InputError(f"{name} has no values to try")
+    return [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+
+
+def _table(rows: list[dict[str, Any]], parameters: list[str]) -> pd.DataFrame:
+    measured = [name for name in MEASURES if name == "error" or any(name in row for row in rows)]
+    table = pd.DataFrame(rows, columns=[*parameters, *measured])
+    best = np.zeros(len(table), dtype=bool)
+    if (table["error"] == "").any():
+        summary = summarise(table, default_quality(table))
+        for members in summary["rows"][summary["best"]]:
+            best[members] = True
+    table.insert(len(table.columns) - 1, "best", best)
+    return table
+
+
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")

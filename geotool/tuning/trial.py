@@ -1,0 +1,94 @@
+"""One run of a sweep, here or on an engine."""
+
+import contextlib
+import pickle
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import geotool
+from geotool.arrays import Floats, Labels
+from geotool.errors import BalanceWarning
+from geotool.mesh import Mesh
+from geotool.metrics import evaluate
+
+_METRICS = ("edge_cut", "total_comm_volume", "max_comm_volume", "disconnected_blocks")
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What all runs of a sweep share."""
+
+    mesh: Mesh
+    weights: Floats | None
+    targets: Any
+    previous: Any
+    threads: int | None
+
+    def measure(self, setting: dict[str, Any]) -> dict[str, Any]:
+        """Return the figures of one run, or its error."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", BalanceWarning)  # the table has a column for it
+                return self._figures(setting) | {"error": ""}
+        except Exception as error:
+            return failure(error)
+
+    def _figures(self, setting: dict[str, Any]) -> dict[str, Any]:
+        mesh, shared = self.mesh, {"threads": self.threads, "progress": False}
+        has_edges = mesh.graph is not None  # derived now, outside the timing
+        self._load_kernels(setting | shared)
+        inputs = {"weights": self.weights, "targets": self.targets, "previous": self.previous}
+        start = time.perf_counter()
+        part = geotool.partition(mesh, **setting, **inputs, **shared)
+        figures = {"seconds": time.perf_counter() - start, "steps": len(part.history)}
+        figures |= {"imbalance": part.imbalance, "balanced": part.balanced}
+        if mesh.points is not None:
+            figures["objective"] = self._objective(mesh.points, part.labels)
+        if has_edges:
+            metrics = evaluate(mesh, part, diameters=False, threads=self.threads)
+            figures |= {name: getattr(metrics, name) for name in _METRICS}
+        return figures
+
+    def _load_kernels(self, setting: dict[str, Any]) -> None:
+        """Run the setting on a tiny mesh, so that compiling does not count as its time."""
+        dim = 3 if self.mesh.points is None else self.mesh.points.shape[1]
+        weights = None if self.weights is None else np.ones((300, *self.weights.shape[1:]))
+        with contextlib.suppress(Exception):  # the real run reports what is wrong
+            tiny = geotool.examples.delaunay(300, dim=dim)
+            geotool.partition(tiny, **setting | {"k": 3}, weights=weights)
+
+    def _objective(self, points: Floats, labels: Labels) -> float:
+        """Return the weighted mean squared distance from the points to their blocks' means."""
+        weights = np.ones(len(points)) if self.weights is None else self.weights
+        weights = weights.reshape(len(points), -1)[:, 0]
+        totals, squares = np.maximum(np.bincount(labels, weights), 1e-300), 0.0
+        for column in points.T:
+            means = np.bincount(labels, weights * column) / totals
+            squares += float(weights @ (column - means[labels]) ** 2)
+        return squares / float(totals.sum())
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    """Return the figures of a run that failed."""
+    return {"balanced": False, "error": f"{type(error).__name__}: {error}"}
+
+
+# On an engine: the benches of the sweeps under way, so that a mesh travels there only once.
+_benches: dict[str, Bench] = {}
+
+
+def keep(token: str, pickled: bytes | None) -> None:
+    """Store a bench on this engine, or with None drop it."""
+    if pickled is None:
+        _benches.pop(token, None)
+    else:
+        _benches[token] = pickle.loads(pickled)
+
+
+def measure_kept(token: str, setting: dict[str, Any]) -> dict[str, Any]:
+    """Run one setting on a stored bench."""
+    return _benches[token].measure(setting)

@@ -1,0 +1,55 @@
+"""The code that reproduces a run, changes by hand included."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geotool.view.timeline import Timeline
+
+_LONGEST_LITERAL = 16
+
+
+def sources(arguments: dict[str, Any], namespace: Mapping[str, Any]) -> dict[str, str]:
+    """Say how to write each argument that is no plain value: by its name in the caller's code."""
+    names = {id(value): name for name, value in namespace.items() if not name.startswith("_")}
+    written = {}
+    for keyword, value in arguments.items():
+        if isinstance(value, os.PathLike):
+            written[keyword] = repr(os.fspath(value))
+        elif isinstance(value, str) or not _is_plain(value):
+            named = not isinstance(value, str)
+            written[keyword] = names.get(id(value), keyword) if named else repr(value)
+    return written
+
+
+def recipe(timeline: Timeline, written: dict[str, str]) -> str:
+    """Return code that leaves the timeline's result in `part`."""
+    words = [written.get("mesh", "mesh"), _literal(timeline.k)]
+    for keyword, value in timeline.arguments.items():
+        words.append(f"{keyword}={_literal(value) if _is_plain(value) else written[keyword]}")
+    call = ", ".join(words)
+    changed = [(index, step.changes) for index, step in enumerate(timeline.steps) if step.changes]
+    if not changed:
+        return f"part = geotool.partition({call})"
+    lines, taken = [f"with geotool.Run({call}) as run:"], 0
+    for index, changes in changed:
+        if index > taken:
+            lines += [f"    for _ in range({index - taken}):", "        run.step()"]
+        keywords = ", ".join(f"{name}={_literal(value)}" for name, value in changes.items())
+        lines.append(f"    run.update({keywords})")
+        taken = index
+    return "\n".join([*lines, "    part = run.result()"])
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return len(value) <= _LONGEST_LITERAL and all(map(_is_plain, value))
+    return isinstance(value, str | int | float | np.generic | None)
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, tuple):
+        return repr(tuple(np.asarray(value).tolist()))
+    return repr(np.asarray(value).tolist())

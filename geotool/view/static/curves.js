@@ -1,0 +1,52 @@
+// The curves beside the scene. The kernel lays them out once and then sends only numbers.
+
+function curvesPanel(model) {
+  const node = el(".curves");
+  const panels = model.get("form").curves.map(({ name, title, help, item }) => {
+    const reading = el("b");
+    const plot = el(".plot");
+    const heading = el(".heading", {}, el("span", {}, title), reading);
+    const box = el(".curve", { title: help }, heading, plot);
+    box.dataset.curve = name;
+    node.append(box);
+    return { name, item, reading, plot };
+  });
+
+  const floats = (view) => new Float64Array(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
+
+  function draw() {
+    for (const { name, reading, embedded } of panels) {
+      const curve = model.get("curves")[name];
+      if (!curve) continue;
+      reading.textContent = curve.reading;
+      if (!embedded) continue;
+      embedded.figure.x_range.setv({ start: curve.x[0], end: curve.x[1] });
+      embedded.figure.y_range.setv({ start: curve.y[0], end: curve.y[1] });
+      for (const [series, columns] of Object.entries(curve.series)) {
+        const entries = Object.entries(columns).map(([column, view]) => [column, floats(view)]);
+        embedded.doc.get_model_by_name(series).data = Object.fromEntries(entries);
+      }
+    }
+  }
+
+  let scheduled = false;
+  function update() {
+    if (scheduled) return;
+    scheduled = true;
+    requestAnimationFrame(() => {
+      scheduled = false;
+      draw();
+    });
+  }
+
+  const ready = loadBokeh(model.get("bokeh")).then(async (Bokeh) => {
+    for (const panel of panels) panel.embedded = await embedPlot(Bokeh, panel.item, panel.plot);
+    draw();
+    node.dataset.ready = "yes";
+  });
+
+  function remove() {
+    ready.then(() => panels.splice(0).forEach(({ embedded }) => embedded.remove()));
+  }
+  return { node, update, remove };
+}
