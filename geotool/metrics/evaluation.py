@@ -1,17 +1,17 @@
 """The public call that measures a partition."""
 
 import math
-import numbers
 import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotool.arguments import checked_threads
 from geotool.arrays import Floats, Ints, Labels, read_only
+from geotool.backend import resolve
 from geotool.balance import block_targets, imbalances, target_shares
-from geotool.communicator import Alone, Communicator, together
-from geotool.errors import InputError
+from geotool.communicator import Communicator, together
 from geotool.metrics.cuts import measure_boundaries
 from geotool.metrics.diameters import bound_diameters
 from geotool.metrics.interiors import extract_interiors
@@ -63,12 +63,13 @@ def evaluate(
     Metrics
         The same, bit for bit, for any number of threads or ranks.
     """
-    comm = _communicator(backend)
-    with together(comm):
-        threads = _thread_count(threads, comm)
-    request = make_request(mesh, labels, k, weights, targets, diameters, comm)
-    metrics = measure(request, diameters, useful_threads(len(request.labels), threads), comm)
-    is_bare = k is None and targets is None and request.shares is None
+    comm = resolve(backend).communicator()
+    with comm.guard():
+        with together(comm):
+            threads = checked_threads(threads) or (available_threads() if comm.size == 1 else 1)
+        request = make_request(mesh, labels, k, weights, targets, diameters, comm)
+        metrics = measure(request, diameters, useful_threads(len(request.labels), threads), comm)
+    is_bare = k is None and request.shares is None
     if is_bare and metrics.empty_blocks == 1 and metrics.block_sizes[0] == 0:
         warnings.warn(
             "no point has label 0, so block 0 counts as empty; if the labels count from 1, "
@@ -103,24 +104,6 @@ def measure(request: Request, diameters: bool, threads: int, comm: Communicator)
     )
 
 
-def _communicator(backend: Any) -> Communicator:
-    if isinstance(backend, Communicator):
-        return backend
-    if isinstance(backend, str) and backend == "numba":
-        return Alone()
-    from geotool.backend import resolve
-
-    return resolve(backend).communicator()
-
-
-def _thread_count(threads: Any, comm: Communicator) -> int:
-    if threads is None:
-        return available_threads() if comm.size == 1 else 1
-    if not isinstance(threads, numbers.Integral) or threads < 1:
-        raise InputError(f"threads must be a positive integer; got {threads!r:.60}")
-    return int(threads)
-
-
 def _upper_levels(request: Request, rows: Rows, labels: Labels, threads: int) -> list[Level]:
     counts = [math.prod(request.hierarchy[:depth]) for depth in range(1, len(request.hierarchy))]
     return [
@@ -131,7 +114,10 @@ def _upper_levels(request: Request, rows: Rows, labels: Labels, threads: int) ->
 
 def _weigh_blocks(request: Request, sizes: Ints, comm: Communicator) -> tuple[Floats, Floats]:
     """Return the blocks' (k, m) weights and targets."""
-    if request.weights is None:
+    if request.block_weights is not None:
+        weights = request.block_weights
+        is_unit = (weights == sizes[:, None]).all(axis=0)
+    elif request.weights is None:
         weights, is_unit = sizes[:, None].astype(np.float64), np.array([True])
     else:
         sums = [block_sums(w, request.labels, request.k, comm) for w in request.weights.T]

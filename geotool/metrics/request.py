@@ -1,13 +1,13 @@
 """Checks what `evaluate` was given, and that the ranks agree on it."""
 
 import math
-import numbers
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from geotool.arguments import checked_hierarchy
 from geotool.arrays import Array, Floats, Ints, Labels
 from geotool.balance import target_shares
 from geotool.checks import as_floats, first_row
@@ -15,6 +15,7 @@ from geotool.communicator import Communicator, together
 from geotool.errors import InputError
 from geotool.mesh import Mesh, as_mesh
 from geotool.metrics.rows import offsets
+from geotool.result import Partition
 
 # Up to this many blocks may outnumber the points. Beyond it, the labels must be something else.
 _SPARE_BLOCKS = 2**16
@@ -37,6 +38,8 @@ class Request:
         The blocks' relative sizes; None if they are equal.
     targets : ndarray of shape (k, m), or None
         The weights that a Partition aimed at, which then take the place of `shares`.
+    block_weights : ndarray of shape (k, m), or None
+        Those of a Partition that no longer knows its points' weights.
     """
 
     graph: csr_array
@@ -46,7 +49,8 @@ class Request:
     counted: Array
     hierarchy: tuple[int, ...]
     shares: Floats | None
-    targets: Floats | None
+    targets: Floats | None = None
+    block_weights: Floats | None = None
 
     @property
     def k(self) -> int:
@@ -80,15 +84,6 @@ def as_labels(labels: Any, n: int) -> Labels:
     return np.require(array, np.int32, "CA")
 
 
-def as_hierarchy(k: Any) -> tuple[int, ...]:
-    """Return a number of blocks, or a sequence of them such as (4, 16), as a tuple."""
-    levels = tuple(k) if isinstance(k, tuple | list) else (k,)
-    whole = all(isinstance(x, numbers.Integral) and not isinstance(x, bool) for x in levels)
-    if not (levels and whole and min(levels) >= 1):
-        raise InputError(f"k must be a positive integer or a tuple of them; got {k!r:.60}")
-    return tuple(map(int, levels))
-
-
 def require_graph(mesh: Mesh) -> csr_array:
     """Return the mesh's graph, without which there is nothing to cut."""
     if mesh.graph is None:
@@ -99,43 +94,54 @@ def require_graph(mesh: Mesh) -> csr_array:
     return mesh.graph
 
 
-def is_partition(labels: Any) -> bool:
-    """Return whether `labels` is a Partition, or a Snapshot of one, and not a bare array."""
-    return hasattr(labels, "influences")
-
-
 def _local_request(mesh: Mesh, labels: Any, k: Any, weights: Any, targets: Any) -> Request:
+    if isinstance(labels, Partition):
+        return _request_of_partition(mesh, labels, k, weights, targets)
     graph, n = require_graph(mesh), len(mesh)
-    part = labels if is_partition(labels) else None
-    labels = as_labels(labels if part is None else part.labels, n)
-    hierarchy = () if k is None else as_hierarchy(k)
-    resolved, aimed_at = mesh.resolve_weights(weights), None
-    if part is not None:
-        hierarchy = hierarchy or getattr(part, "hierarchy", (len(part.targets),))
-        if targets is None and math.prod(hierarchy) == len(part.targets):
-            aimed_at = np.reshape(part.targets, (len(part.targets), -1))
-            targets = aimed_at[:, aimed_at.sum(axis=0).argmax()] if aimed_at.any() else None
-        if weights is None and hasattr(part, "weights"):
-            resolved = part.weights
-        else:
-            aimed_at = None
+    hierarchy = () if k is None else checked_hierarchy(k)
     if targets is not None and not hierarchy:
         hierarchy = (as_floats(targets, "targets").size or 1,)
     return Request(
-        graph,
-        np.array([0, n]),
-        labels,
-        resolved if resolved is None or resolved.ndim == 2 else resolved[:, None],
-        np.ones(n, bool) if mesh.anchors is None else mesh.anchors == np.arange(n),
-        hierarchy,
-        None if targets is None else target_shares(targets, math.prod(hierarchy)),
-        aimed_at,
+        graph=graph,
+        starts=np.array([0, n]),
+        labels=as_labels(labels, n),
+        weights=_as_columns(mesh.resolve_weights(weights)),
+        counted=np.ones(n, bool) if mesh.anchors is None else mesh.anchors == np.arange(n),
+        hierarchy=hierarchy,
+        shares=None if targets is None else target_shares(targets, math.prod(hierarchy)),
     )
+
+
+def _request_of_partition(
+    mesh: Mesh, part: Partition, k: Any, weights: Any, targets: Any
+) -> Request:
+    """Take from the partition whatever the caller does not override."""
+    request = _local_request(
+        mesh, part.labels, part.hierarchy if k is None else k, weights, targets
+    )
+    if request.k != part.k:
+        raise InputError(f"k is {k}, but the partition has {part.k} blocks")
+    aimed_at = part.targets.reshape(part.k, -1)
+    if targets is None and aimed_at.any():
+        sizes = aimed_at[:, aimed_at.sum(axis=0).argmax()]
+        request = replace(request, shares=target_shares(sizes, part.k))
+    if weights is not None:
+        return request
+    return replace(
+        request,
+        weights=_as_columns(part.weights),
+        targets=aimed_at if targets is None else None,
+        block_weights=_as_columns(part.block_weights) if part.mesh is None else None,
+    )
+
+
+def _as_columns(weights: Floats | None) -> Floats | None:
+    return weights if weights is None or weights.ndim == 2 else weights[:, None]
 
 
 def _agree(request: Request, diameters: bool, comm: Communicator) -> Request:
     """Compare the ranks' arguments, and find where each rank's rows start."""
-    sizes = request.shares, request.targets
+    sizes = request.shares, request.targets, request.block_weights
     facts = {
         "the number of the graph's columns": request.graph.shape[1],
         "k": request.hierarchy or None,

@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,3 +106,8 @@ def test_a_fault_on_one_rank_is_raised_on_all(on_rank_1, message):
         return str(raised.value)
 
     assert len(set(on_ranks(2, work))) == 1
+
+
+def test_real_mpi_ranks(mpi):
+    printed = mpi.run(3, [Path(__file__).with_name("evaluate_on_ranks.py")], timeout=300).stdout
+    assert printed.count("all agree") == 3

@@ -181,3 +181,23 @@ def test_bare_points_and_lone_slices_are_refused():
         geotool.evaluate(np.zeros((4, 2)), [0, 0, 1, 1])
     with pytest.raises(InputError, match='backend="mpi"'):
         geotool.evaluate(grid(4, 1).graph[:2], [0, 1])
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_partition_brings_its_weights_targets_and_hierarchy(weighted, tmp_path):
+    plain = delaunay(701, 2)
+    mesh = Mesh(plain.points, plain.graph, weights=plain.points[:, 1])
+    weights = 1 + plain.points[:, 0] if weighted else None
+    part = geotool.partition(mesh.points, (2, 2), weights=weights, targets=[1, 2, 3, 9])
+    part.save(tmp_path / "part.npz")
+    for given_part in (part, geotool.load(tmp_path / "part.npz")):
+        metrics = geotool.evaluate(mesh, given_part)
+        assert metrics.imbalance == pytest.approx(part.imbalance, abs=1e-9)
+        assert metrics.block_weights == pytest.approx(np.bincount(part.labels, weights))
+        assert [level.groups for level in metrics.levels] == [2, 4]
+    even = geotool.evaluate(mesh, part, targets=[1, 1, 1, 1])
+    assert even.imbalance == pytest.approx(9 / 15 * 4 - 1, abs=0.1)
+    other = geotool.evaluate(mesh, part, weights=mesh.weights)
+    assert other.block_targets == pytest.approx(mesh.weights.sum() / 15 * np.r_[1, 2, 3, 9], 0.01)
+    with pytest.raises(InputError, match="has 4 blocks"):
+        geotool.evaluate(mesh, part, k=5)

@@ -1,0 +1,125 @@
+"""Checks what `compare` was given, before any time is spent on partitioning."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from geotool.arrays import Labels
+from geotool.baselines import METHODS
+from geotool.baselines.metis import is_installed
+from geotool.errors import InputError
+from geotool.mesh import Mesh, as_mesh
+from geotool.metrics.request import as_labels, require_graph
+from geotool.result import Partition
+
+KMEANS = "kmeans"
+REFINED = "kmeans+refine"
+
+
+def named_meshes(meshes: Any) -> dict[str, Mesh]:
+    """Return one mesh, or a list or dict of them, under names that differ."""
+    if isinstance(meshes, Mapping):
+        given = [(str(name), data) for name, data in meshes.items()]
+    else:
+        given = [("", data) for data in (meshes if isinstance(meshes, list | tuple) else [meshes])]
+    if not given:
+        raise InputError("there is no mesh to compare the partitioners on")
+    named: dict[str, Mesh] = {}
+    for name, data in given:
+        mesh = as_mesh(data)
+        stem = Path(data).stem if isinstance(data, str | os.PathLike) else "mesh"
+        name = unused_name(name or mesh.name or stem, named)
+        try:
+            require_graph(mesh)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        named[name] = mesh
+    return named
+
+
+def unused_name(wanted: str, taken: Iterable[str]) -> str:
+    """Return `wanted`, with a number if another name is the same or differs only in case."""
+    folded = {name.casefold() for name in taken}
+    name, number = wanted, 1
+    while name.casefold() in folded:
+        number += 1
+        name = f"{wanted}-{number}"
+    return name
+
+
+def chosen_methods(methods: Any, refine: Any, several_weights: bool) -> tuple[list[str], list[str]]:
+    """Return the names of the rows to compute, and notes on those left out."""
+    notes = []
+    if methods is not None:
+        names = _known_methods(methods)
+    elif several_weights:
+        names = [KMEANS]
+        notes.append("The baselines are left out: they balance only one weight.")
+    else:
+        names = [KMEANS, *(name for name in METHODS if name != "metis" or is_installed())]
+        if "metis" not in names:
+            notes.append("METIS is left out; `pip install pymetis` adds it.")
+    if refine and KMEANS in names:
+        names.insert(names.index(KMEANS) + 1, REFINED)
+    return names, notes
+
+
+def _known_methods(methods: Any) -> list[str]:
+    is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
+    names, known = list(methods) if is_many else [methods], [KMEANS, *METHODS]
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"methods must be among {', '.join(known)}; got {name!r:.60}")
+    return list(dict.fromkeys(names))
+
+
+def outside_labels(
+    labels: Any, meshes: Mapping[str, Mesh], k: int, methods: list[str]
+) -> dict[str, dict[str, Labels]]:
+    """Return other tools' labels by mesh and then by tool."""
+    if not isinstance(labels, Mapping | None):
+        raise InputError(
+            'labels must map each tool\'s name to its labels, as in {"scotch": labels}'
+        )
+    found: dict[str, dict[str, Labels]] = {name: {} for name in meshes}
+    for tool, given in (labels or {}).items():
+        if str(tool) in methods:
+            raise InputError(
+                f"{tool!r} already names one of the methods; call the labels otherwise"
+            )
+        for name, values in _by_mesh(tool, given, list(meshes)).items():
+            try:
+                found[name][str(tool)] = _checked_labels(values, len(meshes[name]), k)
+            except InputError as error:
+                raise InputError(f"{tool} on {name}: {error}") from None
+    return found
+
+
+def _by_mesh(tool: str, given: Any, names: list[str]) -> Mapping[str, Any]:
+    if isinstance(given, Mapping):
+        if sorted(map(str, given)) == sorted(names):
+            return {str(name): values for name, values in given.items()}
+    elif _holds_labelings(given):
+        if len(given) == len(names):
+            return dict(zip(names, given, strict=True))
+    elif len(names) == 1:
+        return {names[0]: given}
+    raise InputError(
+        f"{tool} needs labels for each mesh, in a list or a dict by name: {', '.join(names)}"
+    )
+
+
+def _holds_labelings(given: Any) -> bool:
+    if not isinstance(given, list | tuple) or not given:
+        return False
+    return hasattr(given[0], "__len__") or isinstance(given[0], Partition)
+
+
+def _checked_labels(values: Any, n: int, k: int) -> Labels:
+    labels = as_labels(values.labels if isinstance(values, Partition) else values, n).copy()
+    if labels.max(initial=0) >= k:
+        raise InputError(
+            f"labels must be 0 to {k - 1} for {k} blocks; the largest is {labels.max()}"
+        )
+    return labels

@@ -1,0 +1,206 @@
+"""Runs the partitioners of a comparison and measures their results."""
+
+import math
+import numbers
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import psutil
+from numpy.typing import ArrayLike
+from tqdm.auto import tqdm
+
+from geotool.arguments import checked_hierarchy
+from geotool.comparison import inputs
+from geotool.comparison.entry import Entry
+from geotool.comparison.result import Comparison
+from geotool.errors import BackendError, InputError
+from geotool.mesh import Mesh
+from geotool.metrics import evaluate
+from geotool.metrics.spmv import SpmvCase, measure_spmv
+from geotool.options import options_from
+from geotool.partition import partition
+from geotool.result import Partition
+
+_QUIET_SECONDS = 3
+
+
+def compare(
+    meshes: Any,
+    k: int | tuple[int, ...],
+    *,
+    methods: Sequence[str] | None = None,
+    labels: Mapping[str, Any] | None = None,
+    refine: bool | str = True,
+    spmv: bool | None = None,
+    ranks: int | None = None,
+    repeats: int = 2,
+    epsilon: float | Sequence[float] = 0.03,
+    weights: Any = None,
+    targets: ArrayLike | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    preset: str | None = None,
+    **tuning: Any,
+) -> Comparison:
+    """Partition meshes with k-means and its competitors, and measure them as the paper does.
+
+    Parameters
+    ----------
+    meshes : mesh or path, or a list of them, or a dict of them by name
+        Each must have edges.
+    k : int or tuple of int
+        The number of blocks. With a hierarchy such as (4, 16), the baselines make 64 blocks and
+        the tables also give the cut between the 4 groups of consecutive blocks.
+    methods : list of str, optional
+        By default "kmeans", "rcb", "rib", "multijagged", "hilbert" and, if installed, "metis".
+    labels : dict, optional
+        Other tools' results, as ``{"scotch": labels}``; a Partition will do for labels. With
+        several meshes, each tool has a list of labels, or a dict by mesh name.
+    refine : bool or {"cut", "volume"}, default True
+        Adds the row "kmeans+refine", for k-means with this `refine`.
+    spmv : bool, optional
+        Whether to time the halo exchange of 100 sparse matrix-vector products on MPI ranks
+        that this call starts. By default it does, unless there is no MPI.
+    ranks : int, optional
+        The number of those ranks; by default one for each core, and at most k.
+    repeats : int, default 2
+        Each method's time is the least of so many runs. With 1 it may include compiling.
+    epsilon, weights, targets, seed, threads
+        As for `partition`; they hold for every method and mesh.
+    progress : bool, optional
+        Whether to show a progress bar; by default after a few seconds, in a terminal or notebook.
+    preset, **tuning
+        As for `partition`; they hold for k-means.
+
+    Returns
+    -------
+    Comparison
+        Print it for the tables; a notebook shows the figures too.
+    """
+    blocks = math.prod(checked_hierarchy(k))
+    options_from(preset, {"epsilon": epsilon, "seed": seed, "refine": refine, **_checked(tuning)})
+    _require_count("repeats", repeats)
+    named = inputs.named_meshes(meshes)
+    loads = {name: mesh.resolve_weights(weights) for name, mesh in named.items()}
+    several = any(load is not None and load.ndim == 2 for load in loads.values())
+    tools, notes = inputs.chosen_methods(methods, refine, several)
+    outside = inputs.outside_labels(labels, named, blocks, tools)
+    if not tools and not labels:
+        raise InputError("there is nothing to compare: methods is empty and there are no labels")
+    ranks = _spmv_ranks(spmv, ranks, blocks, notes)
+
+    kmeans = {"k": k, "preset": preset, **tuning}
+    keywords = {inputs.KMEANS: kmeans, inputs.REFINED: {**kmeans, "refine": refine}}
+    entries: dict[str, dict[str, Entry]] = {name: {} for name in named}
+    with _progress_bar(len(named) * len(tools), progress) as bar:
+        for name, mesh in named.items():
+            shared = {"weights": loads[name], "targets": targets, "threads": threads}
+            run = partial(partition, mesh, epsilon=epsilon, seed=seed, progress=False, **shared)
+            measure = partial(evaluate, mesh, k=k, **shared)
+            for tool in tools:
+                bar.set_postfix_str(f"{tool} on {name}", refresh=False)
+                own = keywords.get(tool, {"k": blocks, "method": tool})
+                seconds, part = _least_time(partial(run, **own), repeats)
+                entries[name][tool] = Entry(part.labels, measure(part.labels), seconds)
+                bar.update()
+            for tool, given in outside[name].items():
+                entries[name][tool] = Entry(given, measure(given))
+    if ranks:
+        entries = _with_spmv(entries, named, blocks, ranks)
+    return Comparison(named, entries, (*notes, *_flaws(entries, epsilon)))
+
+
+def _checked(tuning: dict[str, Any]) -> dict[str, Any]:
+    if "method" in tuning:
+        raise InputError("compare takes methods=, a list of names, and not method=")
+    for name in sorted(tuning.keys() & {"backend", "previous", "resume"}):
+        raise InputError(
+            f"compare takes no {name}=; call partition with it and pass the result in labels="
+        )
+    return tuning
+
+
+def _require_count(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 1:
+        raise InputError(f"{name} must be a positive integer; got {value!r:.60}")
+
+
+def _progress_bar(total: int, progress: bool | None) -> tqdm:
+    if progress is None:
+        return tqdm(total=total, desc="compare", leave=False, delay=_QUIET_SECONDS, disable=None)
+    return tqdm(total=total, desc="compare", leave=False, disable=not progress)
+
+
+def _least_time(run: Callable[[], Partition], repeats: int) -> tuple[float, Partition]:
+    least = math.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = run()
+        least = min(least, time.perf_counter() - start)
+    return least, result
+
+
+def _spmv_ranks(spmv: Any, ranks: int | None, k: int, notes: list[str]) -> int:
+    """Return how many ranks to multiply on, or 0 for none, and add what the reader should know."""
+    if spmv not in (None, False, True):
+        raise InputError(f"spmv must be True, False or None; got {spmv!r:.60}")
+    if ranks is not None:
+        _require_count("ranks", ranks)
+    if spmv is not None and not spmv:
+        return 0
+    from geotool_mpi import launcher
+
+    cores = _cores()
+    count = min(k, ranks or cores)
+    try:
+        launcher.command(count)
+    except BackendError as error:
+        if spmv or ranks:
+            raise
+        notes.append(f"The SpMV time is left out: {error}")
+        return 0
+    if count < k:
+        notes.append(
+            f"SpMV: the {k} blocks share {count} MPI rank{'s' * (count > 1)} of this machine, "
+            "so the time follows the number of messages more than their length."
+        )
+    if count > cores:
+        notes.append(f"SpMV: {count} ranks took turns on {cores} cores; expect mostly noise.")
+    return count
+
+
+def _cores() -> int:
+    physical = psutil.cpu_count(logical=False) or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else physical
+    return min(allowed, max(physical, 2))
+
+
+def _with_spmv(
+    entries: dict[str, dict[str, Entry]], meshes: Mapping[str, Mesh], k: int, ranks: int
+) -> dict[str, dict[str, Entry]]:
+    cases = [
+        SpmvCase(meshes[name].graph, [entry.labels for entry in row.values()])
+        for name, row in entries.items()
+    ]
+    return {
+        name: {
+            tool: replace(row[tool], spmv_seconds=result.seconds, messages=result.messages)
+            for tool, result in zip(row, results, strict=True)
+        }
+        for (name, row), results in zip(entries.items(), measure_spmv(cases, k, ranks), strict=True)
+    }
+
+
+def _flaws(entries: dict[str, dict[str, Entry]], epsilon: Any) -> list[str]:
+    """Point out the results that bought their cut with imbalance."""
+    return [
+        f"{tool} on {name} is {entry.metrics.imbalance:.1%} over its targets, more than epsilon."
+        for name, row in entries.items()
+        for tool, entry in row.items()
+        if (entry.metrics.imbalances - 1e-9 > epsilon).any()
+    ]

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from metrics.graphs import delaunay, grid, nearest_seed
+
+import geotool
+from geotool.errors import BackendError
+from geotool.metrics.spmv import SpmvCase, check_product, measure_spmv
+
+
+def test_ranks_exchange_exactly_the_communication_volume(mpi):
+    """Blocks outnumber the ranks, and the last partition leaves a rank without points."""
+    mesh, path = delaunay(500, 3), grid(9, 1)
+    scattered = np.random.default_rng(0).integers(0, 7, 500)
+    weighted = mesh.graph.multiply(np.add.outer(scattered, scattered) + 0.5).tocsr()
+    cases = [
+        SpmvCase(weighted, [nearest_seed(mesh.points, 7), scattered]),
+        SpmvCase(path.graph, [np.arange(9) * 7 // 9, np.zeros(9, int)]),
+    ]
+    for case, results in zip(cases, measure_spmv(cases, k=7, ranks=2), strict=True):
+        tails, heads = case.graph.nonzero()
+        for labels, result in zip(case.partitions, results, strict=True):
+            pairs = {(a, b) for a, b in zip(labels[tails], labels[heads], strict=True) if a != b}
+            assert result.values == geotool.evaluate(case.graph, labels).total_comm_volume
+            assert result.messages == len(pairs)
+            assert result.seconds > 0
+
+
+@pytest.mark.parametrize("wrong", [3.001, np.nan])
+def test_a_wrong_product_is_refused(wrong):
+    with pytest.raises(BackendError, match="row 2"):
+        check_product(np.array([3, 4, wrong]), grid(3, 1).graph, np.array([1.0, 3, 3]))
