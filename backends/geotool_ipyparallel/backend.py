@@ -1,0 +1,26 @@
+"""The backend behind `backend="ipyparallel"` and `backend=cluster`, `client` or `view`."""
+
+import sys
+from typing import Any
+
+from geotool.backend import Backend, Job, Session
+
+
+class IpyparallelBackend(Backend):
+    """The caller steers a run whose points and loops stay on MPI engines.
+
+    Without a handle it uses the local engines of `start_engines`, starting them if need be.
+    """
+
+    @classmethod
+    def accepts(cls, handle: Any) -> bool:
+        ipp = sys.modules.get("ipyparallel")
+        return ipp is not None and isinstance(
+            handle, ipp.Cluster | ipp.Client | ipp.client.view.View
+        )
+
+    def start(self, job: Job) -> Session:
+        # Imported late: MPI ranks load this module too, to ask `accepts`, and need no IPython.
+        from geotool_ipyparallel.session import RemoteSession
+
+        return RemoteSession(job, self.handle)

@@ -1,0 +1,116 @@
+"""Calls a function on a set of engines, and notices when one of them fails or dies."""
+
+import pickle
+import threading
+import time
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from typing import Any
+
+import ipyparallel as ipp
+
+from geotool.errors import BackendError
+from geotool_ipyparallel import engine
+from geotool_mpi.interrupts import HeldInterrupt
+
+_POLL_SECONDS = 0.2
+# How long the other engines get to answer once one has failed.
+_GRACE_SECONDS = 2.0
+
+# Calls must reach all engines in the same order, whichever threads make them.
+_sending = threading.RLock()
+# Calls that some engines never finished after another engine had failed.
+_stranded: weakref.WeakKeyDictionary[ipp.Client, list[Future[Any]]] = weakref.WeakKeyDictionary()
+
+
+class Crew:
+    """Some engines of a client.
+
+    Parameters
+    ----------
+    ids : sequence of int
+        The engines, in the order of the arguments and results of each call.
+    is_running : callable
+        Whether the controller is still there; once it is not, no reply or notice will come.
+    """
+
+    def __init__(
+        self, client: ipp.Client, ids: Sequence[int], is_running: Callable[[], bool]
+    ) -> None:
+        self.client, self.ids, self.is_running = client, list(ids), is_running
+        self._views = [client.direct_view(engine_id) for engine_id in self.ids]
+
+    def call(self, function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """Return `function(*arguments[i])` from each engine i, or raise what one of them raised."""
+        self._check_alive()
+        self._check_free()
+        # An engine whose partners never got the call would wait for them for ever.
+        with _sending, HeldInterrupt():
+            try:
+                replies = [
+                    view.apply_async(function, *mine)
+                    for view, mine in zip(self._views, arguments, strict=True)
+                ]
+            except (KeyError, IndexError, OSError, ipp.NoEnginesRegistered):
+                self._check_alive()
+                raise
+        self._await(replies)
+        return [reply.result() for reply in replies]
+
+    def perform(self, task: str, arguments: Sequence[bytes]) -> list[Any]:
+        """Like `call`, for a function of `engine` and its pickled arguments."""
+        replies = self.call(engine.perform, [(task, mine) for mine in arguments])
+        return [pickle.loads(reply) for reply in replies]
+
+    def tell(self, task: str, *arguments: Any) -> None:
+        """Have each engine that is left do a task of its own, without waiting for it."""
+        for view in self._views:
+            with suppress(KeyError, IndexError, OSError, RuntimeError, ipp.NoEnginesRegistered):
+                view.apply_async(engine.perform, task, pickle.dumps(arguments))
+
+    def _await(self, replies: list[Future[Any]]) -> None:
+        pending = set(replies)
+        while pending:
+            done, pending = wait(pending, _POLL_SECONDS, FIRST_COMPLETED)
+            if any(map(_failure_of, done)):
+                _stranded[self.client] = list(wait(pending, _GRACE_SECONDS).not_done)
+                self._check_alive()
+                failures = (_failure_of(reply) for reply in replies if reply.done())
+                raise next(filter(None, failures))
+            if not done:
+                self._check_alive()
+
+    def _check_alive(self) -> None:
+        lost = sorted(set(self.ids) - set(self.client.ids))
+        if lost:
+            raise BackendError(f"engine {', '.join(map(str, lost))} died. {engine.GO_ON}")
+        if self.client._closed or not self.is_running():
+            raise BackendError(f"the engines have died or been stopped. {engine.GO_ON}")
+
+    def _check_free(self) -> None:
+        stranded = _stranded.get(self.client)
+        if not stranded:
+            return
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for reply in stranded:
+            if wait([reply], max(0, deadline - time.monotonic())).not_done:
+                raise BackendError(
+                    "some engines are still in an earlier call that failed on another engine. If "
+                    "they wait for it in MPI they never finish: restart them, with "
+                    "geotool_ipyparallel.stop_engines() or cluster.restart_engines_sync()."
+                )
+        del _stranded[self.client]
+
+
+def _failure_of(reply: Future[Any]) -> BaseException | None:
+    error = reply.exception()
+    if error is None:
+        result = reply.result()
+        return result.error() if isinstance(result, engine.Failure) else None
+    if isinstance(error, ipp.RemoteError) and error.ename == "EngineError":
+        return BackendError(f"an engine died. {engine.GO_ON}")
+    failure = BackendError(f"an engine failed: {error}")
+    failure.__cause__ = error
+    return failure

@@ -1,0 +1,119 @@
+"""What runs on an engine: one rank's programs, kept between the notebook's calls."""
+
+import pickle
+import traceback
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import ipyparallel as ipp
+from IPython import get_ipython
+
+from geotool.arguments import as_previous
+from geotool.backend import Job, Session
+from geotool.errors import BackendError, InputError
+from geotool.mesh import Mesh, as_mesh
+from geotool_mpi.backend import MpiBackend, world
+
+GO_ON = (
+    "A run's last snapshot is intact: go on from it with "
+    "geotool.Run(data, k, resume=run.snapshot), in-process or on new engines."
+)
+
+_meshes: dict[str, Mesh] = {}
+_sessions: dict[str, Session] = {}
+_communicators: dict[tuple[int, ...], Any] = {}
+
+
+class Failure(NamedTuple):
+    """An engine's exception, in a form that always pickles."""
+
+    is_input_error: bool
+    message: str
+    traceback: str
+
+    def error(self) -> Exception:
+        error = (InputError if self.is_input_error else BackendError)(self.message)
+        if not self.is_input_error:
+            error.add_note(f"\nOn the engine:\n{self.traceback}")
+        return error
+
+
+def is_remote(value: Any) -> bool:
+    """Return whether `value` stands for something that each engine has or makes itself."""
+    return isinstance(value, ipp.Reference) or callable(value)
+
+
+def perform(task: str, arguments: bytes) -> bytes | Failure:
+    """Call a function of this module. Plain bytes travel, whatever serializer the user chose."""
+    try:
+        result = _TASKS[task](*pickle.loads(arguments))
+        return pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+    except BaseException as error:
+        ours = isinstance(error, InputError | BackendError)
+        message = str(error) if ours else f"on an engine: {type(error).__name__}: {error}"
+        return Failure(isinstance(error, InputError), message, traceback.format_exc())
+
+
+def load(key: str, data: Any, rank: int, size: int) -> int:
+    """Fetch or make this rank's points, and return their number."""
+    try:
+        _meshes[key] = as_mesh(_fetched(data, rank, size))
+    except InputError as error:
+        raise InputError(f"on rank {rank}: {error}") from None
+    except BaseException as error:
+        raise BackendError(f"on rank {rank}: {type(error).__name__}: {error}") from error
+    return len(_meshes[key])
+
+
+def start(key: str, job: bytes, world_ranks: tuple[int, ...]) -> Any:
+    """Sort the points, together with the engines that have `world_ranks`."""
+    backend = MpiBackend(_communicator(world_ranks))
+    comm = backend.communicator()
+    with comm.guard():
+        own = pickle.loads(job)  # in the guard, as it may fail on one engine only
+        if key in _meshes:
+            own = _completed(own, _meshes.pop(key), comm.rank, comm.size)
+        _sessions[key] = backend.start(own)
+    return _sessions[key].problem() if comm.rank == 0 else None
+
+
+def call(key: str, method: str, arguments: tuple[Any, ...], wanted: bool) -> Any:
+    """Call a method of the session. What all ranks share is `wanted` from only one."""
+    if key not in _sessions:
+        raise BackendError(f"the engines were restarted, and have lost the points. {GO_ON}")
+    result = getattr(_sessions[key], method)(*arguments)
+    return result if wanted else None
+
+
+def forget(key: str) -> None:
+    _meshes.pop(key, None)
+    _sessions.pop(key, None)
+
+
+_TASKS: dict[str, Any] = {task.__name__: task for task in (load, start, call, forget)}
+
+
+def _completed(job: Job, mesh: Mesh, rank: int, size: int) -> Job:
+    previous = job.previous
+    if previous is not None and is_remote(previous.labels):
+        previous = as_previous(_fetched(previous.labels, rank, size))
+    return replace(job, data=mesh, weights=_fetched(job.weights, rank, size), previous=previous)
+
+
+def _fetched(value: Any, rank: int, size: int) -> Any:
+    if isinstance(value, ipp.Reference):
+        try:
+            return value.get_object(get_ipython().user_ns)
+        except NameError as error:
+            raise InputError(f"cannot look up {value.name!r} on the engine: {error}") from None
+    return value(rank, size) if callable(value) else value
+
+
+def _communicator(world_ranks: tuple[int, ...]) -> Any:
+    """Return the communicator of some ranks. The other ranks need not take part."""
+    everyone = world()
+    if len(world_ranks) == everyone.size:
+        return everyone
+    if world_ranks not in _communicators:
+        _communicators[world_ranks] = everyone.Create_group(everyone.group.Incl(world_ranks))
+    return _communicators[world_ranks]

@@ -1,0 +1,149 @@
+"""Starts a controller and MPI engines on this machine."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import ipyparallel as ipp
+from tqdm.auto import tqdm
+
+from geotool.errors import BackendError
+from geotool_mpi import launcher
+
+T = TypeVar("T")
+
+_START_SECONDS = 180
+_CONTROLLER_FLAGS = (
+    "--ip=127.0.0.1",
+    "--location=127.0.0.1",
+    "--nodb",  # or it keeps a copy of every array that passes through
+    "--usethreads",
+    "--IPController.broadcast_scheduler_depth=0",
+    # An engine counts as started after its first heartbeat. Deaths are the keeper's business.
+    "--ping=500",
+    "--HeartMonitor.max_heartmonitor_misses=1000",
+)
+_ENGINE_FLAGS = (
+    "--mpi",
+    f"--timeout={_START_SECONDS}",
+    f"--IPEngine.wait_for_url_file={_START_SECONDS}",
+    "--IPEngine.max_heartbeat_misses=0",
+)
+
+
+class _QuietClient(ipp.Client):
+    """A client that leaves `%px` to the user's own cluster unless it is asked to take it."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        self._connecting = True
+        super().__init__(*args, **options)
+        self._connecting = False
+
+    def activate(self, *args: Any, **options: Any) -> Any:
+        return None if self._connecting else super().activate(*args, **options)
+
+
+class LocalEngines:
+    """A controller on loopback and `count` engines under one mpiexec, tied to this process."""
+
+    def __init__(self, count: int) -> None:
+        mpiexec = launcher.command(count)
+        self.count = count
+        self._owner = os.getpid()
+        self._client: ipp.Client | None = None
+        self._folder = Path(tempfile.mkdtemp(prefix="geotool-engines-"))
+        self._log = tempfile.TemporaryFile("a+", errors="replace")  # noqa: SIM115
+        self._keeper = self._launch(mpiexec)
+        try:
+            self._connect()
+        except BaseException:
+            self.stop()
+            raise
+
+    @property
+    def client(self) -> ipp.Client:
+        if self._client is None:
+            raise BackendError("the local engines have been stopped")
+        return self._client
+
+    @property
+    def alive(self) -> bool:
+        """Whether every engine is still there."""
+        return (
+            self._client is not None
+            and os.getpid() == self._owner
+            and self._keeper.poll() is None
+            and not self._client._closed
+            and len(self._client.ids) == self.count
+        )
+
+    def serves(self, client: ipp.Client) -> bool:
+        return client is self._client
+
+    def stop(self) -> None:
+        """End the engines and the controller, and wait for that."""
+        if os.getpid() != self._owner:
+            return
+        client, self._client = self._client, None
+        if client is not None:
+            client.close(linger=0)
+        self._keeper.terminate()
+        self._keeper.communicate()
+        self._log.close()
+
+    def _launch(self, mpiexec: list[str]) -> subprocess.Popen[str]:
+        shared = [f"--profile-dir={self._folder}", "--log-level=WARN"]
+        controller = [sys.executable, "-m", "ipyparallel.controller", *shared, *_CONTROLLER_FLAGS]
+        engine = [sys.executable, "-m", "ipyparallel.engine", *shared, *_ENGINE_FLAGS]
+        environment = launcher.environment()
+        environment.pop("IPP_CONNECTION_INFO", None)
+        keeper = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("keeper.py"))],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            env=environment,
+            text=True,
+            start_new_session=True,  # out of reach of the notebook's interrupts
+        )
+        commands = [controller, [*mpiexec, *engine]]
+        plan = {"owner": self._owner, "folder": str(self._folder), "commands": commands}
+        print(json.dumps(plan), file=keeper.stdin, flush=True)
+        return keeper
+
+    def _connect(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        with tqdm(total=self.count, desc="Starting MPI engines", unit="engine") as bar:
+            address = self._wait_for(self._read_address, deadline)
+            client = self._client = _QuietClient(
+                address, profile_dir=str(self._folder), timeout=_START_SECONDS
+            )
+
+            def all_registered() -> bool:
+                if arrived := len(client.ids) - bar.n:
+                    bar.update(arrived)
+                return bar.n == self.count
+
+            self._wait_for(all_registered, deadline)
+
+    def _read_address(self) -> dict[str, Any] | None:
+        with suppress(FileNotFoundError, json.JSONDecodeError):
+            return json.loads((self._folder / "security/ipcontroller-client.json").read_text())
+        return None
+
+    def _wait_for(self, probe: Callable[[], T | None], deadline: float) -> T:
+        while not (found := probe()):
+            ended = self._keeper.poll() is not None
+            if ended or time.monotonic() > deadline:
+                what = "ended while starting" if ended else f"did not start in {_START_SECONDS} s"
+                self._log.seek(0)
+                raise BackendError(f"the local MPI engines {what}:\n{self._log.read()[-3000:]}")
+            time.sleep(0.05)
+        return found

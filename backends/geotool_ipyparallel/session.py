@@ -1,0 +1,139 @@
+"""A run whose ranks are on engines, as the notebook sees it."""
+
+import pickle
+import uuid
+import weakref
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from geotool.arrays import Floats, Labels
+from geotool.checks import as_weights
+from geotool.errors import InputError
+from geotool.kmeans.inputs import checked_labels, split_job
+from geotool.kmeans.problem import Problem
+from geotool.kmeans.state import State
+from geotool.mesh import Mesh, as_mesh
+from geotool.options import Options
+from geotool.session import Job, Outcome, Progress, Sample
+from geotool_ipyparallel.clusters import enlist
+from geotool_ipyparallel.engine import is_remote
+
+
+class RemoteSession:
+    """Sends the points once, and then forwards each call to the programs on the engines."""
+
+    def __init__(self, job: Job, handle: Any) -> None:
+        self.mesh: Mesh | None = None
+        if not is_remote(job.data):
+            if is_remote(job.weights) or (job.previous and is_remote(job.previous.labels)):
+                raise InputError("weights and previous can be on the engines only if data is too")
+            self.mesh = as_mesh(job.data)
+            job = replace(job, data=self.mesh)
+        self._job = job
+        self._crew, self._world_ranks = enlist(handle)
+        self._problem = self._open()
+
+    def problem(self) -> Problem:
+        return self._problem
+
+    def first_state(self, options: Options) -> State:
+        return self._shared("first_state", options)
+
+    def advance(self, state: State, steps: int) -> Progress:
+        return self._shared("advance", state, steps)
+
+    def labels(self, state: State) -> Labels:
+        return np.concatenate(self._call("labels", (state,), from_all=True))
+
+    def outcome(self, state: State) -> Outcome:
+        outcomes: list[Outcome] = self._call("outcome", (state,), from_all=True)
+        firsts = accumulate((len(outcome.labels) for outcome in outcomes), initial=0)
+        moved = [outcome.moved + first for outcome, first in zip(outcomes, firsts, strict=False)]
+        return outcomes[0]._replace(
+            labels=np.concatenate([outcome.labels for outcome in outcomes]),
+            moved=np.concatenate(moved),
+        )
+
+    def sample(self, limit: int) -> Sample:
+        return self._shared("sample", limit)
+
+    def sample_labels(self, state: State, limit: int) -> Labels:
+        return self._shared("sample_labels", state, limit)
+
+    def active_sample(self, state: State, limit: int) -> Floats:
+        return self._shared("active_sample", state, limit)
+
+    def close(self) -> None:
+        self._release()
+
+    def _open(self) -> Problem:
+        self._key = uuid.uuid4().hex
+        self._release = weakref.finalize(self, self._crew.tell, "forget", self._key)
+        try:
+            size = len(self._world_ranks)
+            jobs = self._load() if self.mesh is None else split_job(self._job, size)
+            arguments = [(self._key, _pickled(job), self._world_ranks) for job in jobs]
+            del jobs
+            return self._crew.perform("start", [pickle.dumps(each) for each in arguments])[0]
+        except BaseException:
+            self.close()
+            raise
+
+    def _load(self) -> list[Job]:
+        """Have the engines fetch their points, and return each one's share of the other inputs."""
+        job, size = self._job, len(self._world_ranks)
+        arguments = [_pickled((self._key, job.data, rank, size)) for rank in range(size)]
+        bounds = list(accumulate(self._crew.perform("load", arguments), initial=0))
+        weights, previous = [job.weights] * size, [job.previous] * size
+        if not (job.weights is None or is_remote(job.weights) or _names_fields(job.weights)):
+            weights = _dealt(as_weights(job.weights, bounds[-1]), bounds)
+        if job.previous is not None and not is_remote(job.previous.labels):
+            labels = checked_labels(job.previous.labels, int(np.prod(job.hierarchy)))
+            previous = [job.previous._replace(labels=own) for own in _dealt(labels, bounds)]
+        return [
+            replace(job, data=None, weights=own_weights, previous=own_previous)
+            for own_weights, own_previous in zip(weights, previous, strict=True)
+        ]
+
+    def _shared(self, method: str, *arguments: Any) -> Any:
+        return self._call(method, arguments, from_all=False)[0]
+
+    def _call(self, method: str, arguments: tuple[Any, ...], *, from_all: bool) -> list[Any]:
+        if not self._release.alive:
+            self._reopen()
+        first, others = (
+            pickle.dumps((self._key, method, arguments, wanted)) for wanted in (True, from_all)
+        )
+        return self._crew.perform("call", [first] + [others] * (len(self._world_ranks) - 1))
+
+    def _reopen(self) -> None:
+        """Send the points again, so that a closed run's snapshots give labels as in-process."""
+        if self._open().fingerprint != self._problem.fingerprint:
+            self.close()
+            raise InputError("this run is closed, and its points have changed since")
+
+
+def _pickled(value: Any) -> bytes:
+    """Pickle a notebook's functions too, with the globals that they use."""
+    try:
+        return cloudpickle.dumps(value)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"cannot send the function to the engines: {error}. It must not use a client, an open "
+            "file or the like from outside."
+        ) from None
+
+
+def _names_fields(weights: Any) -> bool:
+    is_list = isinstance(weights, list | tuple) and len(weights) > 0
+    return isinstance(weights[0] if is_list else weights, str)
+
+
+def _dealt(rows: Any, bounds: Sequence[int]) -> list[Any]:
+    """Cut `rows` at the inner bounds. The last rank takes what is left, be it more or less."""
+    return [rows[start:stop] for start, stop in pairwise([*bounds[:-1], len(rows)])]

@@ -1,0 +1,54 @@
+"""The backend behind `backend="mpi"` and `backend=comm`."""
+
+import os
+import sys
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from geotool.backend import Backend, Job, Program, Session
+from geotool.errors import BackendError
+
+if TYPE_CHECKING:
+    from geotool_mpi.communicator import MpiCommunicator
+
+# Where launchers tell a rank the size of its job.
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+
+
+class MpiBackend(Backend):
+    """Every rank of a communicator, by default COMM_WORLD, makes each call with its own points."""
+
+    @classmethod
+    def accepts(cls, handle: Any) -> bool:
+        mpi = sys.modules.get("mpi4py.MPI")
+        return mpi is not None and isinstance(handle, mpi.Comm)
+
+    def communicator(self) -> "MpiCommunicator":
+        comm = world() if self.handle is None else self.handle
+        from geotool_mpi.communicator import MpiCommunicator
+
+        return MpiCommunicator(comm)
+
+    def start(self, job: Job) -> Session:
+        comm = self.communicator()
+        if job.threads is None:
+            job = replace(job, threads=comm.threads)
+        return Program(job, comm)
+
+
+def world() -> Any:
+    """Initialise MPI and return COMM_WORLD, unless that is not the job the launcher started."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise BackendError(
+            "mpi4py finds no MPI library: `pip install mpich`, or load your site's MPI module"
+        ) from error
+    launched = max(int(os.environ.get(name) or 1) for name in _SIZE_VARIABLES)
+    if MPI.COMM_WORLD.size == 1 < launched:
+        raise BackendError(
+            f"mpiexec started {launched} ranks, but each is alone in its MPI world: that mpiexec "
+            f"does not belong to {MPI.get_vendor()[0]}, which mpi4py loaded. Use that MPI's "
+            "mpiexec, or choose the library with the variable MPI4PY_LIBMPI."
+        )
+    return MPI.COMM_WORLD
