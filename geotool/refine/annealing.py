@@ -27,6 +27,18 @@ class Schedule(NamedTuple):
     hardening: float = 1.0  # the last stiffness, as a multiple of the first
 
 
+class _Work(NamedTuple):
+    """What the sweeps need besides the graph and its state."""
+
+    temperatures: Floats  # for each sweep
+    springs: Floats  # for each sweep
+    scales: Floats  # (m,) one over the average vertex's weights
+    units: Array  # (n,) the gain that counts as 1 at a vertex
+    boundary: Array  # the vertices to sweep over, and room for those that join them
+    listed: Array  # (n,) whether a vertex is in `boundary`, or must never be
+    pressures: Floats  # (k,)
+
+
 def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
     """Sweep over the boundary while cooling down. Blocks may end a little out of bounds."""
     listed = state.outer > 0
@@ -34,39 +46,37 @@ def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Sched
     if on_boundary.size == 0:
         return
     listed[: graph.fixed] = True
-    boundary = np.empty(2 * graph.size + 1, np.uint32)
-    boundary[: len(on_boundary)] = on_boundary
-    edge = 1.0 if state.volume else float(state.total.sum()) / len(graph.costs)
     progress = np.arange(schedule.sweeps) / schedule.sweeps
-    temperatures = edge * schedule.heat * (1 - (1 - schedule.cooling) * progress)
-    temperatures[-2:] = 0
-    springs = edge * schedule.stiffness * (1 + (schedule.hardening - 1) * progress**4)
-    scales = (graph.size - graph.fixed) / np.maximum(graph.weights[graph.fixed :].sum(axis=0), 1)
-    seed, pressures = int(rng.integers(2**62)), np.empty(len(state.counts))
-    _sweep(
-        *(graph, state, temperatures, springs, scales, _LOSSES, seed),
-        *(boundary, len(on_boundary), listed, pressures),
+    work = _Work(
+        schedule.heat * (1 - (1 - schedule.cooling) * progress),
+        schedule.stiffness * (1 + (schedule.hardening - 1) * progress**4),
+        (graph.size - graph.fixed) / np.maximum(graph.weights[graph.fixed :].sum(axis=0), 1),
+        _units(graph, state, on_boundary),
+        np.empty(2 * graph.size + 1, np.uint32),
+        listed,
+        np.empty(len(state.counts)),
     )
+    work.temperatures[-2:] = 0
+    work.boundary[: len(on_boundary)] = on_boundary
+    _sweep(graph, state, work, len(on_boundary), int(rng.integers(2**62)))
+
+
+def _units(graph: Graph, state: State, on_boundary: Array) -> Array:
+    """Return the typical edge cost, kept near each vertex's own so that no region melts."""
+    if state.volume:
+        return np.ones(graph.size, np.float32)
+    local = np.divide(state.total, np.diff(graph.starts).clip(1), dtype=np.float32)
+    sample = np.sort(local[on_boundary[:: len(on_boundary) // 512 + 1]])
+    return np.minimum(np.maximum(sample[len(sample) // 2], local / 2), local * 2)
 
 
 @lean_kernel
-def _sweep(
-    graph: Graph,
-    state: State,
-    temperatures: Floats,
-    springs: Floats,
-    scales: Floats,
-    losses: Floats,
-    random: int,
-    boundary: Array,
-    count: int,
-    listed: Array,
-    pressures: Floats,
-) -> None:
-    for block in range(len(pressures)):
-        pressures[block] = _pressure(state, block, scales)
-    for sweep in range(len(temperatures)):
-        temperature, spring = temperatures[sweep], springs[sweep]
+def _sweep(graph: Graph, state: State, work: _Work, count: int, random: int) -> None:
+    boundary, listed = work.boundary, work.listed
+    for block in range(len(work.pressures)):
+        work.pressures[block] = _pressure(state, block, work.scales)
+    for sweep in range(len(work.temperatures)):
+        temperature, spring = work.temperatures[sweep], work.springs[sweep]
         kept, end = 0, count
         for place in range(count):
             vertex = boundary[place]
@@ -74,22 +84,21 @@ def _sweep(
             boundary[np.uint32(kept)], listed[vertex] = vertex, on_boundary
             kept += on_boundary
             random = random * 6364136223846793005 + 1442695040888963407
-            allowance = temperature * losses[(random >> 54) & 1023]
-            source = signed(state.labels[vertex])
-            hope = cut_gain_bound(state, vertex) + allowance + spring * pressures[np.uint32(source)]
-            if state.volume:
-                hope += 0.4 * state.total[vertex]
-            if (hope < 0) | (not on_boundary):
+            allowance = temperature * _LOSSES[(random >> 54) & 1023]
+            source, unit = signed(state.labels[vertex]), work.units[vertex]
+            push = allowance + spring * work.pressures[np.uint32(source)]
+            # A move can lower the volume though it raises the cut somewhat.
+            hope = cut_gain_bound(state, vertex) + state.volume * 0.4 * state.total[vertex]
+            if (hope + unit * push < 0) | (not on_boundary):
                 continue
             target = _random_neighbouring_block(graph, state, vertex, (random >> 22) & 0x3FFFFFFF)
-            relief = _relief(graph, state, vertex, source, target, scales)
-            if move_gain(graph, state, signed(vertex), target) + spring * relief + allowance < 0:
+            push = allowance + spring * _relief(graph, state, vertex, source, target, work.scales)
+            gain = move_gain(graph, state, signed(vertex), target)
+            if gain + unit * push < 0 or not may_leave(graph, state, signed(vertex)):
                 continue
-            if not may_leave(graph, state, signed(vertex)):
-                continue
-            move(graph, state, vertex, target)
-            pressures[source] = _pressure(state, source, scales)
-            pressures[target] = _pressure(state, target, scales)
+            move(graph, state, signed(vertex), target)
+            work.pressures[source] = _pressure(state, source, work.scales)
+            work.pressures[target] = _pressure(state, target, work.scales)
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 other = graph.neighbours[arc]
                 boundary[np.uint32(end)] = other

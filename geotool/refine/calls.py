@@ -21,7 +21,7 @@ from geotool.mesh import Mesh, as_mesh
 from geotool.metrics.request import as_labels
 from geotool.options import DEFAULTS
 from geotool.refine.embedding import graph_coordinates
-from geotool.refine.graph import block_loads, from_matrix
+from geotool.refine.graph import block_loads, from_matrix, subgraph
 from geotool.refine.steps import Corners, graph_of, refinement_steps
 from geotool.result import Partition, balance_notes, warn_unless_balanced
 from geotool.session import Job
@@ -162,7 +162,6 @@ def _improved(mesh: Mesh, start: Labels, job: Job, threads: int) -> Partition:
         notes=(*misses, note) if note else misses,
         mesh=mesh,
         weights=mesh.resolve_weights(job.weights),
-        _total_points=inputs.n,
     )
 
 
@@ -205,4 +204,6 @@ def embed(data: Any, dim: int = 3, seed: int = 0) -> Floats:
     corners = Corners.of(mesh)
     if corners is None:
         return graph_coordinates(graph, dim, _EMBEDDED_SIZE, rng)
-    return graph_coordinates(corners.graph(graph), dim, _EMBEDDED_SIZE, rng)[corners.leaders]
+    return graph_coordinates(subgraph(graph, corners.members), dim, _EMBEDDED_SIZE, rng)[
+        corners.leaders
+    ]

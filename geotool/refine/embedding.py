@@ -5,25 +5,27 @@ import numpy as np
 from geotool.arrays import Array, Floats, Labels
 from geotool.jit import lean_kernel
 from geotool.refine.coarsening import coarsen
-from geotool.refine.graph import Graph
+from geotool.refine.graph import Graph, signed
 from geotool.refine.pieces import find_pieces
+from geotool.refine.queue import Queue, is_empty, new_queue, pop, put
 
 _PIVOTS = 16
+_EDGE = 8  # the length of an average edge, in the whole numbers of the search
+_FAR = 2**31 - 1
 # Only this many components, the largest, get an eigenproblem of their own.
 _SOLVED_COMPONENTS = 256
 
 
 def graph_coordinates(graph: Graph, dim: int, size: int, rng: np.random.Generator) -> Floats:
     """Embed a version of `graph` with about `size` vertices, and interpolate to all of them."""
-    plain = graph._replace(costs=np.ones_like(graph.costs), weights=np.ones((graph.size, 1)))
-    levels = list(coarsen(plain, np.zeros(graph.size, np.int32), size, rng))
-    graphs = [plain, *(level.graph for level in levels)]
+    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), size, rng))
+    graphs = [graph, *(level.graph for level in levels)]
     components, firsts = find_pieces(graphs[-1], np.zeros(graphs[-1].size, np.int32))
     points = _pivot_mds(graphs[-1], components, len(firsts), dim, rng)
-    points = _side_by_side(points, components, len(firsts))
+    points = _smoothed(graphs[-1], _side_by_side(points, components, len(firsts)))
     for finer, level in zip(graphs[-2::-1], levels[::-1], strict=True):
-        points = _smoothed(finer, np.take(points, level.parents, axis=0))
-    return points if levels else _smoothed(plain, points)
+        points = _smoothed(finer, _smoothed(finer, np.take(points, level.parents, axis=0)))
+    return points
 
 
 def _pivot_mds(
@@ -34,35 +36,43 @@ def _pivot_mds(
     by_component = np.argsort(components, kind="stable")
     begins = np.cumsum(sizes) - sizes
     pivots = by_component[begins + rng.integers(sizes)]
-    hops = np.full((_PIVOTS, graph.size), -1, np.int32)
-    nearest = np.full(graph.size, graph.size, np.int32)
-    _hops_from_pivots(graph, components, pivots, hops, nearest, np.empty(graph.size + 1, np.uint32))
-    points = np.ascontiguousarray(hops[1 : dim + 1].T, np.float64)
+    distances = np.full((_PIVOTS, graph.size), _FAR, np.int32)
+    nearest = np.full(graph.size, _FAR, np.int32)
+    _search_from_pivots(
+        _with_lengths(graph), components, pivots, distances, nearest, new_queue(graph.size)
+    )
+    points = np.ascontiguousarray(distances[1 : dim + 1].T / _EDGE)
     for component in np.argsort(-sizes, kind="stable")[:_SOLVED_COMPONENTS]:
         if sizes[component] > 1:
             members = by_component[begins[component] :][: sizes[component]]
-            points[members] = _classical_scaling(np.take(hops, members, axis=1), dim)
+            points[members] = _classical_scaling(np.take(distances, members, axis=1) / _EDGE, dim)
     return points
 
 
+def _with_lengths(graph: Graph) -> Graph:
+    """Replace costs by lengths. Merged vertices that share a long border lie close together."""
+    mean = graph.costs.mean() if len(graph.costs) else 1
+    lengths = np.rint(_EDGE * np.clip(mean / graph.costs, 0.5, 2))
+    return graph._replace(costs=lengths.astype(np.int32))
+
+
 @lean_kernel
-def _hops_from_pivots(
-    graph: Graph, components: Labels, pivots: Array, hops: Array, nearest: Array, line: Array
+def _search_from_pivots(
+    graph: Graph, components: Labels, pivots: Array, distances: Array, nearest: Array, queue: Queue
 ) -> None:
     """Search from one pivot in each component at once; the next is the farthest from all so far."""
-    for turn in range(len(hops)):
-        distance = hops[turn]
-        for component in range(len(pivots)):
-            distance[pivots[component]], line[component] = 0, pivots[component]
-        head, count = 0, len(pivots)
-        while head < count:
-            vertex = line[head]
-            head += 1
+    for turn in range(len(distances)):
+        distance = distances[turn]
+        for pivot in pivots:
+            distance[pivot] = 0
+            put(queue, pivot, signed(0))
+        while not is_empty(queue):
+            vertex = pop(queue)
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other = graph.neighbours[arc]
-                if distance[other] < 0:
-                    distance[other], line[count] = distance[vertex] + 1, other
-                    count += 1
+                other, reach = graph.neighbours[arc], distance[vertex] + graph.costs[arc]
+                if reach < distance[other]:
+                    distance[other] = reach
+                    put(queue, signed(other), -reach)
         for vertex in range(len(nearest)):
             nearest[vertex] = min(nearest[vertex], distance[vertex])
         for vertex in range(len(nearest)):
@@ -70,12 +80,12 @@ def _hops_from_pivots(
                 pivots[components[vertex]] = vertex
 
 
-def _classical_scaling(hops: Array, dim: int) -> Floats:
+def _classical_scaling(distances: Array, dim: int) -> Floats:
     """Turn (pivots, n) distances into (n, dim) coordinates.
 
     The products use einsum, since BLAS would round differently for each thread count.
     """
-    squares = hops.astype(np.float64) ** 2
+    squares = distances**2
     squares -= squares.mean(axis=1, keepdims=True)
     squares -= squares.mean(axis=0)
     values, vectors = np.linalg.eigh(np.einsum("pn,qn->pq", squares, squares))
@@ -83,8 +93,8 @@ def _classical_scaling(hops: Array, dim: int) -> Floats:
     # An axis comes out as long as the square of its true length; the fourth root undoes that.
     axes = vectors / np.maximum(values, 1e-9 * values[0]) ** 0.25
     points = np.einsum("pd,pn->dn", axes, squares).T
-    from_pivot = np.sqrt(((points - points[hops[0].argmin()]) ** 2).sum(axis=1))
-    return points * (hops[0].sum() / max(from_pivot.sum(), 1e-9))
+    from_pivot = np.sqrt(((points - points[distances[0].argmin()]) ** 2).sum(axis=1))
+    return points * (distances[0].sum() / max(from_pivot.sum(), 1e-9))
 
 
 def _side_by_side(points: Floats, components: Labels, count: int) -> Floats:

@@ -1,0 +1,74 @@
+"""Small graphs of awkward shapes, and plain measures to check the kernels against."""
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import Delaunay
+
+from geotool import Mesh
+
+
+def linked(first, second, n, weights=None):
+    weights = np.ones(len(first)) if weights is None else weights
+    matrix = sparse.csr_array((weights, (first, second)), shape=(n, n))
+    return Mesh(None, matrix).graph
+
+
+def grid(width, height):
+    index = np.arange(width * height).reshape(height, width)
+    first = np.concatenate([index[:, :-1].ravel(), index[:-1].ravel()])
+    second = np.concatenate([index[:, 1:].ravel(), index[1:].ravel()])
+    points = np.column_stack(np.divmod(index.ravel(), width)[::-1]).astype(float)
+    return Mesh(points, linked(first, second, index.size))
+
+
+def _shape(kind, n, rng):
+    later = np.arange(1, n)
+    if kind == "grid":
+        width = int(rng.integers(1, int(n**0.5) + 1))
+        return grid(width, n // width).graph
+    if kind == "triangles" and n > 3:
+        points = rng.random((n, 2))
+        return Mesh(points, cells=Delaunay(points).simplices).graph
+    if kind == "tree":
+        return linked(later, rng.integers(later), n)
+    if kind == "star":
+        return linked(later, 0 * later, n)
+    if kind == "dust":
+        return sparse.csr_array((n, n))
+    return linked(*rng.integers(n, size=(2, 2 * n)), n).astype(bool).astype(float)
+
+
+@st.composite
+def graphs(draw, kinds=("grid", "triangles", "tree", "star", "random", "dust"), most_parts=3):
+    """Draw a graph of one or several parts, perhaps with edge weights, and a random generator."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    shapes = st.tuples(st.sampled_from(kinds), st.sampled_from([2, 5, 17, 60, 250, 700]))
+    parts = draw(st.lists(shapes, min_size=1, max_size=most_parts))
+    graph = sparse.block_diag([_shape(kind, n, rng) for kind, n in parts], format="csr")
+    graph = sparse.csr_array(graph)
+    costs = draw(st.sampled_from(["unit", "unit", "whole", "fractional", "extreme"]))
+    if costs == "whole":
+        graph.data = rng.integers(1, 10, graph.nnz).astype(float)
+    elif costs != "unit":
+        graph.data = 10.0 ** (rng.uniform(-1, 1, graph.nnz) * (12 if costs == "extreme" else 1))
+    return Mesh(None, graph).graph, rng
+
+
+def cut(graph, labels):
+    edges = sparse.triu(graph).tocoo()
+    return edges.data[labels[edges.row] != labels[edges.col]].sum()
+
+
+def volume(graph, labels):
+    edges = graph.tocoo()
+    crossing = labels[edges.row] != labels[edges.col]
+    return len(set(zip(edges.row[crossing], labels[edges.col[crossing]], strict=True)))
+
+
+def count_pieces(graph, labels):
+    edges = graph.tocoo()
+    inner = labels[edges.row] == labels[edges.col]
+    kept = sparse.csr_array((edges.data[inner], (edges.row[inner], edges.col[inner])), graph.shape)
+    return csgraph.connected_components(kept, directed=False)[0]
