@@ -71,9 +71,10 @@ def _refuse_large_claims(source: Source) -> None:
 
 def _complaint(source: Source, said: str) -> Exception:
     first = " ".join(_ORIGIN.sub("", said.strip().split("\n\n")[0]).split())
+    first = first.replace(str(source.plain), source.name)
     line = re.search(r"at line (\d+)", first)
     return source.error(
-        f"the file is truncated or damaged; VTK says: {first.replace(str(source.plain), source.name):.300}",
+        f"the file is truncated or damaged; VTK says: {first:.300}",
         int(line[1]) - 1 if line else None,
     )
 

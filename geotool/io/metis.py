@@ -19,6 +19,7 @@ from geotool.threads import available_threads, over_ranges, useful_threads
 
 COMMENTS = "%#"
 _BYTES_PER_VERTEX = 32
+_ODD = np.uint64(0x5851F42D4C957F2D)
 
 
 class Header(NamedTuple):
@@ -184,9 +185,9 @@ def _copy_edges(
     n: int,
     neighbours: Array,
     weights: Floats,
-) -> tuple[int, int, int]:
+) -> tuple[int, int, np.uint64]:
     """Return the place of the first bad entry or -1, the self loops, and the checksum."""
-    loops = checksum = 0
+    loops, checksum = 0, np.uint64(0)
     for row in range(len(places)):
         vertex, place = first + row, places[row]
         for entry in range(indptr[row], indptr[row + 1]):
@@ -198,17 +199,22 @@ def _copy_edges(
             neighbours[entry], weights[entry] = other, weight
             loops += other == vertex
             mark = _edge_hash(min(vertex, other), max(vertex, other), weight)
-            checksum += mark * ((other > vertex) - (other < vertex))
+            checksum += mark * np.uint64(np.sign(other - vertex))
             place += stride
     return -1, loops, checksum
 
 
 @inlined
-def _edge_hash(low: int, high: int, weight: float) -> int:
-    mixed = (low + 1) * 0x2545F4914F6CDD1D ^ np.float64(weight + 0.0).view(np.int64)
-    mixed = ((mixed ^ (mixed >> 32)) + high) * 0x5851F42D4C957F2D
-    mixed = (mixed ^ (mixed >> 29)) * 0x14057B7EF767814F
-    return mixed ^ (mixed >> 32)
+def _edge_hash(low: int, high: int, weight: float) -> np.uint64:
+    bits = np.float64(weight + 0.0).view(np.uint64)  # adding 0 unifies -0 and 0
+    return _mix(_mix(np.uint64(low + 1) * _ODD ^ bits) + np.uint64(high))
+
+
+@inlined
+def _mix(value: np.uint64) -> np.uint64:
+    value = (value ^ (value >> np.uint64(32))) * _ODD
+    value = (value ^ (value >> np.uint64(29))) * _ODD
+    return value ^ (value >> np.uint64(32))
 
 
 def without_loops(rows: Rows, first: int) -> sparse.csr_array:

@@ -1,0 +1,38 @@
+"""The `geotool` command."""
+
+import click
+
+from geotool import __version__
+from geotool.cli.compare import compare
+from geotool.cli.console import Group
+from geotool.cli.doctor import doctor
+from geotool.cli.evaluate import evaluate
+from geotool.cli.info import info
+from geotool.cli.lab import lab
+from geotool.cli.partition import partition
+from geotool.cli.plot import plot
+
+__all__ = ["main"]
+
+
+@click.group(
+    "geotool",
+    cls=Group,
+    commands=[partition, evaluate, info, plot, compare, lab, doctor],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="geotool")
+def main() -> None:
+    """Split meshes into equal, compact blocks with balanced k-means.
+
+    \b
+    Examples:
+      geotool partition example:airfoil -k 16 --plot blocks.png
+      geotool partition wing.su2 -k 64 --refine
+      geotool evaluate wing.su2 wing.su2.part.64
+      geotool lab
+
+    \b
+    Exit status:
+      0 done, 1 bad input or a failure, 2 wrong usage, 3 not balanced, 130 interrupted.
+    """

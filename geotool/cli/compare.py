@@ -1,0 +1,99 @@
+"""geotool compare"""
+
+from typing import Any
+
+import click
+
+import geotool
+from geotool.cli import parameters
+from geotool.cli.console import json_option, print_facts, print_json
+from geotool.cli.inputs import MeshArgument, load_targets
+from geotool.cli.partition import METHODS
+from geotool.communicator import Alone
+from geotool.mesh import Mesh
+from geotool.options import DEFAULTS
+
+
+@click.command(cls=parameters.Command, short_help="Compare k-means with other partitioners.")
+@click.argument("meshes", metavar="MESH...", nargs=-1, required=True)
+@click.option("-k", type=click.IntRange(1), metavar="K", required=True, help="The blocks' number.")
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice(METHODS),
+    multiple=True,
+    metavar="NAME",
+    help=f"One of {', '.join(METHODS)}. Repeatable; by default all that are installed.",
+)
+@click.option(
+    "--labels",
+    multiple=True,
+    metavar="TOOL=FILE",
+    help="Another tool's partition. With several meshes, give it once for each, in their order.",
+)
+@click.option("--refine/--no-refine", default=True, help="Whether to add refined k-means.")
+@click.option(
+    "--spmv/--no-spmv",
+    default=None,
+    help="Time a sparse matrix-vector product on MPI ranks. By default, if MPI is there.",
+)
+@click.option("--ranks", type=click.IntRange(1), metavar="N", help="How many ranks run it.")
+@click.option(
+    "-e", "--epsilon", default=DEFAULTS.epsilon, metavar="X", help="The imbalance allowed."
+)
+@parameters.weights_option
+@parameters.targets_option
+@parameters.threads_option
+@click.option("--save", metavar="FOLDER", help="Write the tables as CSV and the figures as PNG.")
+@json_option
+@parameters.reading_options
+@parameters.tuning_options
+def compare(meshes: tuple[str, ...], k: int, labels: tuple[str, ...], **given: Any) -> None:
+    """Partition each MESH by every method, and print their quality and times side by side.
+
+    \b
+    Examples:
+      geotool compare example:airfoil example:ocean -k 16
+      geotool compare wing.graph -k 64 --labels kahip=wing.part --save report/
+    """
+    files = _files_by_tool(labels, len(meshes))
+    loaded: dict[str, Mesh] = {}
+    theirs: dict[str, list[Any]] = {tool: [] for tool in files}
+    for number, spec in enumerate(meshes):
+        argument = MeshArgument.of(spec, given)
+        share = argument.load_on(Alone())
+        share.mesh.weights = share.mesh.resolve_weights(share.weights(given["weights"]))
+        loaded[spec if argument.name in loaded else argument.name] = share.mesh
+        for tool, paths in files.items():
+            result = share.partition(paths[number])
+            theirs[tool].append(getattr(result, "labels", result))
+    comparison = geotool.compare(
+        loaded,
+        k,
+        methods=list(given["methods"]) or None,
+        labels={tool: each if len(each) > 1 else each[0] for tool, each in theirs.items()},
+        targets=load_targets(given["targets"]),
+        **{key: given[key] for key in ("refine", "spmv", "ranks", "epsilon", "threads")},
+        **parameters.given_tuning(given),
+    )
+    written = [str(path) for path in comparison.save(given["save"])] if given["save"] else []
+    if given["as_json"]:
+        rows = comparison.to_dataframe().reset_index().to_dict("records")
+        print_json({"k": k, "results": rows, "notes": comparison.notes, "files": written})
+    else:
+        click.echo(str(comparison))
+        print_facts(("wrote", path) for path in written)
+
+
+def _files_by_tool(labels: tuple[str, ...], meshes: int) -> dict[str, list[str]]:
+    files: dict[str, list[str]] = {}
+    for tool, _, path in (pair.partition("=") for pair in labels):
+        if not (tool and path):
+            raise click.BadParameter(f"write TOOL=FILE, not {tool!r}", param_hint="--labels")
+        files.setdefault(tool, []).append(path)
+    for tool, paths in files.items():
+        if len(paths) != meshes:
+            raise click.BadParameter(
+                f"{tool} has {len(paths)} file(s) for {meshes} mesh(es)", param_hint="--labels"
+            )
+    return files

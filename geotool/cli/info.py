@@ -1,0 +1,97 @@
+"""geotool info"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import click
+import numpy as np
+
+from geotool import io
+from geotool.cli import parameters
+from geotool.cli.console import json_option, print_facts, print_json
+from geotool.cli.inputs import MeshArgument
+from geotool.cli.outputs import check_outputs
+from geotool.mesh import Mesh
+
+
+@click.command(cls=parameters.Command, short_help="Describe a mesh, or convert it.")
+@click.argument("mesh")
+@json_option
+@parameters.option_in(
+    parameters.WRITING,
+    "--metis",
+    metavar="FILE",
+    help="Write the graph in METIS's format, and the points to FILE.xyz.",
+)
+@parameters.option_in(parameters.WRITING, "--vtu", metavar="FILE", help="Write it for ParaView.")
+@parameters.reading_options
+def info(mesh: str, metis: str | None, vtu: str | None, as_json: bool, **given: Any) -> None:
+    """Describe MESH as geotool reads it: its points, cells, edges, weights and fields.
+
+    \b
+    Examples:
+      geotool info fort.14
+      geotool info wing.su2 --cells --metis wing.graph
+    """
+    argument = MeshArgument.of(mesh, given)
+    check_outputs(argument, (metis, ()), (vtu, (".vtu",)))
+    loaded = argument.load()
+    files = {kind: path for kind, path in (("metis", metis), ("vtu", vtu)) if path is not None}
+    for kind, path in files.items():
+        {"metis": io.write_metis, "vtu": io.write_vtu}[kind](path, loaded)
+    facts = {"mesh": mesh} | _facts(loaded)
+    if as_json:
+        print_json(facts | {"files": files})
+    else:
+        print_facts([*_in_words(facts), *(("wrote", path) for path in files.values())])
+
+
+def _facts(mesh: Mesh) -> dict[str, Any]:
+    from scipy.sparse.csgraph import connected_components
+
+    points, graph, weights = mesh.points, mesh.graph, mesh.weights
+    followers = 0 if mesh.anchors is None else int((mesh.anchors != np.arange(len(mesh))).sum())
+    facts: dict[str, Any] = {
+        "points": len(mesh),
+        "dim": None if points is None else points.shape[1],
+        "bounds": None if points is None else np.column_stack([points.min(0), points.max(0)]),
+        "on_sphere": points is not None and points.shape[1] == 3 and "lon" in mesh.point_data,
+        "cells": {} if mesh.cells is None else mesh.cells.counts(),
+        "mid_side_nodes": followers,
+        "edges": None,
+        "weights": [
+            {"min": column.min(), "max": column.max(), "total": column.sum()}
+            for column in (() if weights is None else weights.reshape(len(mesh), -1).T)
+        ],
+        "point_fields": list(mesh.point_data),
+        "cell_fields": list(mesh.cell_data),
+    }
+    if graph is not None:
+        edgeless = int((np.diff(graph.indptr) == 0).sum())
+        facts |= {
+            "edges": graph.nnz // 2,
+            "has_edge_weights": bool((graph.data != 1).any()),
+            "components": connected_components(graph, directed=False)[0] - edgeless,
+            "isolated_points": edgeless - followers,
+        }
+    return facts
+
+
+def _in_words(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "mesh", facts["mesh"]
+    where = f"in {facts['dim']}D" if facts["dim"] else "without coordinates"
+    yield "points", f"{facts['points']:,} {'on the unit sphere' if facts['on_sphere'] else where}"
+    if facts["dim"]:
+        yield "bounds", ", ".join(f"{low:.6g} to {high:.6g}" for low, high in facts["bounds"])
+    if facts["cells"]:
+        yield "cells", ", ".join(f"{count:,} {shape}" for shape, count in facts["cells"].items())
+    if facts["edges"] is not None:
+        yield "edges", f"{facts['edges']:,}" + ", weighted" * facts["has_edge_weights"]
+    for key in ("components", "isolated_points", "mid_side_nodes"):
+        if facts.get(key):
+            yield key.replace("mid_", "mid-").replace("_", " "), f"{facts[key]:,}"
+    for weight in facts["weights"]:
+        yield "weights", "{min:g} to {max:g}, {total:,.10g} in all".format(**weight)
+    for key in ("point_fields", "cell_fields"):
+        if facts[key]:
+            yield key.replace("_", " "), ", ".join(facts[key])

@@ -1,0 +1,187 @@
+"""Loads what the commands' arguments name: meshes, weights, targets and partitions."""
+
+import dataclasses
+import re
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import geotool
+from geotool.adjacency import Checked
+from geotool.arrays import Array, Floats, Labels
+from geotool.checks import as_weights
+from geotool.cli.console import announce
+from geotool.communicator import Communicator, together
+from geotool.errors import InputError
+from geotool.io import read, read_labels
+from geotool.io.numpy_files import mapped_array
+from geotool.io.reading import checked_choices
+from geotool.io.shares import read_share
+from geotool.io.source import as_path, opened
+from geotool.io.text import Text
+from geotool.mesh import UNIT, Mesh
+from geotool.result import Partition
+
+_EXAMPLE = "example:"
+_MULTIPLES = {"": 1, "k": 10**3, "m": 10**6}
+
+
+@dataclass(frozen=True)
+class MeshArgument:
+    """MESH, with the options that say how to read it."""
+
+    spec: str
+    cells: bool
+    format: str | None
+    choices: dict[str, Any]
+
+    @classmethod
+    def of(cls, spec: str, parameters: dict[str, Any]) -> "MeshArgument":
+        choices = {key: parameters[key] for key in ("coordinates", "columns", "decimal", "sphere")}
+        if choices["coordinates"] == "none":
+            choices["coordinates"] = False
+        if choices["columns"] is not None:
+            names = (name.strip() for name in choices["columns"].split(","))
+            choices["columns"] = [int(name) if name.isdecimal() else name for name in names]
+        return cls(spec, parameters["cells"], parameters["format"], choices)
+
+    @property
+    def is_example(self) -> bool:
+        return self.spec.startswith(_EXAMPLE)
+
+    @property
+    def name(self) -> str:
+        """What to name output files after."""
+        if self.is_example:
+            return self.spec.split(":")[1]
+        path = as_path(self.spec)
+        return path.resolve().name if path.is_dir() else path.name.removesuffix(".gz")
+
+    def load(self) -> Mesh:
+        announce(f"Reading {self.spec}")
+        if self.is_example:
+            mesh = _example(self.spec)
+        else:
+            mesh = read(self.spec, format=self.format, **self.choices)
+        return mesh.dual() if self.cells else mesh
+
+    def load_on(self, comm: Communicator) -> "Share":
+        """Give each rank its share of the file, or if the format forbids that, rank 0 all of it."""
+        if comm.size == 1:
+            mesh = self.load()
+            return Share(mesh, 0, len(mesh), comm, is_split=False)
+        own = None
+        if not (self.is_example or self.cells or self.format not in (None, "npy", "metis")):
+            own = read_share(as_path(self.spec), comm, checked_choices(**self.choices))
+        mesh = self._on_first_rank(comm) if own is None else own
+        counts = comm.gather(len(mesh))
+        return Share(mesh, sum(counts[: comm.rank]), sum(counts), comm, is_split=own is not None)
+
+    def _on_first_rank(self, comm: Communicator) -> Mesh:
+        mesh = outline = None
+        with together(comm):
+            if comm.rank == 0:
+                mesh = self.load()
+                points, weights = (a if a is None else a[:0] for a in (mesh.points, mesh.weights))
+                graph = None if mesh.graph is None else Checked(sparse.csr_array((0, len(mesh))))
+                outline = points, graph, weights
+        outline = comm.gather(outline)[0]
+        assert outline is not None
+        return Mesh(*outline) if mesh is None else mesh
+
+
+@dataclass(frozen=True)
+class Share:
+    """This rank's points: those from `first` on, of `total`."""
+
+    mesh: Mesh
+    first: int
+    total: int
+    comm: Communicator
+    is_split: bool
+
+    def own(self, rows: Array) -> Array:
+        return rows[self.first : self.first + len(self.mesh)]
+
+    def weights(self, specs: tuple[str, ...]) -> Floats | None:
+        with together(self.comm):
+            columns = [self._weight(spec) for spec in specs] if len(self.mesh) else []
+            weights = np.column_stack(columns) if columns else None
+        count = max(self.comm.gather(0 if weights is None else weights.shape[1]))
+        return np.empty((0, count)) if weights is None and count else weights
+
+    def _weight(self, spec: str) -> Any:
+        mesh = self.mesh
+        if spec in (*mesh.point_data, *mesh.cell_data, UNIT) or not as_path(spec).is_file():
+            try:
+                return mesh.resolve_weights(spec)
+            except InputError as error:
+                no_file = "; nor is there a file of that name" * ("has no field" in str(error))
+                raise InputError(f"--weights: {error}{no_file}") from None
+        rows = _number_rows(spec, "weight")
+        if len(rows) != self.total:
+            raise InputError(f"{spec}: it has {len(rows):,} rows for {self.total:,} points")
+        return as_weights(self.own(rows), len(mesh))
+
+    def partition(self, path: str, *, any_size: bool = False) -> Partition | Labels:
+        """Load a saved partition or a file of labels, and keep this rank's rows.
+
+        With `any_size`, a saved partition may be of another mesh.
+        """
+        with together(self.comm):
+            if not zipfile.is_zipfile(as_path(path)):
+                return self.own(read_labels(path, n=self.total))
+            saved = geotool.load(path)
+            if not isinstance(saved, Partition):
+                raise InputError(f"{path}: this is a checkpoint of a run, not a partition")
+            n = len(saved.labels)
+            if n != self.total and not any_size:
+                raise InputError(f"{path}: it has {n:,} labels, but the mesh {self.total:,} points")
+        if n == self.total and self.comm.size > 1:
+            return dataclasses.replace(saved, labels=self.own(saved.labels))
+        return saved
+
+
+def _example(spec: str) -> Mesh:
+    from geotool import examples
+
+    makers: dict[str, Any] = {name: getattr(examples, name) for name in examples.__all__}
+    makers["delaunay3d"] = lambda *n: examples.delaunay(*n, dim=3)
+    found = re.fullmatch(r"example:(\w+)(?::(\d{1,10})([kKmM]?))?", spec)
+    if not found or found[1] not in makers:
+        raise InputError(
+            f"{spec!r} is no example; write example:NAME or example:NAME:POINTS, "
+            f"with one of {', '.join(sorted(makers))}"
+        )
+    size = [int(found[2]) * _MULTIPLES[found[3].lower()]] if found[2] else []
+    return makers[found[1]](*size)
+
+
+def load_targets(spec: str | None) -> Array | None:
+    if spec is None:
+        return None
+    try:
+        return np.array([float(number) for number in spec.split(",")])
+    except ValueError:
+        if not Path(spec).is_file():
+            raise InputError(
+                f"--targets: {spec!r} is neither a list such as 2,1,1 nor a file"
+            ) from None
+    return np.ravel(_number_rows(spec, "target"))
+
+
+def _number_rows(path: str, what: str) -> Array:
+    """Read a .npy file, or text with the same number of values on each line."""
+    with opened(path) as source:
+        if source.head().startswith(b"\x93NUMPY"):
+            return np.atleast_1d(mapped_array(source))
+        text = Text(source, "%#")
+        width = int(text.counts[text.filled[0]]) if len(text.filled) else 1
+        places = text.columns(text.filled, width, what, exact=True)
+        values = text.numbers(places, what)
+        text.refuse(values < 0, places, f"the {what} {{}} is negative")
+        return values

@@ -1,0 +1,135 @@
+"""The files and reports that `partition` and `evaluate` produce."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from geotool import io
+from geotool.cli.console import announce
+from geotool.cli.inputs import MeshArgument, Share
+from geotool.cli.parameters import WRITING, option_in, stacked
+from geotool.errors import InputError
+from geotool.io.source import as_path
+from geotool.io.splitting import check_pieces_folder
+from geotool.kmeans.gathering import Gathering
+from geotool.result import Partition
+
+if TYPE_CHECKING:
+    from geotool.metrics import Metrics
+
+PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".webp", ".pdf", ".tif", ".tiff")
+
+export_options = stacked(
+    [
+        option_in(WRITING, "--plot", metavar="FILE", help="Draw the blocks, as .png or .pdf."),
+        option_in(WRITING, "--vtu", metavar="FILE", help="Write mesh and labels for ParaView."),
+        option_in(
+            WRITING,
+            "--pieces",
+            metavar="FOLDER",
+            help="Write each block with its ghosts, maps and neighbour lists.",
+        ),
+        option_in(
+            WRITING,
+            "--ghost-layers",
+            type=click.IntRange(0),
+            default=1,
+            metavar="N",
+            help="How many layers of ghosts the pieces get.  [default: 1]",
+        ),
+    ]
+)
+
+
+def check_outputs(argument: MeshArgument, *paths: tuple[str | None, tuple[str, ...]]) -> None:
+    """Refuse unusable output names, each with its permitted suffixes, before the work is done."""
+    inputs = filter(None, (argument.spec, argument.choices["coordinates"]))
+    taken = {as_path(path).resolve() for path in inputs}
+    for path, suffixes in paths:
+        if path is None:
+            continue
+        final = as_path(path).resolve()
+        problems = {
+            "it is an input, or is named twice": final in taken,
+            f"the name must end in {', '.join(suffixes)}": suffixes
+            and final.suffix not in suffixes,
+            f"the folder {final.parent} does not exist": not final.parent.is_dir(),
+            f"the folder {final.parent} is read-only": not os.access(final.parent, os.W_OK),
+            "it exists and is not a regular file": final.exists() and not final.is_file(),
+        }
+        for problem in filter(problems.get, problems):
+            raise InputError(f"cannot write {path}: {problem}")
+        taken.add(final)
+
+
+@dataclass(frozen=True)
+class Exports:
+    """What to write, once all labels are on rank 0."""
+
+    labels: str | None
+    plot: str | None
+    vtu: str | None
+    pieces: str | None
+    ghost_layers: int
+
+    @classmethod
+    def of(cls, labels: str | None, parameters: dict[str, Any]) -> "Exports":
+        return cls(labels, *(parameters[key] for key in ("plot", "vtu", "pieces", "ghost_layers")))
+
+    @property
+    def files(self) -> dict[str, str]:
+        named = {"labels": self.labels, "plot": self.plot, "vtu": self.vtu, "pieces": self.pieces}
+        return {kind: path for kind, path in named.items() if path is not None}
+
+    def check(self, argument: MeshArgument, *others: str | None) -> None:
+        plain = [(path, ()) for path in (self.labels, *others)]
+        check_outputs(argument, *plain, (self.plot, PICTURE_SUFFIXES), (self.vtu, (".vtu",)))
+        if self.pieces is not None:
+            check_pieces_folder(self.pieces)
+
+    def write(self, argument: MeshArgument, share: Share, result: Any) -> None:
+        """Write a Partition or labels. Every rank calls this."""
+        if not self.files:
+            return
+        labels = getattr(result, "labels", result)
+        if share.comm.size > 1:
+            labels = Gathering(share.comm, len(labels)).collect(labels)
+            result = _with_all_labels(result, labels)
+        if share.comm.rank:
+            return
+        announce(f"Writing {', '.join(self.files.values())}")
+        if self.labels is not None:
+            io.write_labels(self.labels, labels)
+        needs_mesh = self.files.keys() - {"labels"}
+        mesh = argument.load() if share.is_split and needs_mesh else share.mesh
+        if self.vtu is not None:
+            io.write_vtu(self.vtu, mesh, labels)
+        if self.pieces is not None:
+            io.write_pieces(self.pieces, mesh, labels, ghost_layers=self.ghost_layers)
+        if self.plot is not None:
+            from geotool.view import plot_partition
+
+            plot_partition(result, mesh, path=as_path(self.plot))
+
+
+def _with_all_labels(result: Any, labels: Any) -> Any:
+    if not isinstance(result, Partition):
+        return labels
+    nothing = np.empty(0, np.int64)
+    return dataclasses.replace(result, labels=labels, moved=nothing, weights=None, _comm=None)
+
+
+def metrics_report(metrics: "Metrics") -> dict[str, Any]:
+    return metrics.to_dict() | {
+        "imbalances": metrics.imbalances,
+        "levels": [level._asdict() for level in metrics.levels],
+        "block_weights": metrics.block_weights,
+    }
+
+
+def mesh_in_words(argument: MeshArgument, share: Share) -> str:
+    return f"{argument.name}, {share.total:,} {'cells' if argument.cells else 'points'}"

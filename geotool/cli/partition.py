@@ -1,0 +1,199 @@
+"""geotool partition"""
+
+import math
+import os
+from dataclasses import asdict
+from time import perf_counter
+from typing import Any
+
+import click
+import numpy as np
+
+import geotool
+from geotool.backend import resolve
+from geotool.cli import parameters
+from geotool.cli.console import (
+    NOT_BALANCED,
+    announce,
+    as_one,
+    json_option,
+    print_facts,
+    print_json,
+    warn,
+)
+from geotool.cli.inputs import MeshArgument, Share, load_targets
+from geotool.cli.outputs import Exports, export_options, mesh_in_words, metrics_report
+from geotool.cli.parameters import TUNING, WRITING, option_in
+from geotool.communicator import together
+from geotool.io.source import as_path
+from geotool.options import DEFAULTS, PRESETS
+from geotool.result import Partition
+
+METHODS = ("kmeans", "rcb", "rib", "multijagged", "hilbert", "metis")
+
+
+@click.command(cls=parameters.Command, short_help="Split a mesh into K blocks.")
+@click.argument("mesh")
+@click.option(
+    "-k",
+    type=parameters.Blocks(),
+    required=True,
+    help="The number of blocks; 4x16 means 4 nodes of 16 cores.",
+)
+@click.option(
+    "-e",
+    "--epsilon",
+    type=parameters.Numbers(),
+    multiple=True,
+    help="How far a block may exceed its target: one value, or one for each weight.  "
+    f"[default: {DEFAULTS.epsilon}]",
+)
+@parameters.weights_option
+@parameters.targets_option
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="kmeans",
+    metavar="NAME",
+    help=f"{', '.join(METHODS)}.  [default: kmeans]",
+)
+@click.option(
+    "--refine",
+    type=click.Choice(["cut", "volume"]),
+    is_flag=False,
+    flag_value="cut",
+    help="Improve the blocks on the graph, by default for edge cut.",
+)
+@click.option("--previous", metavar="FILE", help="Labels, or a --save file, to stay close to.")
+@parameters.backend_option
+@parameters.threads_option
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Where the labels go.  [default: MESH.part.K, or MESH.epart.K with --cells]",
+)
+@click.option("--no-metrics", is_flag=True, help="Skip measuring the cut, volume and diameters.")
+@json_option
+@option_in(WRITING, "--save", metavar="FILE", help="Save it all, for geotool.load and --previous.")
+@export_options
+@parameters.reading_options
+@option_in(TUNING, "--preset", type=click.Choice(list(PRESETS)), help="Start from other defaults.")
+@parameters.tuning_options
+def partition(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
+    """Split MESH into K blocks, write their labels, and print how good they are.
+
+    MESH is a file, a FESOM folder, or example:NAME[:POINTS] with airfoil, adaptive, ocean,
+    tetrahedra, delaunay or delaunay3d. An example's labels are written only with -o.
+
+    \b
+    Examples:
+      geotool partition example:airfoil -k 16 --plot blocks.png
+      geotool partition wing.su2 -k 64 --cells --refine --vtu blocks.vtu
+      geotool partition fesom_mesh/ -k 4x16 -w unit -w levels -e 0.03,0.05
+      geotool partition step2.vtu -k 64 --previous step1.npz --save step2.npz
+      mpiexec -n 4 geotool partition big.graph -k 1024 --backend mpi
+    """
+    argument = MeshArgument.of(mesh, given)
+    comm = resolve(backend).communicator()
+    _warn_of_idle_ranks(backend)
+    with as_one(comm):
+        with together(comm):
+            exports = Exports.of(given["output"] or _default_output(argument, k), given)
+            exports.check(argument, given["save"])
+        start = perf_counter()
+        share = argument.load_on(comm)
+        seconds = {"read": perf_counter() - start}
+        part = _partition(share, k, backend, given)
+        seconds["partition"] = perf_counter() - start - seconds["read"]
+        if given["save"]:
+            part.save(given["save"])
+        exports.write(argument, share, part)
+        metrics = None
+        if share.mesh.graph is not None and not given["no_metrics"]:
+            announce("Measuring")
+            on = backend if comm.size > 1 else "numba"
+            metrics = geotool.evaluate(share.mesh, part, backend=on, threads=given["threads"])
+        points_per_rank = comm.gather(len(share.mesh))
+    files = exports.files | ({"save": given["save"]} if given["save"] else {})
+    if comm.rank == 0:
+        for note in part.notes:
+            warn(note)
+        if given["as_json"]:
+            about = {"mesh": mesh, "points": share.total, "points_read_per_rank": points_per_rank}
+            print_json(about | _report(part, metrics) | {"seconds": seconds, "files": files})
+        else:
+            _print(mesh_in_words(argument, share), part, metrics, seconds, files)
+    if not part.balanced:
+        raise SystemExit(NOT_BALANCED)
+
+
+def _partition(share: Share, k: tuple[int, ...], backend: str, given: dict[str, Any]) -> Partition:
+    options = parameters.given_tuning(given)
+    if epsilons := sum(given["epsilon"], ()):
+        options["epsilon"] = epsilons if len(epsilons) > 1 else epsilons[0]
+    weights = share.weights(given["weights"])
+    previous = given["previous"] and share.partition(given["previous"], any_size=True)
+    announce(f"Partitioning {share.total:,} points")
+    return geotool.partition(
+        share.mesh,
+        k,
+        weights=weights,
+        targets=load_targets(given["targets"]),
+        refine=given["refine"] or False,
+        backend=backend,
+        previous=previous if given["previous"] else None,
+        **{key: given[key] for key in ("method", "preset", "threads")},
+        **options,
+    )
+
+
+def _default_output(argument: MeshArgument, k: tuple[int, ...]) -> str | None:
+    """Name the labels as METIS does: beside the mesh, or here if that folder is read-only."""
+    path = as_path(argument.spec)
+    if argument.is_example or not path.exists():
+        return None
+    name = f"{argument.name}.{'epart' if argument.cells else 'part'}.{math.prod(k)}"
+    folder = path.resolve().parent if path.is_dir() else path.parent
+    return str(folder / name) if os.access(folder, os.W_OK) else name
+
+
+def _warn_of_idle_ranks(backend: str) -> None:
+    is_second_rank = "1" in (os.environ.get("PMI_RANK"), os.environ.get("OMPI_COMM_WORLD_RANK"))
+    if backend == "numba" and is_second_rank:
+        warn("every MPI rank is doing the same work; add --backend mpi to share it")
+
+
+def _report(part: Partition, metrics: Any) -> dict[str, Any]:
+    report = {
+        "k": part.k,
+        "hierarchy": part.hierarchy,
+        "method": part.method,
+        "balanced": part.balanced,
+        "imbalance": part.imbalance,
+        "imbalances": part.imbalances,
+        "block_weights": part.block_weights,
+    }
+    if metrics is not None:
+        report = metrics_report(metrics) | report
+    if part.migration is not None:
+        report["migration"] = asdict(part.migration)
+    return report | {"notes": part.notes, "options": asdict(part.options)}
+
+
+def _print(
+    mesh: str, part: Partition, metrics: Any, seconds: dict[str, float], files: dict[str, str]
+) -> None:
+    print_facts([("mesh", mesh), ("method", part.method + ", refined" * bool(part.options.refine))])
+    if metrics is not None:
+        click.echo(str(metrics))
+    else:
+        print_facts([("blocks", f"{part.k:,}"), ("imbalance", _percentages(part.imbalances))])
+    if part.migration is not None:
+        print_facts([("migrated weight", _percentages(part.migration.share))])
+    times = f"{seconds['read']:.2f} s to read, {seconds['partition']:.2f} s to partition"
+    print_facts([("time", times), *(("wrote", path) for path in files.values())])
+
+
+def _percentages(shares: Any) -> str:
+    return ", ".join(f"{share:.2%}" for share in np.atleast_1d(shares))
