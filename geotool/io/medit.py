@@ -54,9 +54,9 @@ def read_medit(source: Source, choices: Choices) -> Mesh:
                 vertices = places
         else:
             stream.place = int(keywords[np.searchsorted(keywords, stream.place)])
-    if vertices is None or not (blocks or keyword == "end"):
-        missing = "Vertices" if vertices is None else "cells or End"
-        raise text.error(f"the file ends without {missing}; is it a whole Medit mesh?")
+    if vertices is None or keyword != "end":
+        missing = "Vertices" if vertices is None else "End"
+        raise text.error(f'the file ends without "{missing}"; it is truncated, or no Medit mesh')
     cells = join_cells(
         uniform_cells(code, text.integers(places[:, :-1], "vertex number", 1, len(vertices)) - 1)
         for code, places in blocks

@@ -16,11 +16,12 @@ from geotool.checks import as_floats
 from geotool.errors import InputError
 from geotool.io.assemble import flat_mesh
 from geotool.io.columns import mesh_of_columns, names_coordinates, select_columns
-from geotool.io.source import Choices, Source
+from geotool.io.source import FREE_BYTES, Choices, Source
 from geotool.mesh import Mesh
 
 _POINTS = ("points", "coords", "coordinates", "xyz", "xy", "vertices", "nodes")
 _CELLS = ("cells", "elements", "triangles", "simplices")
+_MOST_ROWS_UNSEEN = FREE_BYTES // 32
 _DAMAGED_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
@@ -117,16 +118,23 @@ def _members(source: Source) -> dict[str, Array]:
     return arrays
 
 
-def _graph(arrays: dict[str, Array]) -> sparse.csr_array | None:
-    """Take out a CSR graph, as `scipy.sparse.save_npz` or a plain `numpy.savez` stores it."""
-    if not {"indptr", "indices"} <= arrays.keys():
+def _graph(arrays: dict[str, Array]) -> sparse.sparray | None:
+    """Take out a graph, as `scipy.sparse.save_npz` stores it, or as bare CSR arrays."""
+    is_compressed = {"indptr", "indices"} <= arrays.keys()
+    if not (is_compressed or {"row", "col", "shape"} <= arrays.keys()):
         return None
-    indptr, indices = arrays.pop("indptr"), arrays.pop("indices")
-    data = arrays.pop("data", np.ones(indices.shape))
-    arrays.pop("shape", None)
+    first, second = map(arrays.pop, ("indices", "indptr") if is_compressed else ("row", "col"))
+    data, shape = arrays.pop("data", np.ones(first.shape)), arrays.pop("shape", None)
     try:
-        if indptr.dtype.kind not in "iu" or indices.dtype.kind not in "iu":
-            raise ValueError("they must be integers")
-        return sparse.csr_array((data, indices, indptr), shape=(len(indptr) - 1,) * 2)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"indptr and indices are not a CSR graph: {error}") from None
+        if first.dtype.kind not in "iu" or second.dtype.kind not in "iu":
+            raise ValueError("its indices must be integers")
+        n = len(second) - 1 if shape is None else int(shape[0])
+        if shape is not None and (
+            shape.tolist() != [n, n] or n > _MOST_ROWS_UNSEEN + 2 * len(second)
+        ):
+            raise ValueError(f"its shape is {shape.tolist()}")
+        if is_compressed:  # by rows or by columns makes no difference to an undirected graph
+            return sparse.csr_array((data, first, second), shape=(n, n))
+        return sparse.coo_array((data, (first, second)), shape=(n, n))
+    except (ValueError, TypeError, IndexError) as error:
+        raise InputError(f"its sparse matrix is no graph: {error}") from None

@@ -43,12 +43,22 @@ def write_vtu(path: PathLike, mesh: Any, labels: Any = None) -> None:
         for array in map(fields.VTKObject.GetAbstractArray, range(len(fields))):
             array.SetName(escape(array.GetName(), {'"': "&quot;"}))  # VTK writes names as they are
     with atomic_path(path) as scratch:
-        scratch.touch()  # raises a plain OSError where VTK would only complain
-        grid.save(scratch)
-        with scratch.open("rb") as file:
-            file.seek(max(0, scratch.stat().st_size - 32))
-            if b"</VTKFile>" not in file.read():
-                raise OSError(f"cannot write {path}: VTK stopped early; is the disk full?")
+        scratch.write_text(_as_xml(grid), "utf-8")
+
+
+def _as_xml(grid: Any) -> str:
+    """Let VTK encode but not write: it crashes when the disk fills up."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetDataModeToBinary()
+    writer.SetHeaderTypeToUInt64()
+    writer.SetCompressionLevel(1)
+    writer.WriteToOutputStringOn()
+    if not writer.Write():
+        raise InputError("VTK cannot encode this mesh")
+    return writer.GetOutputString()
 
 
 def write_metis(path: PathLike, mesh: Any) -> None:
