@@ -1,40 +1,44 @@
 """The connected pieces of blocks: finding the stray ones, and joining them to neighbours."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from geotool.arrays import Array, Labels
 from geotool.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph, signed
+from geotool.refine.graph import Graph, block_loads, signed
+from geotool.threads import over_ranges, useful_threads
 
 
-def find_pieces(graph: Graph, labels: Labels) -> tuple[Labels, Array]:
+def find_pieces(graph: Graph, labels: Labels, threads: int = 1) -> tuple[Labels, Array]:
     """Return the number of each vertex's piece, and the first vertex of each piece."""
     pieces, firsts = np.empty(graph.size, np.int32), np.empty(graph.size, np.int32)
-    return pieces, firsts[: _number_pieces(graph, labels, pieces, firsts)].copy()
-
-
-def find_components(graph: Graph) -> Labels:
-    """Return the number of each vertex's connected component."""
-    return find_pieces(graph, np.zeros(graph.size, np.int32))[0]
+    threads = useful_threads(graph.size, threads)
+    blocks = int(labels.max(initial=0)) + 1
+    over_ranges(lambda low, high: _unite(graph, labels, low, high, pieces), blocks, threads)
+    return pieces, firsts[: _number_sets(pieces, firsts)].copy()
 
 
 @lean_kernel
-def _number_pieces(graph: Graph, labels: Labels, pieces: Labels, firsts: Array) -> int:
-    """Union-find, in which a set's root is its first vertex. It reads the rows in order."""
+def _unite(graph: Graph, labels: Labels, low: int, high: int, parents: Labels) -> None:
+    """Union-find in the blocks `low` to `high`. A set's root is its first vertex."""
     for vertex in range(len(labels)):
-        pieces[vertex] = root = vertex
+        if not low <= labels[vertex] < high:
+            continue
+        parents[vertex] = root = vertex
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             other = graph.neighbours[arc]
-            if other < vertex and labels[other] == labels[vertex] and pieces[other] != root:
-                found = _root(pieces, signed(other))
-                pieces[max(root, found)] = min(root, found)
+            if other < vertex and labels[other] == labels[vertex] and parents[other] != root:
+                found = _root(parents, signed(other))
+                parents[max(root, found)] = min(root, found)
                 root = min(root, found)
+
+
+@lean_kernel
+def _number_sets(pieces: Labels, firsts: Array) -> int:
+    """Replace each vertex's parent by the number of its set."""
     count = 0
-    for vertex in range(len(labels)):
+    for vertex in range(len(pieces)):
         if pieces[vertex] == vertex:
             pieces[vertex], firsts[count] = count, vertex
             count += 1
@@ -51,22 +55,20 @@ def _root(parents: Labels, vertex: int) -> int:
     return vertex
 
 
-def find_strays(
-    graph: Graph, labels: Labels, k: int, components: Callable[[], Labels]
-) -> tuple[Array, int]:
+def find_strays(graph: Graph, labels: Labels, k: int, threads: int = 1) -> tuple[Array, int]:
     """Return which vertices lie in stray pieces, and the number of such pieces.
 
     A block's largest piece in each component stays, except where blocks and components would
     form a ring: weight can be shifted around a ring until one of its pieces is gone. So at most
-    k + components - 1 pieces stay. No block may be empty. `components` is called only if needed.
+    k + components - 1 pieces stay. No block may be empty.
     """
-    pieces, firsts = find_pieces(graph, labels)
+    pieces, firsts = find_pieces(graph, labels, threads)
     if len(firsts) <= k:
         return np.zeros(graph.size, np.bool_), 0
-    weights = graph.weights[:, 0]
-    sizes = np.bincount(pieces, weights + 1e-3 * weights.mean() + 1e-9)
+    loads = block_loads(graph.weights, pieces, len(firsts))
+    sizes = (loads / np.maximum(loads.sum(axis=0), 1)).sum(axis=1)
     by_size = np.argsort(-sizes, kind="stable")
-    blocks, homes = labels[firsts[by_size]], components()[firsts[by_size]].astype(np.int64)
+    blocks, homes = labels[firsts[by_size]], _components_of(graph, pieces, len(firsts))[by_size]
     ranks = np.unique(homes * k + blocks, return_index=True)[1]
     if homes.any():
         nodes = k + homes.max() + 1
@@ -74,7 +76,26 @@ def find_strays(
         ranks = csgraph.minimum_spanning_tree(ties).data.astype(np.int64) - 1
     stray = np.ones(len(firsts), np.bool_)
     stray[by_size[ranks]] = False
-    return stray[pieces], len(firsts) - len(ranks)
+    return stray.take(pieces), len(firsts) - len(ranks)
+
+
+def _components_of(graph: Graph, pieces: Labels, count: int) -> Array:
+    """Return, for each piece, the first piece of its connected component."""
+    parents = np.arange(count, dtype=np.int32)
+    _unite_pieces(graph, pieces, parents)
+    return parents.astype(np.int64)
+
+
+@lean_kernel
+def _unite_pieces(graph: Graph, pieces: Labels, parents: Labels) -> None:
+    for vertex in range(len(pieces)):
+        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            own, other = signed(pieces[vertex]), signed(pieces[graph.neighbours[arc]])
+            if own != other:
+                own, other = _root(parents, own), _root(parents, other)
+                parents[max(own, other)] = min(own, other)
+    for piece in range(len(parents)):
+        parents[piece] = parents[parents[piece]]
 
 
 def absorb(graph: Graph, labels: Labels, loose: Array) -> None:
@@ -107,7 +128,7 @@ def _grow_into(graph: Graph, labels: Labels, members: Array, status: Array, line
 
 def join_strays(graph: Graph, labels: Labels, k: int) -> int:
     """Give stray pieces to their neighbours, in place, and return how many there were."""
-    stray, count = find_strays(graph, labels, k, lambda: find_components(graph))
+    stray, count = find_strays(graph, labels, k)
     if count:
         absorb(graph, labels, stray)
     return count

@@ -9,7 +9,7 @@ import numpy as np
 from geotool.arrays import Array, Floats, Labels
 from geotool.refine.graph import Graph, block_loads, edge_cut, overload, total_volume
 from geotool.refine.moves import Bounds
-from geotool.refine.pieces import find_components, find_strays
+from geotool.refine.pieces import find_strays
 
 # A block may fall this many times as far below its target as it may rise above it. With no
 # floor, the cheapest cut shrinks a few blocks to almost nothing and fills all others.
@@ -49,13 +49,9 @@ class Problem:
             floors = np.maximum(floors, self.targets - _FLOOR_DEPTH * (self.limits - self.targets))
         return Bounds(np.floor(floors), self.limits)
 
-    @cached_property
-    def components(self) -> Labels:
-        return find_components(self.graph)
-
-    def strays(self, labels: Labels) -> tuple[Array, int]:
+    def strays(self, labels: Labels, threads: int = 1) -> tuple[Array, int]:
         """Return which vertices lie in stray pieces, and the number of such pieces."""
-        return find_strays(self.graph, labels, self.k, lambda: self.components)
+        return find_strays(self.graph, labels, self.k, threads)
 
     def cost(self, labels: Labels) -> int:
         if self.volume:

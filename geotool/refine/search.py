@@ -22,8 +22,9 @@ from geotool.refine.multilevel import (
     uncoarsen,
 )
 from geotool.refine.ordering import is_scattered, sorted_by_block
-from geotool.refine.pieces import fill_empty_blocks
+from geotool.refine.pieces import absorb, fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem, best_outcome
+from geotool.refine.rebalancing import rebalance
 from geotool.threads import over_ranges, useful_threads
 
 T = TypeVar("T")
@@ -39,6 +40,8 @@ _OVERVIEW_SIZE = 30_000
 _OVERVIEW_PER_BLOCK = 400
 _EMBEDDED_SIZE = 3000
 _EMBEDDED_PER_BLOCK = 50
+# Stray pieces that add up to less than this share of a block leave no dent worth smoothing.
+_CRUMBS = 0.02
 
 
 class Stage(NamedTuple):
@@ -150,20 +153,32 @@ def _polish(problem: Problem, start: Labels, labels: Labels, search: Search) -> 
         yield Stage(labels.copy(), "moved the boundaries to lower the cut")
         lower_volume(graph, labels, bounds, rng)
         settle(graph, labels, bounds, rng, volume=True)
-    elif problem.overload(labels):
-        restore_balance(graph, new_state(graph, labels, bounds), rng)
-    measures = (
-        lambda: (problem.overload(labels), problem.strays(labels)[1]),
-        lambda: (problem.cost(labels), problem.cost(start)),
-    )
+    strays = _tidy(problem, labels, search)
     threads = useful_threads(graph.size, search.threads)
-    (overload, strays), (cost, before) = each_on_a_thread(lambda i: measures[i](), 2, threads)
-    if overload or strays or cost >= before:
-        yield from _finish(
-            problem, problem.judge(start), Outcome(labels, overload, strays, cost), rng
-        )
+    cost, before = each_on_a_thread(lambda i: problem.cost((labels, start)[i]), 2, threads)
+    found = Outcome(labels, problem.overload(labels), strays, cost)
+    if found.overload or strays or cost >= before:
+        yield from _finish(problem, problem.judge(start), found, rng)
     else:
         yield Stage(labels, _moved(problem), connected=True)
+
+
+def _tidy(problem: Problem, labels: Labels, search: Search) -> int:
+    """Join stray crumbs and restore the balance, in place. Return the number of strays left."""
+    graph, bounds = problem.graph, problem.bounds
+    stray, count = problem.strays(labels, search.threads)
+    if np.count_nonzero(stray) <= _CRUMBS * graph.size / problem.k:
+        tidied = labels.copy()
+        absorb(graph, tidied, stray)
+        if not problem.overload(tidied) or rebalance(
+            graph, new_state(graph, tidied, bounds, keep_connected=True)
+        ):
+            labels[:] = tidied
+            return 0
+    if not problem.overload(labels):
+        return count
+    restore_balance(graph, new_state(graph, labels, bounds), search.rng)
+    return problem.strays(labels, search.threads)[1]
 
 
 def _moved(problem: Problem) -> str:
