@@ -1,8 +1,14 @@
-"""Shows that the baselines are fair: their cuts against Zoltan2's and METIS's in peers.csv."""
+"""Shows that the baselines are fair: their cuts against peers.csv, their times against Zoltan2."""
+
+from functools import partial
+
+import numpy as np
 
 import geotool
+from benchmarks import zoltan
 from benchmarks.report import (
     Target,
+    best_of,
     geometric_mean,
     peers,
     print_table,
@@ -15,9 +21,10 @@ from geotool.baselines.metis import is_installed
 BLOCKS = (16, 64)
 PEER_NAMES = {"hilbert": "hsfc"}
 MOST_CUT_RATIO = 1.05
+TIMED_POINTS = 2_000_000
 
 
-def main() -> None:
+def report_cuts() -> None:
     methods = [name for name in METHODS if name != "metis" or is_installed()]
     recorded, rows, unbalanced = peers(), [], 0
     ratios: dict[str, list[float]] = {method: [] for method in methods}
@@ -38,5 +45,19 @@ def main() -> None:
     print_targets([*targets, Target("unbalanced runs", unbalanced, at_most=0)])
 
 
+def report_times() -> None:
+    """Show how far the times in `compare` stand for those of the real tools."""
+    points, k, rows = np.random.default_rng(0).random((TIMED_POINTS, 2)), BLOCKS[-1], []
+    with zoltan.ZoltanPeer(points) as peer:
+        for method in METHODS:
+            if (name := PEER_NAMES.get(method, method)) in zoltan.METHODS:
+                ours, _ = best_of(partial(geotool.partition, points, k, method=method, threads=2))
+                theirs, _ = peer.run(name, k, ranks=2, repeats=3)
+                rows.append([method, ours, theirs, ours / theirs])
+    title = f"Seconds for {TIMED_POINTS:,} uniform 2D points, k = {k}, best of 3"
+    print_table(title, ["method", "ours, 2 threads", "Zoltan2, 2 ranks", "ratio"], rows)
+
+
 if __name__ == "__main__":
-    main()
+    report_cuts()
+    report_times()

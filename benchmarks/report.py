@@ -73,9 +73,10 @@ def _format(value: object) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     if isinstance(value, float | np.floating):
-        if abs(value) >= 100:
+        size = abs(float(value))
+        if size >= 100:
             return f"{value:,.0f}"
-        return f"{value:.2g}" if 0 < abs(value) < 0.01 else f"{value:.3f}"
+        return f"{value:.2g}" if 0 < size < 0.01 else f"{value:.3f}"
     return str(value)
 
 

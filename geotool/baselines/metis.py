@@ -1,6 +1,7 @@
 """METIS's multilevel k-way partitioner, through the optional pymetis."""
 
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -23,19 +24,31 @@ def metis(
     """Partition the mesh's graph; its coordinates play no part."""
     if not is_installed():
         raise InputError('method="metis" needs pymetis: pip install pymetis')
-    import pymetis
-
-    graph = mesh.graph
-    if graph is None:
+    if mesh.graph is None:
         raise InputError('method="metis" needs edges: pass a mesh with cells or a graph')
     if len(shares) == 1:
         return np.zeros(len(mesh), np.int32)
+    if mesh.anchors is None:
+        return _part_graph(mesh.graph, weights, shares, epsilon, seed)
+    # Mid-side nodes have no edges; METIS would use them as free filling for its blocks.
+    corners, places = np.unique(mesh.anchors, return_inverse=True)
+    carried = np.bincount(places, weights).astype(np.float64)
+    return _part_graph(mesh.graph[corners][:, corners], carried, shares, epsilon, seed)[places]
+
+
+def _part_graph(
+    graph: Any, weights: Floats | None, shares: Floats, epsilon: float, seed: int
+) -> Labels:
+    import pymetis
+
     index = pymetis.zero_copy_dtype()
     is_uneven, has_edge_weights = np.ptp(shares) > 0, np.any(graph.data != 1)
     result = pymetis.part_graph(
         len(shares),
         pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index)),
-        vweights=_whole(weights, 0).astype(index) if np.any(weights) else None,
+        vweights=_whole(weights, 0).astype(index)
+        if weights is not None and weights.any()
+        else None,
         eweights=_whole(graph.data, 1).astype(index) if has_edge_weights else None,
         tpwgts=shares.tolist() if is_uneven else None,
         recursive=False,

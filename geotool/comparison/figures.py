@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,31 +20,36 @@ if TYPE_CHECKING:
     from geotool.view import Picture
 
 _DPI = 100
-_PANEL = (340, 280)
+_PANEL = (330, 280)
+_MARGIN = 5
 _CAPTION = 44
 _TITLE = 34
 # Names of meshes and tools are the caller's, and a "$" in them starts no formula.
-_STYLE = ["default", {"text.parse_math": False, "font.size": 10}]
+_STYLE: list[Any] = ["default", {"text.parse_math": False, "font.size": 10}]
 _TICKS = np.array([0.01, 0.1, 0.25, 0.5, 0.67, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2, 3, 5, 10, 30, 100])
 
 
-def draw_partitions(title: str, mesh: Mesh, entries: Mapping[str, Entry]) -> "Picture":
+def draw_partitions(
+    title: str, mesh: Mesh, entries: Mapping[str, Entry], view: Mapping[str, Any]
+) -> "Picture":
     """Draw one panel for each tool, all from the same camera."""
     from geotool.view import plot_partition
 
     rows = math.ceil(len(entries) / 4)
     columns = math.ceil(len(entries) / rows)
-    width, row_height = columns * _PANEL[0], _PANEL[1] + _CAPTION
+    options = {"size": _PANEL, **view, "title": ""}
+    panels = [np.asarray(plot_partition(e.labels, mesh, **options)) for e in entries.values()]
+    column_width = panels[0].shape[1] + 2 * _MARGIN
+    width, row_height = columns * column_width, max(map(len, panels)) + _CAPTION
     height = rows * row_height + _TITLE
-    size = (_PANEL[0] - 10, _PANEL[1])
     with style.context(_STYLE):
         figure = Figure((width / _DPI, height / _DPI), _DPI)
         figure.text(0.5, 1 - 8 / height, title, ha="center", va="top", size=12)
         for place, (tool, entry) in enumerate(entries.items()):
-            left, bottom = place % columns * _PANEL[0], (rows - 1 - place // columns) * row_height
-            panel = plot_partition(entry.labels, mesh, size=size, title="")
-            figure.figimage(np.asarray(panel), left + 5, bottom + _CAPTION, zorder=-1)
-            middle, metrics = (left + _PANEL[0] / 2) / width, entry.metrics
+            row, column = divmod(place, columns)
+            left, bottom = column * column_width, (rows - 1 - row) * row_height
+            figure.figimage(panels[place], left + _MARGIN, bottom + _CAPTION, zorder=-1)
+            middle, metrics = (left + column_width / 2) / width, entry.metrics
             cut = format(metrics.edge_cut, COLUMNS["edge_cut"].form)
             facts = f"cut {cut}, volume {metrics.total_comm_volume:,}"
             figure.text(middle, (bottom + 28) / height, tool, ha="center", weight="bold")

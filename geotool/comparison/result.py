@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -84,7 +84,7 @@ class Comparison:
         return pd.DataFrame(means, pd.Index(self.tools, name="tool"), list(RATIOS))
 
     def plot_partitions(
-        self, mesh: str | None = None, *, path: FilePath | None = None
+        self, mesh: str | None = None, *, path: FilePath | None = None, **view: Any
     ) -> "Picture":
         """Draw the paper's Figure 1: each tool's blocks, side by side.
 
@@ -94,12 +94,14 @@ class Comparison:
             The name of the mesh; by default the first.
         path : path, optional
             Where to save the picture as well, such as "partitions.png".
+        **view
+            Each panel's size, camera and look, as for `Partition.plot`; such as ``zoom=4``.
         """
         from geotool.comparison.figures import draw_partitions
 
         name = self._names(None if mesh is None else [mesh])[0]
         title = f"{name}, k = {self._k}"
-        return _saved(draw_partitions(title, self.meshes[name], self._entries[name]), path)
+        return _saved(draw_partitions(title, self.meshes[name], self._entries[name], view), path)
 
     def plot_metrics(
         self, groups: Mapping[str, Sequence[str]] | None = None, *, path: FilePath | None = None

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from geotool.arguments import checked_hierarchy
+from geotool.arrays import Labels
 from geotool.comparison import inputs
 from geotool.comparison.entry import Entry
 from geotool.comparison.result import Comparison
@@ -38,7 +39,7 @@ def compare(
     spmv: bool | None = None,
     ranks: int | None = None,
     repeats: int = 2,
-    epsilon: float | Sequence[float] = 0.03,
+    epsilon: float | tuple[float, ...] = 0.03,
     weights: Any = None,
     targets: ArrayLike | None = None,
     seed: int = 0,
@@ -96,20 +97,22 @@ def compare(
 
     kmeans = {"k": k, "preset": preset, **tuning}
     keywords = {inputs.KMEANS: kmeans, inputs.REFINED: {**kmeans, "refine": refine}}
-    entries: dict[str, dict[str, Entry]] = {name: {} for name in named}
+    calls = {tool: keywords.get(tool, {"k": blocks, "method": tool}) for tool in tools}
+    entries = {}
     with _progress_bar(len(named) * len(tools), progress) as bar:
         for name, mesh in named.items():
-            shared = {"weights": loads[name], "targets": targets, "threads": threads}
+            shared: dict[str, Any] = {
+                "weights": loads[name],
+                "targets": targets,
+                "threads": threads,
+            }
             run = partial(partition, mesh, epsilon=epsilon, seed=seed, progress=False, **shared)
-            measure = partial(evaluate, mesh, k=k, **shared)
-            for tool in tools:
-                bar.set_postfix_str(f"{tool} on {name}", refresh=False)
-                own = keywords.get(tool, {"k": blocks, "method": tool})
-                seconds, part = _least_time(partial(run, **own), repeats)
-                entries[name][tool] = Entry(part.labels, measure(part.labels), seconds)
-                bar.update()
-            for tool, given in outside[name].items():
-                entries[name][tool] = Entry(given, measure(given))
+            results = _timed_runs(run, calls, repeats, bar)
+            results |= {tool: (given, None) for tool, given in outside[name].items()}
+            entries[name] = {
+                tool: Entry(found, evaluate(mesh, found, k=k, **shared), seconds)
+                for tool, (found, seconds) in results.items()
+            }
     if ranks:
         entries = _with_spmv(entries, named, blocks, ranks)
     return Comparison(named, entries, (*notes, *_flaws(entries, epsilon)))
@@ -136,13 +139,20 @@ def _progress_bar(total: int, progress: bool | None) -> tqdm:
     return tqdm(total=total, desc="compare", leave=False, disable=not progress)
 
 
-def _least_time(run: Callable[[], Partition], repeats: int) -> tuple[float, Partition]:
-    least = math.inf
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = run()
-        least = min(least, time.perf_counter() - start)
-    return least, result
+def _timed_runs(
+    run: Callable[..., Partition], calls: dict[str, dict[str, Any]], repeats: int, bar: tqdm
+) -> dict[str, tuple[Labels, float | None]]:
+    """Return each tool's labels and its least time."""
+    results: dict[str, tuple[Labels, float | None]] = {}
+    for tool, keywords in calls.items():
+        least = math.inf
+        for _ in range(repeats):
+            start = time.perf_counter()
+            labels = run(**keywords).labels
+            least = min(least, time.perf_counter() - start)
+        results[tool] = labels, least
+        bar.update()
+    return results
 
 
 def _spmv_ranks(spmv: Any, ranks: int | None, k: int, notes: list[str]) -> int:

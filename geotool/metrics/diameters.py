@@ -14,29 +14,28 @@ from geotool.threads import on_threads
 
 ROUNDS = 3
 # In a graph that is no mesh, three levels can hold most points and would take quadratic time.
-MAX_FRINGE = 256
+MAX_SEARCHES = 256
 
 _NONE = -1
+_UNREACHED = np.uint32(2**32 - 1)
 
 
 def bound_diameters(interiors: Interiors, threads: int) -> Ints:
     """Return a lower bound on each connected block's diameter that is at least half of it."""
     search = _Search(interiors, threads)
-    search.start_from(_central_points(search))
-    radii = search.largest(search.distances)
-    levels = search.distances.copy()
-    levels[levels <= search.spread(radii) - ROUNDS] = _NONE
-    fringe = np.flatnonzero(levels != _NONE)
-    blocks, levels = search.spread(np.arange(len(radii)))[fringe], levels[fringe]
-    for _ in range(MAX_FRINGE):
+    radii = search.start_from(_central_points(search))
+    fringe = np.flatnonzero(search.distances > search.spread(radii) - ROUNDS)
+    blocks, levels = search.blocks_of(fringe), search.distances[fringe]
+    for _ in range(MAX_SEARCHES):
         # Points no further than half the bound from the center cannot be further apart than it.
         left = 2 * levels > search.bounds[blocks]
         fringe, blocks, levels = fringe[left], blocks[left], levels[left]
         sources = search.best_of(fringe, blocks, levels)
         if (sources == _NONE).all():
             break
-        search.start_from(sources)
-        levels[fringe + interiors.first == sources[blocks]] = _NONE
+        eccentricities = search.start_from(sources)
+        # Nor can a point reach further than by way of the source. This also rules out the source.
+        levels[search.distances[fringe] + eccentricities[blocks] <= search.bounds[blocks]] = _NONE
     return search.bounds
 
 
@@ -65,21 +64,26 @@ class _Search:
     def __init__(self, interiors: Interiors, threads: int) -> None:
         self._graph, self._threads = interiors, threads
         self._starts, self._whole = interiors.local_starts, interiors.blocks_are_whole
-        self._queue = np.empty(interiors.count, np.int32)
+        self._queues = np.empty((threads, np.diff(self._starts).max() + 1), np.uint32)
         self.distances = np.zeros(interiors.count, np.int32)
         self.bounds = np.zeros(len(self._starts) - 1, np.int64)
 
-    def start_from(self, sources: Ints) -> None:
-        """Search from `sources[b]` in each block b that has one."""
+    def start_from(self, sources: Ints) -> Ints:
+        """Search from `sources[b]` in each block b that has one; return how far each reached."""
         local = sources - self._graph.first
         blocks = np.flatnonzero((sources != _NONE) & (local >= 0) & (local < self._graph.count))
         if self._whole:
-            self._search_locally(blocks, local)
-            self.bounds = self._graph.comm.max(self.bounds)
+            eccentricities = self._graph.comm.max(self._search_locally(blocks, local))
         else:
             self.distances[self.spread(sources != _NONE)] = _NONE
             self._search_across_ranks(local[blocks])
-            self.bounds = np.maximum(self.bounds, self.largest(self.distances))
+            eccentricities = self.largest(self.distances)
+        self.bounds = np.maximum(self.bounds, eccentricities)
+        return eccentricities
+
+    def blocks_of(self, points: Ints) -> Ints:
+        """Return the blocks of these local `points`."""
+        return np.searchsorted(self._starts, points, "right") - 1
 
     def spread(self, per_block: Array) -> Array:
         """Return each point's block's value."""
@@ -95,8 +99,7 @@ class _Search:
     def argmax(self, values: Array) -> Ints:
         """Return the point with the largest value in each block."""
         points = np.flatnonzero(values == self.spread(self.largest(values).astype(values.dtype)))
-        blocks = np.searchsorted(self._starts, points, "right") - 1
-        return self._last_of(points, blocks)
+        return self._last_of(points, self.blocks_of(points))
 
     def best_of(self, points: Ints, blocks: Ints, values: Array) -> Ints:
         """Return in each block the one of these local `points` with the largest value."""
@@ -111,11 +114,16 @@ class _Search:
         np.maximum.at(last, blocks, points + self._graph.first)
         return self._graph.comm.max(last)
 
-    def _search_locally(self, blocks: Ints, sources: Ints) -> None:
+    def _search_locally(self, blocks: Ints, sources: Ints) -> Ints:
         graph = self._graph.indptr, self._graph.indices, self._starts
-        state = self._queue, self.distances, self.bounds
-        shares = np.array_split(blocks, self._threads)
-        on_threads(lambda t: _search_blocks(*graph, shares[t], sources, *state), self._threads)
+        shares, eccentricities = np.array_split(blocks, self._threads), np.zeros_like(self.bounds)
+
+        def search(thread: int) -> None:
+            queue, distances = self._queues[thread], self.distances.view(np.uint32)
+            _search_blocks(*graph, shares[thread], sources, queue, distances, eccentricities)
+
+        on_threads(search, self._threads)
+        return eccentricities
 
     def _search_across_ranks(self, frontier: Ints) -> None:
         """Advance a level at a time, sending each point that is reached to its rank."""
@@ -141,22 +149,22 @@ def _search_blocks(
     sources: Ints,
     queue: Array,
     distances: Array,
-    bounds: Ints,
+    eccentricities: Ints,
 ) -> None:
+    # Unsigned indices need no test for wrapping around.
     for block in blocks:
-        head = starts[block]
-        for point in range(head, starts[block + 1]):
-            distances[point] = _NONE
-        queue[head] = sources[block]
-        distances[sources[block]] = 0
-        tail = head + 1
+        for point in range(starts[block], starts[block + 1]):
+            distances[np.uint64(point)] = _UNREACHED
+        queue[0], distances[sources[block]] = sources[block], 0
+        head, tail = 0, 1
         while head < tail:
-            point = queue[head]
+            point = queue[np.uint64(head)]
             head += 1
+            onward = np.uint32(distances[point] + 1)
             for edge in range(indptr[point], indptr[point + 1]):
-                other = indices[edge]
-                if distances[other] == _NONE:
-                    distances[other] = distances[point] + 1
-                    queue[tail] = other
-                    tail += 1
-        bounds[block] = max(bounds[block], distances[queue[tail - 1]])
+                # Whether a neighbour is new cannot be predicted, so write always and do not branch.
+                other = np.uint32(indices[np.uint64(edge)])
+                queue[np.uint64(tail)] = other
+                tail += distances[other] == _UNREACHED
+                distances[other] = min(distances[other], onward)
+        eccentricities[block] = distances[queue[tail - 1]]

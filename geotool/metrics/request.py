@@ -81,7 +81,7 @@ def as_labels(labels: Any, n: int) -> Labels:
     if bad.any():
         row = first_row(bad)
         raise InputError(f"labels must be block numbers 0, 1, 2, ...; row {row} is {array[row]}")
-    return np.require(array, np.int32, "CA")
+    return np.require(array, np.int32, ["C", "A"])
 
 
 def require_graph(mesh: Mesh) -> csr_array:

@@ -27,7 +27,7 @@ class Product:
         self._block_ranks = np.arange(k) * comm.size // k
         own = np.flatnonzero(self._block_ranks[labels] == comm.rank)
         self.rows = own[np.argsort(labels[own], kind="stable")]
-        places = np.empty(len(labels), np.int64)
+        places = np.empty(len(labels), graph.indices.dtype)
         places[self.rows] = np.arange(len(own))
 
         matrix = graph[self.rows]
@@ -39,6 +39,7 @@ class Product:
         columns = places[heads]
         columns[is_cut] = len(own) + slots
 
+        self.result = np.full(len(own), np.nan)
         self.vector = np.full(len(own) + len(incoming), np.nan)
         self.matrix = csr_array((matrix.data, columns, matrix.indptr), (len(own), len(self.vector)))
         self.sent, self._sent_places = np.empty(len(outgoing)), places[outgoing[:, 2]]
@@ -46,8 +47,8 @@ class Product:
         receives = self._messages(comm.Recv_init, self.vector[len(own) :], incoming, peer_column=1)
         self._requests = receives + self.sends
 
-    def multiply(self, values: Floats) -> tuple[Floats, float]:
-        """Return the product with a vector of the own rows' `values`, and the exchange's time."""
+    def multiply(self, values: Floats) -> float:
+        """Multiply by a vector of the own rows' `values`, and return the exchange's time."""
         self.vector[: len(values)] = values
         self._comm.Barrier()  # waiting for a slower rank's arithmetic is not communication
         start = MPI.Wtime()
@@ -55,7 +56,8 @@ class Product:
         MPI.Prequest.Startall(self._requests)
         MPI.Prequest.Waitall(self._requests)
         seconds = MPI.Wtime() - start
-        return self.matrix @ self.vector, seconds
+        self.result = self.matrix @ self.vector
+        return seconds
 
     def free(self) -> None:
         for request in self._requests:
@@ -88,19 +90,20 @@ def run_case(folder: Path, k: int, comm: MPI.Comm) -> None:
     stored = {path.stem: np.load(path, mmap_mode="r") for path in folder.glob("*.npy")}
     n = len(stored["vector"])
     graph = csr_array((stored["data"], stored["indices"], stored["indptr"]), (n, n))
-    for index, labels in enumerate(stored["partitions"]):
-        product = Product(graph, np.asarray(labels), k, comm)
-        values, seconds = stored["vector"][product.rows], []
-        # Each multiplication has another vector, so a stale halo gives a wrong product.
-        for step in range(1 - _WARM_UP, MULTIPLICATIONS + 1):
-            result, spent = product.multiply(values * step)
-            seconds.append(spent)
+    products = [Product(graph, np.asarray(labels), k, comm) for labels in stored["partitions"]]
+    values = [stored["vector"][product.rows] for product in products]
+    seconds = []
+    # The partitions take turns, so that other work on the machine slows them all alike. Each
+    # step has another vector, so a stale halo gives a wrong product.
+    for step in range(1 - _WARM_UP, MULTIPLICATIONS + 1):
+        seconds.append([p.multiply(own * step) for p, own in zip(products, values, strict=True)])
+    for index, product in enumerate(products):
         product.free()
         np.savez(
             folder / f"result-{index}-{comm.rank}.npz",
             rows=product.rows,
-            product=result,
-            seconds=seconds[_WARM_UP:],
+            product=product.result,
+            seconds=np.array(seconds)[_WARM_UP:, index],
             messages=len(product.sends),
             values=len(product.sent),
         )

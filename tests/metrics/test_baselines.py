@@ -97,3 +97,17 @@ def test_metis_says_what_it_lacks(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymetis", None)
     with pytest.raises(InputError, match="pip install pymetis"):
         unrepaired("metis", grid(2, 2), 2)
+
+
+def test_metis_weighs_mid_side_nodes_with_their_corners():
+    """Only the left half of this chain has mid-side nodes."""
+    corners, middles = np.arange(200), 200 + np.arange(100)
+    points = np.column_stack([np.r_[corners, corners[:100] + 0.4], np.zeros(300)])
+    pairs = np.column_stack([corners[:-1], corners[1:]])
+    cells = {"line3": np.column_stack([pairs[:100], middles]), "line": pairs[100:]}
+    mesh = Mesh(points, cells=cells)
+    labels = unrepaired("metis", mesh, 2)
+    assert (labels == labels[mesh.anchors]).all()
+    metrics = geotool.evaluate(mesh, labels)
+    assert metrics.edge_cut == 1
+    assert metrics.imbalance <= 0.03

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from metrics.graphs import assert_same_metrics, delaunay, grid, labelled_graphs, nearest_seed
 from scipy import sparse, stats
+from scipy.sparse import csgraph
 
 import geotool
 from geotool.errors import InputError
@@ -201,3 +202,14 @@ def test_a_partition_brings_its_weights_targets_and_hierarchy(weighted, tmp_path
     assert other.block_targets == pytest.approx(mesh.weights.sum() / 15 * np.r_[1, 2, 3, 9], 0.01)
     with pytest.raises(InputError, match="has 4 blocks"):
         geotool.evaluate(mesh, part, k=5)
+
+
+@given(st.integers(0, 999), st.integers(1, 4))
+def test_skipped_searches_could_not_have_raised_the_bound(seed, k):
+    """On blocks this small, three levels reach half-way in, so the bound must be exact."""
+    mesh = delaunay(90 * k, 3, seed)
+    labels = nearest_seed(mesh.points, k, seed)
+    bounds = geotool.evaluate(mesh, labels).block_diameters
+    for block, bound in enumerate(bounds):
+        inside = np.flatnonzero(labels == block)
+        assert bound == csgraph.shortest_path(mesh.graph[inside][:, inside]).max()
