@@ -39,8 +39,8 @@ class _Engine(NamedTuple):
 
 def enlist(handle: Any) -> tuple[Crew, tuple[int, ...]]:
     """Return the engines of `handle`, or the local ones for None, and their ranks in COMM_WORLD."""
-    client, ids = _engines_of(local_engines().client if handle is None else handle)
-    crew = Crew(client, ids, _liveness(client))
+    client, ids = engines_of(local_engines().client if handle is None else handle)
+    crew = Crew(client, ids, liveness(client))
     engines = sorted(_describe(crew), key=lambda engine: engine.rank)
     _check_versions(engines)
     _check_one_job(engines, len(client.ids))
@@ -48,7 +48,8 @@ def enlist(handle: Any) -> tuple[Crew, tuple[int, ...]]:
     return crew, tuple(engine.rank for engine in engines)
 
 
-def _engines_of(handle: Any) -> tuple[ipp.Client, list[int]]:
+def engines_of(handle: Any) -> tuple[ipp.Client, list[int]]:
+    """Return the client and the engine ids of a cluster, client or view."""
     if isinstance(handle, ipp.Cluster):
         handle = _client_of(handle)
     client, targets = (
@@ -94,7 +95,8 @@ def _wait_for_starting_engines(client: ipp.Client) -> None:
             raise BackendError(f"the cluster's engines are not all there: {error}") from None
 
 
-def _liveness(client: ipp.Client) -> Callable[[], bool]:
+def liveness(client: ipp.Client) -> Callable[[], bool]:
+    """Return a test of whether the client's controller still runs, as far as can be told."""
     if (engines := owner_of(client)) is not None:
         return lambda: engines.alive
     process = getattr(client.cluster and client.cluster.controller, "process", None)

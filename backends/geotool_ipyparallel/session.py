@@ -14,7 +14,7 @@ import numpy as np
 from geotool.arrays import Floats, Labels
 from geotool.checks import as_weights
 from geotool.errors import InputError
-from geotool.kmeans.inputs import checked_labels, split_job
+from geotool.kmeans.inputs import checked_labels
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.mesh import Mesh, as_mesh
@@ -76,7 +76,7 @@ class RemoteSession:
         self._release = weakref.finalize(self, self._crew.tell, "forget", self._key)
         try:
             size = len(self._world_ranks)
-            jobs = self._load() if self.mesh is None else split_job(self._job, size)
+            jobs = self._load() if self.mesh is None else self._job.split(size)
             arguments = [(self._key, _pickled(job), self._world_ranks) for job in jobs]
             del jobs
             return self._crew.perform("start", [pickle.dumps(each) for each in arguments])[0]

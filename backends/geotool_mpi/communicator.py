@@ -1,9 +1,11 @@
 """geotool's collective operations over an mpi4py communicator."""
 
+import functools
 import math
 import pickle
-from contextlib import AbstractContextManager
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -15,9 +17,21 @@ from geotool.threads import available_threads
 from geotool_mpi.team import Operation, Team
 
 T = TypeVar("T")
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 # Before MPI 4, counts and displacements are 32-bit.
 _MESSAGE_BYTES = 2**30
+
+
+def _guarded(method: Method) -> Method:
+    """Make an operation safe from interrupts where the caller has no guard around it."""
+
+    @functools.wraps(method)
+    def call(self: "MpiCommunicator", *arguments: Any) -> Any:
+        with nullcontext() if self._team.is_guarded else self.guard():
+            return method(self, *arguments)
+
+    return cast(Method, call)
 
 
 class MpiCommunicator(Communicator):
@@ -40,15 +54,20 @@ class MpiCommunicator(Communicator):
         self._message_bytes = message_bytes
         self.threads = max(1, min(int(self._team.cores), available_threads()))
 
-    def guard(self) -> AbstractContextManager[None]:
-        return self._team.guard()
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        with self._team.guard():
+            yield
 
+    @_guarded
     def sum(self, values: Array) -> Array:
         return self._reduce(Operation.SUM, values, MPI.SUM)
 
+    @_guarded
     def max(self, values: Array) -> Array:
         return self._reduce(Operation.MAX, values, MPI.MAX)
 
+    @_guarded
     def sum_before(self, values: Array) -> Array:
         values = np.asarray(values, order="C")
         before = np.zeros_like(values)
@@ -56,11 +75,13 @@ class MpiCommunicator(Communicator):
         self._wait(self._comm.Iexscan(values, before, MPI.SUM))
         return before if self.rank else np.zeros_like(values)
 
+    @_guarded
     def gather(self, value: T) -> list[T]:
         pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         self._team.roll_call(Operation.GATHER)
         return self._team.gather(pickled)
 
+    @_guarded
     def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
         rows = np.ascontiguousarray(rows)
         counts = np.ascontiguousarray(counts, np.int64)

@@ -22,7 +22,7 @@ def fair_share(mine: frozenset[int], everyones: Sequence[frozenset[int]], ranks:
     return share * len(everyones) / max(ranks, len(everyones))
 
 
-def core_share(comm: MPI.Intracomm) -> Fraction:
+def core_share(comm: MPI.Comm) -> Fraction:
     """Return this rank's share of its machine's cores. Collective."""
     mine = _usable_cores()
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)

@@ -73,7 +73,7 @@ def run(
     BackendError
         If the ranks cannot start, fail, or take more than `timeout` seconds.
     """
-    words = [*command(ranks), sys.executable, "-m", "mpi4py", *map(os.fspath, arguments)]
+    words = [*command(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)]
     with subprocess.Popen(
         words,
         env=environment(),

@@ -39,7 +39,7 @@ class Operation(IntEnum):
 class Team:
     """geotool's private copy of a communicator, which the caller's messages cannot reach."""
 
-    def __init__(self, comm: MPI.Intracomm) -> None:
+    def __init__(self, comm: MPI.Comm) -> None:
         self.wait = Waiter()
         self.comm, request = comm.Idup()
         self.wait.for_ranks(request)
@@ -49,13 +49,17 @@ class Team:
         self._agreed: BaseException | None = None
 
     @staticmethod
-    def of(comm: MPI.Intracomm) -> "Team":
+    def of(comm: MPI.Comm) -> "Team":
         """Return the team of `comm`. The first call is collective; freeing `comm` frees it."""
         team = comm.Get_attr(_team_key())
-        if team is None:
+        if not isinstance(team, Team):
             team = Team(comm)
             comm.Set_attr(_team_key(), team)
         return team
+
+    @property
+    def is_guarded(self) -> bool:
+        return self._interrupt is not None
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -64,7 +68,7 @@ class Team:
             raise BackendError("the MPI communicator of this run has been freed")
         if self.comm.size == 1:
             yield
-        elif self._interrupt is not None:
+        elif self.is_guarded:
             with self._sharing_errors():
                 yield
         else:

@@ -53,7 +53,7 @@ def _engines(backend: Any) -> Any:
 def _on_engines(
     bench: Bench, waiting: deque[tuple[int, Setting]], handle: Any
 ) -> Iterator[Outcome]:
-    from geotool_ipyparallel.clusters import _engines_of as engines_of, _liveness as liveness
+    from geotool_ipyparallel.clusters import engines_of, liveness
 
     client, ids = engines_of(handle)
     is_running, token, parcel = liveness(client), secrets.token_hex(8), pickle.dumps(bench)

@@ -2,8 +2,9 @@ import ctypes.util
 import shutil
 
 import pytest
-from mpi.ranks import Ranks
+from mpi.ranks import Ranks, search_path
 
+import geotool_ipyparallel
 from geotool import BackendError
 from geotool_mpi import launcher
 
@@ -43,3 +44,13 @@ def open_mpi_ranks(open_mpi_library):
 @pytest.fixture(params=["ranks", "open_mpi_ranks"])
 def either_mpi(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="module")
+def engines(mpi_installed):
+    """The client of four local engines, which `backend="ipyparallel"` uses too."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", search_path())
+        patch.setattr("geotool_ipyparallel.local._chosen_count", None)
+        yield geotool_ipyparallel.start_engines(4)
+        geotool_ipyparallel.stop_engines()

@@ -1,0 +1,175 @@
+"""Who owns which engines: the user's clusters, and local engines under a real kernel."""
+
+import os
+import signal
+import time
+
+import ipyparallel as ipp
+import numpy as np
+import psutil
+import pytest
+from jupyter_client.manager import start_new_kernel
+from mpi import cases
+from traitlets.config import Config
+
+import geotool
+import geotool_ipyparallel
+from geotool import BackendError, InputError
+from geotool_mpi import launcher
+
+POINTS = cases.uniform(5000)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return geotool.partition(POINTS, 5).labels
+
+
+@pytest.fixture(scope="module")
+def cluster(mpi_installed, tmp_path_factory):
+    """A user's own cluster of two MPI engines."""
+    config = Config()
+    config.MPILauncher.mpi_cmd = launcher.command(2)[:-2]
+    own = ipp.Cluster(
+        engines="mpi",
+        n=2,
+        profile_dir=str(tmp_path_factory.mktemp("profile")),
+        config=config,
+        controller_args=["--ping=500", "--HeartMonitor.max_heartmonitor_misses=200"],
+        engine_timeout=200,
+    )
+    with pytest.raises(BackendError, match="not running"):
+        geotool.partition(POINTS, 5, backend=own)
+    own.start_cluster_sync()
+    yield own
+    own.stop_cluster_sync()
+
+
+def test_a_cluster_its_client_and_its_views_all_serve_and_are_left_running(cluster, expected):
+    np.testing.assert_array_equal(geotool.partition(POINTS, 5, backend=cluster).labels, expected)
+    with cluster.connect_client_sync() as client:
+        handles = client, client[:], client.load_balanced_view(), client.broadcast_view(), client[1]
+        for handle, size in zip(handles, [2, 2, 2, 2, 1], strict=True):
+            with geotool.Run(POINTS, 5, backend=handle) as run:
+                assert len(run.snapshot.ranks) == size
+                np.testing.assert_array_equal(run.result().labels, expected)
+        geotool_ipyparallel.stop_engines()
+        assert client[:].apply_sync(abs, -1) == [1, 1]
+    with pytest.raises(BackendError, match="closed"):
+        geotool.partition(POINTS, 5, backend=client)
+
+
+def test_engines_outside_mpi_or_from_several_jobs_are_refused(cluster):
+    cluster.engine_launcher_class = "local"
+    plain = cluster.start_engines_sync(2)
+    with cluster.connect_client_sync() as client:
+        client.wait_for_engines(4, timeout=200)
+        with pytest.raises(BackendError, match=r'not started under MPI.*engines="mpi"'):
+            geotool.partition(POINTS, 5, backend=client[2:])
+        with pytest.raises(BackendError, match="several MPI jobs"):
+            geotool.partition(POINTS, 5, backend=client)
+        assert geotool.partition(POINTS, 5, backend=client[:2]).balanced
+    cluster.stop_engines_sync(plain)
+
+
+def test_a_killed_engine_of_the_users_cluster_is_reported(cluster):
+    with cluster.connect_client_sync() as client:
+        run = geotool.Run(POINTS, 5, backend=client[:2])
+        os.kill(client[1].apply_sync(os.getpid), signal.SIGKILL)
+        start = time.monotonic()
+        with pytest.raises(BackendError, match="died"):
+            run.step()
+        assert time.monotonic() - start < 10
+
+
+def test_engines_that_cannot_start_say_why_and_leave_nothing(monkeypatch, mpi_installed):
+    before = set(psutil.Process().children(recursive=True))
+    monkeypatch.setenv("GEOTOOL_ENGINES", "many")
+    with pytest.raises(InputError, match="GEOTOOL_ENGINES"):
+        geotool.partition(POINTS, 5, backend="ipyparallel")
+    monkeypatch.setenv("GEOTOOL_ENGINES", "2")
+    monkeypatch.setenv("GEOTOOL_MPIEXEC", "sh -c 'echo no slots are free; exit 1' mpiexec")
+    with pytest.raises(BackendError, match=r"(?s)ended while starting.*no slots are free"):
+        geotool.partition(POINTS, 5, backend="ipyparallel")
+    assert set(psutil.Process().children(recursive=True)) <= before
+
+
+class Notebook:
+    def __init__(self, environment):
+        self.manager, self._client = start_new_kernel(200, env=os.environ | environment)
+        self.process = psutil.Process(self.manager.provisioner.pid)
+
+    def run(self, code, interrupt_on=None):
+        """Run a cell, and return its status and everything that it showed."""
+        shown = []
+
+        def show(message):
+            shown.append(str(message["content"]) * (message["msg_type"] != "execute_input"))
+            if interrupt_on and sum(interrupt_on in text for text in shown) == 1:
+                shown.append(interrupt_on)
+                self.manager.interrupt_kernel()
+
+        reply = self._client.execute_interactive(code, timeout=300, output_hook=show)
+        return reply["content"]["status"], "\n".join(shown)
+
+    def close(self):
+        self._client.stop_channels()
+        self.manager.shutdown_kernel(now=True)
+
+
+@pytest.fixture
+def notebook(open_mpi_library, tmp_path):
+    """A kernel on Open MPI, as the other engine tests use the default MPI."""
+    variables = {"MPI4PY_LIBMPI": open_mpi_library, "GEOTOOL_ENGINES": "2", "TMPDIR": str(tmp_path)}
+    kernel = Notebook(variables)
+    yield kernel
+    kernel.close()
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_notebook_from_its_first_cell_to_kill_9(notebook, tmp_path):
+    status, shown = notebook.run(
+        "import geotool, geotool_ipyparallel, numpy as np\n"
+        "def make(rank, size): return np.random.default_rng(rank).random((50_000, 2))\n"
+        "part = geotool.partition(make, 32, epsilon=0, backend='ipyparallel')\n"
+        "here = geotool.partition(np.vstack([make(0, 2), make(1, 2)]), 32, epsilon=0)\n"
+        "assert (part.labels == here.labels).all()\n"
+        "assert get_ipython().find_line_magic('px') is None\n"
+        "client = geotool_ipyparallel.start_engines()"
+    )
+    assert status == "ok", shown
+    assert shown.count("Starting MPI engines") > 0
+
+    status, shown = notebook.run(
+        "%%px\nimport geotool, numpy as np\n"
+        "points = np.random.default_rng(mpi_rank).random((50_000, 2))\n"
+        "run = geotool.Run(points, 32, epsilon=0, backend='mpi')\n"
+        "first = run.snapshot\n"
+        "if mpi_rank == 0: print('under way', flush=True)\n"
+        "while True: run.rewind(first); list(run)",
+        interrupt_on="under way",
+    )
+    assert "Sending signal SIGINT" in shown
+    # Engines drop the cells that were queued behind one that failed.
+    notebook.run("import time; client.wait(timeout=100); time.sleep(1)")
+    status, shown = notebook.run(
+        "%px labels = run.result().labels\n"
+        "assert (client[:].gather('labels', block=True) == here.labels).all()"
+    )
+    assert status == "ok", shown
+
+    family = notebook.process.children(recursive=True)
+    assert sum("ipyparallel.engine" in process.cmdline() for process in family) >= 2
+    assert list(tmp_path.glob("geotool-engines-*"))
+    notebook.process.kill()
+    deadline = time.monotonic() + 30
+    while any(map(is_alive, family)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert not list(filter(is_alive, family))
+    assert not list(tmp_path.glob("geotool-engines-*"))

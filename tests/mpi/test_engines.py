@@ -1,0 +1,286 @@
+"""Runs that a notebook drives on the local engines: their data, and their faults."""
+
+import gc
+import os
+import signal
+import threading
+import time
+
+import ipyparallel as ipp
+import numpy as np
+import psutil
+import pytest
+from mpi import cases
+
+import geotool
+import geotool_ipyparallel
+from geotool import BackendError, InputError
+from geotool_ipyparallel.crew import Crew
+
+POINTS = cases.graded(20_000)
+WEIGHTS = cases.rough_weights(len(POINTS))
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return geotool.partition(POINTS, 6).labels
+
+
+@pytest.fixture
+def traffic(monkeypatch):
+    """The bytes that each call sends to the engines and gets back."""
+    calls, call = [], Crew.call
+
+    def counted(crew, function, arguments):
+        replies = call(crew, function, arguments)
+        calls.append(
+            [
+                sum(len(part) for part in parts if isinstance(part, bytes))
+                for parts in ([mine[-1] for mine in arguments], replies)
+            ]
+        )
+        return replies
+
+    monkeypatch.setattr(Crew, "call", counted)
+    return calls
+
+
+def own_rows(rank, size):
+    return cases.rows_of(len(POINTS), (3, 0, 1, 2)[:size], rank)
+
+
+def own_points(rank, size):
+    return POINTS[own_rows(rank, size)]
+
+
+def sessions_on(engines):
+    return engines[:].apply_sync(eval, "len(__import__('geotool_ipyparallel').engine._sessions)")
+
+
+def test_points_go_once_and_a_step_moves_only_block_figures(engines, traffic):
+    with geotool.Run(POINTS, 6, backend="ipyparallel") as run:
+        assert POINTS.nbytes < sum(sent for sent, _ in traffic) < 1.1 * POINTS.nbytes
+        traffic.clear()
+        steps = len(list(run))
+        assert len(traffic) == steps
+        assert np.max(traffic) < 4 * 2000
+        assert len(run.sample(100).points) <= 100
+        assert traffic[-1][1] < 5000
+        assert len(run.snapshot.ranks) == 4
+
+
+@pytest.mark.parametrize("kind", ["function", "variable"])
+def test_points_on_the_engines_never_pass_through(engines, traffic, expected, kind):
+    data = own_points
+    if kind == "variable":
+        for rank in range(4):
+            engines[rank].push({"points": own_points(rank, 4)}, block=True)
+        data = ipp.Reference("points")
+    with geotool.Run(data, 6, backend=engines) as run:
+        assert run.mesh is None
+        list(run)
+        assert np.max(traffic) < 4 * 2000
+        sample = run.sample(200)
+        np.testing.assert_array_equal(sample.points, POINTS[sample.indices])
+        assert set(sample.ranks) == {0, 1, 2, 3}
+        np.testing.assert_array_equal(run.result().labels, expected)
+
+
+@pytest.mark.parametrize("kind", ["arrays", "functions", "field and partition"])
+def test_weights_and_previous_for_points_on_the_engines(engines, kind):
+    old = geotool.partition(POINTS, 6)
+    old_labels = old.labels
+
+    def own_mesh(rank, size):
+        return geotool.Mesh(own_points(rank, size), point_data={"w": WEIGHTS[own_rows(rank, size)]})
+
+    weights, previous = {
+        "arrays": (WEIGHTS, old.labels),
+        "functions": (
+            lambda *place: WEIGHTS[own_rows(*place)],
+            lambda *place: old_labels[own_rows(*place)],
+        ),
+        "field and partition": ("w", old),
+    }[kind]
+    part = geotool.partition(own_mesh, 6, weights=weights, previous=previous, backend=engines[:3])
+    here = old if previous is old else old.labels
+    expected = geotool.partition(POINTS, 6, weights=WEIGHTS, previous=here)
+    np.testing.assert_array_equal(part.labels, expected.labels)
+
+
+def test_px_cells_make_the_same_call(engines, expected):
+    view = engines[:]
+    view.scatter("points", POINTS, block=True)
+    view.execute("import geotool; part = geotool.partition(points, 6, backend='mpi')", block=True)
+    view.execute("labels = part.labels", block=True)
+    np.testing.assert_array_equal(view.gather("labels", block=True), expected)
+
+
+def test_engines_forget_runs_that_are_closed_or_dropped(engines):
+    gc.collect()
+    closed, dropped = (geotool.Run(POINTS, 6, backend=engines) for _ in range(2))
+    assert sessions_on(engines) == [2] * 4
+    closed.close()
+    del dropped
+    gc.collect()
+    assert sessions_on(engines) == [0] * 4
+
+
+def test_a_closed_run_notices_that_its_points_have_changed(engines):
+    engines[:].scatter("points", POINTS, block=True)
+    with geotool.Run(ipp.Reference("points"), 6, backend=engines) as run:
+        snapshot = run.step()
+    engines[:].execute("points = points + 1", block=True)
+    with pytest.raises(InputError, match="have changed"):
+        _ = snapshot.labels
+
+
+def test_runs_on_two_threads_share_the_engines(engines, expected):
+    from concurrent.futures import ThreadPoolExecutor
+
+    def stepped(_):
+        return list(geotool.Run(POINTS, 6, backend=engines))[-1].labels
+
+    with ThreadPoolExecutor(2) as pool:
+        for labels in pool.map(stepped, range(2)):
+            np.testing.assert_array_equal(labels, expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "kind", "message"),
+    [
+        ({"data": ipp.Reference("nothing")}, InputError, "cannot look up 'nothing'"),
+        ({"data": lambda r, _: [[0, np.nan if r == 3 else 1]] * 9}, InputError, "on rank 3"),
+        ({"data": lambda r, _: np.ones((9, 2 + r % 2))}, InputError, "disagree on the dimension"),
+        ({"data": lambda r, _: [[0, 1 / (r - 2)]] * 9}, BackendError, "rank 2: ZeroDivisionError"),
+        ({"data": lambda r, _: exit_now()}, BackendError, "SystemExit"),
+        ({"data": lambda r, _, held=threading.Lock(): 0}, InputError, "cannot send the function"),  # noqa: B008
+        ({"weights": np.ones(5)}, InputError, "weights"),
+        ({"weights": lambda r, _: 1 / 0 if r == 1 else None}, BackendError, "rank 1: ZeroDiv"),
+        ({"previous": np.zeros(5, int)}, InputError, "previous"),
+        ({"data": POINTS, "weights": ipp.Reference("w")}, InputError, "only if data is too"),
+        ({"data": POINTS, "refine": True}, InputError, "graph"),
+    ],
+)
+def test_bad_input_is_named_and_leaves_the_engines_usable(engines, arguments, kind, message):
+    with pytest.raises(kind, match=message):
+        geotool.partition(**{"data": own_points, "k": 6} | arguments, backend=engines)
+    assert sessions_on(engines) == [0] * 4
+
+
+def exit_now():
+    raise SystemExit(1)
+
+
+def before_next_round(engine, action):
+    """Make one engine do `action()` in the middle of its next round."""
+
+    def install(action):
+        from geotool.kmeans.pyramid import Pyramid
+
+        original = Pyramid.assign
+
+        def once(*arguments):
+            Pyramid.assign = original
+            action()
+            return original(*arguments)
+
+        Pyramid.assign = once
+
+    engine.apply_sync(install, action)
+
+
+def test_an_exception_on_one_engine_arrives_and_the_run_goes_on(engines, expected):
+    with geotool.Run(POINTS, 6, backend=engines) as run:
+        last = run.step()
+        before_next_round(engines[2], lambda: 1 / 0)
+        with pytest.raises(BackendError, match="on rank 2: ZeroDivisionError"):
+            run.result()
+        assert run.snapshot is last
+        np.testing.assert_array_equal(run.result().labels, expected)
+
+
+def test_an_interrupt_leaves_a_usable_run(engines, expected):
+    notebook = os.getpid()
+    with geotool.Run(POINTS, 6, backend=engines) as run:
+        last = run.step()
+        before_next_round(engines[1], lambda: (os.kill(notebook, signal.SIGINT), time.sleep(1)))
+        with pytest.raises(KeyboardInterrupt):
+            run.result()
+        assert run.snapshot is last
+        np.testing.assert_array_equal(run.result().labels, expected)
+
+
+def test_engines_of_another_version_are_refused(engines):
+    engines[1].execute("import geotool; ours = geotool.__version__", block=True)
+    engines[1].execute("geotool.__version__ = '0.0.1'", block=True)
+    try:
+        with pytest.raises(BackendError, match=r"engine 1 .* 0\.0\.1.* Install the same version"):
+            geotool.partition(POINTS, 6, backend=engines)
+    finally:
+        engines[1].execute("geotool.__version__ = ours", block=True)
+
+
+def test_engines_without_geotool_are_refused(engines):
+    hide = "import sys; hidden = sys.modules.pop('geotool', None); sys.modules['geotool'] = None"
+    engines[1].execute("import geotool; " + hide, block=True)
+    try:
+        with pytest.raises(BackendError, match="Install geotool"):
+            geotool.partition(POINTS, 6, backend=engines)
+    finally:
+        engines[1].execute("sys.modules['geotool'] = hidden", block=True)
+
+
+def test_the_engines_are_reused_and_their_controller_listens_on_loopback_only(engines):
+    assert geotool_ipyparallel.start_engines(4) is engines
+    with pytest.raises(InputError, match="at least 1"):
+        geotool_ipyparallel.start_engines(0)
+    assert geotool_ipyparallel.running_engines() is engines
+    addresses = {
+        connection.laddr.ip
+        for process in psutil.Process().children(recursive=True)
+        if "ipyparallel.controller" in process.cmdline()
+        for connection in process.net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    }
+    assert addresses == {"127.0.0.1"}
+
+
+# The remaining tests use up the engines.
+
+
+def test_engines_stuck_in_the_callers_own_mpi_code_are_reported(engines):
+    def deadlock(rank, size):
+        from mpi4py import MPI
+
+        if rank:
+            MPI.COMM_WORLD.recv(source=0)
+        raise OSError("no such file")
+
+    with pytest.raises(BackendError, match="on rank 0: OSError: no such file"):
+        geotool.partition(deadlock, 6, backend=engines[:2])
+    with pytest.raises(BackendError, match="stop_engines"):
+        geotool.partition(POINTS, 6, backend=engines[:2])
+    engines[0].execute("MPI.COMM_WORLD.send(None, 1)", block=True)
+    assert geotool.partition(POINTS, 6, backend=engines[:2]).balanced
+
+
+def test_a_killed_engine_is_reported_and_the_run_goes_on_elsewhere(engines, expected, monkeypatch):
+    run = geotool.Run(POINTS, 6, backend="ipyparallel")
+    last = [run.step() for _ in range(5)][-1]
+    before_next_round(engines[3], lambda: os.kill(os.getpid(), signal.SIGKILL))
+    start = time.monotonic()
+    with pytest.raises(BackendError, match=r"died.*resume=run.snapshot"):
+        run.result()
+    assert time.monotonic() - start < 10
+    assert run.snapshot is last
+    with pytest.raises(BackendError, match="died"):
+        run.step()
+    assert geotool_ipyparallel.running_engines() is None
+
+    monkeypatch.setattr("geotool_ipyparallel.local._chosen_count", 2)
+    for backend, size in (("numba", 1), ("ipyparallel", 2)):
+        with geotool.Run(POINTS, 6, resume=run.snapshot, backend=backend) as resumed:
+            assert (resumed.snapshot.step, len(resumed.snapshot.ranks)) == (5, size)
+            np.testing.assert_array_equal(resumed.result().labels, expected)
+    run.close()

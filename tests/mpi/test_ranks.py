@@ -1,0 +1,203 @@
+"""`backend="mpi"` as a script under mpiexec meets it: faults, cores, and what is communicated."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from mpi import cases
+
+import geotool
+from geotool import BackendError, InputError
+from geotool.communicator import Timed
+from geotool_mpi import launcher
+
+
+def with_nan():
+    points = cases.uniform(100)
+    points[17, 1] = np.nan
+    return points
+
+
+@pytest.mark.parametrize(
+    ("on_rank_2", "words"),
+    [
+        ({"data": with_nan()}, ["rank 2", "17"]),
+        ({"k": 5}, ["disagree on k", "rank 0 has 4", "rank 2 has 5"]),
+        ({"data": cases.uniform(100, 3)}, ["disagree on the dimension"]),
+        ({"k": 0}, ["rank 2", "k must be"]),
+        ({"epsilon": 0.1}, ["disagree on epsilon"]),
+        ({"epsilon": -1}, ["rank 2", "epsilon"]),
+        ({"epsilom": 0.1}, ["rank 2", "epsilom"]),
+        ({"weights": np.ones(100)}, ["disagree on", "weights"]),
+        ({"weights": -np.ones(100)}, ["rank 2", "weights"]),
+        ({"targets": [1, 2, 3, 4]}, ["disagree on targets"]),
+        ({"previous": np.zeros(100, int)}, ["disagree on", "previous"]),
+        ({"data": "no such file.su2"}, ["rank 2", "no such file.su2"]),
+    ],
+    ids=lambda value: next(iter(value)).replace(" ", "_"),
+)
+def test_bad_input_on_one_rank_raises_the_same_error_on_all(ranks, on_rank_2, words):
+    def work(comm):
+        arguments = {"data": cases.uniform(100, seed=comm.rank), "k": 4}
+        geotool.partition(**arguments | (on_rank_2 if comm.rank == 2 else {}), backend="mpi")
+
+    errors = ranks.outcomes(work)
+    assert {type(error) for error in errors} == {InputError}
+    assert len({str(error) for error in errors}) == 1
+    assert all(word in str(errors[0]) for word in words), errors[0]
+
+
+def test_a_run_goes_on_after_one_rank_raised_in_a_step(ranks):
+    points = cases.uniform(4000)
+
+    def work(comm):
+        from geotool.kmeans.pyramid import Pyramid
+
+        def fail(*arguments):
+            raise MemoryError("no room")
+
+        run = geotool.Run(np.array_split(points, 4)[comm.rank], 6, backend="mpi")
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(BackendError) as caught:
+            if comm.rank == 1:
+                patch.setattr(Pyramid, "assign", fail)
+            run.result()
+        return str(caught.value), run.result().labels
+
+    messages, labels = zip(*ranks.results(work), strict=True)
+    assert messages == ("on rank 1: MemoryError: no room",) * 4
+    np.testing.assert_array_equal(np.concatenate(labels), geotool.partition(points, 6).labels)
+
+
+def test_interrupts_at_any_moment_leave_all_ranks_at_the_same_step(ranks):
+    points = cases.uniform(4000)
+
+    def work(comm):
+        run = geotool.Run(np.array_split(points, 2)[comm.rank], 6, backend=comm)
+        first, agreed = run.snapshot, []
+        previous = signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("geotool_mpi.team._PATIENCE_SECONDS", 0.3)
+            for delay in np.random.default_rng(comm.rank).uniform(0.02, 0.022, 25):
+                with pytest.raises(KeyboardInterrupt):
+                    signal.setitimer(signal.ITIMER_REAL, delay)
+                    try:
+                        while True:
+                            run.rewind(first) if run.done else run.step()
+                    finally:
+                        time.sleep(0.03)  # a rank that the other stopped awaits its own signal
+                agreed.append(len(set(comm.allgather(run.snapshot.step))) == 1)
+        signal.signal(signal.SIGALRM, previous)
+        return agreed, run.result().labels
+
+    agreed, labels = zip(*ranks.results(work, 2), strict=True)
+    assert np.all(agreed)
+    np.testing.assert_array_equal(np.concatenate(labels), geotool.partition(points, 6).labels)
+
+
+def test_unusable_communicators_are_refused(ranks):
+    def work(comm):
+        from mpi4py import MPI
+
+        geotool.partition(cases.uniform(10), 2, backend=MPI.COMM_NULL)
+
+    [error] = ranks.outcomes(work, 1)
+    assert isinstance(error, InputError)
+    assert "COMM_NULL" in str(error)
+
+
+def test_the_sort_evens_out_the_ranks_and_rounds_send_only_block_sums(ranks):
+    n, k = 200_000, 10
+
+    class Watched(Timed):
+        def _timed(self, call, *arguments):
+            self.sent.append((call.__name__, getattr(arguments[0], "size", 1)))
+            return super()._timed(call, *arguments)
+
+    def work(comm):
+        from geotool_mpi.communicator import MpiCommunicator
+
+        watched = Watched(MpiCommunicator(comm))
+        watched.sent = []
+        points = cases.graded(n)[cases.rows_of(n, (0, 9, 1, 0), comm.rank)]
+        run = geotool.Run(points, k, backend=watched)
+        watched.sent.clear()
+        snapshots = list(run)
+        return watched.sent, len(snapshots), snapshots[-1].ranks
+
+    for sent, steps, reports in ranks.results(work):
+        assert "exchange" not in dict(sent)
+        assert max(size for _, size in sent) <= 4 * (k + 1)
+        assert len(sent) <= 3 * steps
+        assert sum(report.points for report in reports) == n
+        assert all(abs(report.points - n / 4) <= 1024 for report in reports)
+        assert all(min(report.sort, report.compute, report.communicate) > 0 for report in reports)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_script_under_mpiexec_shares_the_cores(mpi_installed, tmp_path, size):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import sys, threading, numpy as np, geotool\n"
+        "from mpi4py import MPI\n"
+        "geotool.partition(np.random.default_rng(0).random((200_000, 2)), 8, backend='mpi')\n"
+        "assert 'ipyparallel' not in sys.modules\n"
+        "threads = MPI.COMM_WORLD.allreduce(threading.active_count())\n"
+        "if MPI.COMM_WORLD.rank == 0: print(threads)\n"
+    )
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    done = subprocess.run(
+        [*launcher.command(size), sys.executable, script],
+        env=launcher.environment(),
+        preexec_fn=lambda: os.sched_setaffinity(0, cores),
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.stdout.strip() == str(max(len(cores), size)), done.stderr
+
+
+def test_the_wrong_mpiexec_is_noticed(open_mpi_library, monkeypatch):
+    foreign = launcher.command(2)
+    monkeypatch.setenv("MPI4PY_LIBMPI", open_mpi_library)
+    assert launcher.command(2)[0] != foreign[0]
+    code = "import geotool; geotool.partition([[0, 0], [1, 1]], 2, backend='mpi')"
+    done = subprocess.run(
+        [*foreign, sys.executable, "-c", code], capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode
+    assert "mpiexec does not belong to" in done.stderr
+
+
+def test_the_launcher_reports_a_failing_rank_instead_of_hanging(mpi_installed):
+    code = "from mpi4py.MPI import COMM_WORLD as c; 1 / c.rank; c.barrier()"
+    with pytest.raises(BackendError, match="ZeroDivisionError"):
+        launcher.run(2, ["-c", code], timeout=200)
+
+
+def test_the_launcher_ends_ranks_that_take_too_long(mpi_installed):
+    with pytest.raises(BackendError, match="did not finish in 1 s"):
+        launcher.run(2, ["-c", "import time; time.sleep(1000)"], timeout=1)
+
+
+def test_the_launcher_says_what_is_missing(monkeypatch, tmp_path, mpi_installed):
+    for count in (0, 2.5, "2", True):
+        with pytest.raises(InputError, match="number of ranks"):
+            launcher.command(count)
+    with monkeypatch.context() as patch:
+        patch.setenv("GEOTOOL_MPIEXEC", "no-such-launcher --flag")
+        with pytest.raises(BackendError, match="no-such-launcher"):
+            launcher.command(2)
+        patch.setenv("GEOTOOL_MPIEXEC", "env A='b c'")
+        assert launcher.command(2) == ["env", "A=b c", "-n", "2"]
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", str(tmp_path))
+        patch.setattr(sys, "executable", str(tmp_path / "python"))
+        with pytest.raises(BackendError, match="no mpiexec of that MPI"):
+            launcher.command(2)
+    monkeypatch.setenv("MPI4PY_LIBMPI", str(tmp_path / "libmpi.so"))
+    with pytest.raises(BackendError, match="pip install mpich"):
+        launcher.command(2)
