@@ -1,0 +1,127 @@
+"""Projects the paper's largest run, 2 billion points on 16,384 ranks, from small measured ones.
+
+Real ranks run the paper's weak scaling, with as many blocks as ranks and its 122,070 points on
+each, while every collective is recorded. One more run has the full k, on one rank. Each message's
+size is extended along a straight line, which the growth targets check, and priced on an assumed
+network. The result is a projection: it knows nothing of contention or of slow ranks.
+"""
+
+import json
+import math
+import statistics
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import geotool
+from benchmarks.report import Target, print_table, print_targets
+from geotool_mpi import launcher
+
+POINTS, RANKS = 2_000_000_000, 16_384
+MEASURED_RANKS = (4, 8, 16)
+POINTS_AT_FULL_K = 4_000_000
+PAPER_SECONDS = 2.34
+
+# Assumed: 16 ranks share one 40 Gbit/s link.
+LATENCY = 5e-6
+BYTES_PER_SECOND = 5e9 / 16
+
+Recording = dict[str, Any]
+
+
+class Line(NamedTuple):
+    site: str
+    calls: int
+    measured: list[int]  # bytes received in the largest call, for each of MEASURED_RANKS
+    projected: int
+    seconds: float
+
+
+def call_seconds(kind: str, size: float, unpickling: float) -> float:
+    """Price one call, with the roll calls that precede it."""
+    tree, transfer = math.log2(RANKS) * LATENCY, size / BYTES_PER_SECOND
+    if kind == "reduce":
+        return 3 * tree + 2 * transfer
+    if kind == "exchange":  # the counts, then the rows; in random order, every pair has some
+        return 2 * tree + 2 * RANKS * LATENCY + transfer
+    return 3 * tree + transfer + RANKS * unpickling
+
+
+def project(weak: list[Recording], full_k: Recording) -> list[Line]:
+    lines = []
+    for site in dict.fromkeys(site for run in (*weak, full_k) for site in run["calls"]):
+        sizes = [max(run["calls"].get(site, [0])) for run in weak]
+        at_full_k = full_k["calls"].get(site, [0])
+        kind = site.split()[1]
+        slope = max(sizes[-1] - sizes[0], 0) / (MEASURED_RANKS[-1] - MEASURED_RANKS[0])
+        size = max(sizes)
+        if kind != "exchange":  # those carry the rank's own points, which do not grow
+            size = round(max(size + slope * (RANKS - MEASURED_RANKS[-1]), *at_full_k))
+        calls = max(len(run["calls"].get(site, ())) for run in (*weak, full_k))
+        unpickling = max(run["unpickling"].get(site, 0.0) for run in weak)
+        lines.append(Line(site, calls, sizes, size, calls * call_seconds(kind, size, unpickling)))
+    return lines
+
+
+def seconds_per_step(k: int) -> float:
+    """Bound the work that every rank repeats, by a run with just two points to a block."""
+    seconds: list[float] = []
+    with geotool.Run(np.random.default_rng(0).random((2 * k, 2)), k, threads=1) as run:
+        while len(seconds) < 40 and not run.done:
+            start = time.process_time()
+            run.step()
+            seconds.append(time.process_time() - start)
+    return statistics.fmean(sorted(seconds)[: len(seconds) * 9 // 10])
+
+
+def report(name: str, weak: list[Recording], full_k: Recording, per_step: float) -> Target:
+    lines = project(weak, full_k)
+    sizes = [f"bytes, {ranks} ranks" for ranks in MEASURED_RANKS]
+    print_table(
+        f"Collectives with {name}: measured, and projected for {RANKS:,} ranks",
+        ["caller and operation", "calls", *sizes, "projected bytes", "projected seconds"],
+        [(line.site, line.calls, *line.measured, line.projected, line.seconds) for line in lines],
+    )
+    steps = max(run["steps"] for run in (*weak, full_k))
+    parts = {
+        "communication": sum(line.seconds for line in lines),
+        "work on a rank's own points": weak[-1]["computing"] * steps / weak[-1]["steps"],
+        f"work on all blocks, in {steps} steps": steps * per_step,
+    }
+    print_table(
+        f"Projection with {name}: {POINTS:,} points, k = {RANKS:,}, {RANKS:,} ranks",
+        ["part", "seconds"],
+        [*parts.items(), ("total", sum(parts.values())), ("the paper, measured", PAPER_SECONDS)],
+    )
+    growth = max(line.measured[-1] / line.measured[0] for line in lines if line.measured[0])
+    return Target(f"{name}: growth of a message for 4 times the ranks (16 if quadratic)", growth, 8)
+
+
+def main() -> None:
+    geotool.partition(np.random.default_rng(0).random((10_000, 2)), 4, epsilon=0.0)
+    scenarios = {"the defaults": geotool.Options().epsilon, "epsilon = 0": 0.0}
+    runs = [(ranks, POINTS // RANKS, ranks) for ranks in MEASURED_RANKS]
+    runs.append((1, POINTS_AT_FULL_K, RANKS))
+    plan = [(*run, epsilon) for epsilon in scenarios.values() for run in runs]
+    output = launcher.run(
+        MEASURED_RANKS[-1], ["-m", "benchmarks.cost_model_ranks", json.dumps(plan)]
+    )
+    recordings = iter(json.loads(output.stdout.splitlines()[-1]))
+
+    per_step = {k: seconds_per_step(k) for k in (RANKS // 16, RANKS // 4, RANKS)}
+    rows = [(k, 1e3 * seconds) for k, seconds in per_step.items()]
+    print_table("Work that every rank repeats", ["k", "ms per step, at most"], rows)
+    growth = per_step[RANKS] / per_step[RANKS // 4]
+    targets = [Target("growth of a step's work for 4 times the k (16 if quadratic)", growth, 8)]
+    for name in scenarios:
+        *weak, full_k = (next(recordings) for _ in runs)
+        targets.append(report(name, weak, full_k, per_step[RANKS]))
+    print(
+        f"\nAssumed: {LATENCY * 1e6:g} us latency, {BYTES_PER_SECOND / 1e6:g} MB/s for each rank."
+    )
+    print_targets(targets)
+
+
+if __name__ == "__main__":
+    main()
