@@ -9,9 +9,8 @@ from scipy import sparse
 from geotool.arrays import Array, Ints
 from geotool.cells import Cells, groups, offsets_of
 from geotool.errors import InputError
+from geotool.linking import index_type, linked
 
-# Cells are handled in batches whose temporary arrays stay in the cache.
-_BATCH = 16_384
 # Where more cells than this meet at one facet, each is linked to only this many of the others.
 _FAN = 16
 
@@ -20,11 +19,6 @@ class Checked(NamedTuple):
     """A graph that is already in the form that `Mesh.graph` promises."""
 
     graph: sparse.csr_array
-
-
-def index_type(largest: int) -> type[np.signedinteger[Any]]:
-    """Return the narrowest type that scipy accepts for indices up to `largest`."""
-    return np.int32 if largest < 2**31 else np.int64
 
 
 def as_graph(matrix: Any, n: int | None) -> sparse.csr_array:
@@ -75,39 +69,14 @@ def _weighted_copy(matrix: Any) -> sparse.csr_array:
 
 def graph_of_pairs(first: Array, second: Array, n: int) -> sparse.csr_array:
     """Link `first[i]` with `second[i]`, at weight 1. Repeats and loops are dropped."""
-    return _mirrored(_upper_triangle(first, second, n))
-
-
-def _upper_triangle(first: Array, second: Array, n: int) -> sparse.csr_array:
-    low = np.minimum(first, second).astype(index_type(n), copy=False)
-    high = np.maximum(first, second).astype(index_type(n), copy=False)
-    upper = sparse.coo_array((low != high, (low, high)), shape=(n, n)).tocsr()
-    upper.eliminate_zeros()
-    return upper
-
-
-def _mirrored(upper: sparse.csr_array) -> sparse.csr_array:
-    both = upper + upper.T.tocsr()
-    return sparse.csr_array((np.ones(both.nnz), both.indices, both.indptr), shape=both.shape)
+    return linked([(np.column_stack([first, second]).astype(np.int64, copy=False), ((0, 1),))], n)
 
 
 def nodal_graph(cells: Cells, n: int) -> sparse.csr_array | None:
     """Link the corners that a cell edge joins. Returns None if no cell has an edge."""
-    edged = [group for group in groups(cells) if group.shape.edges]
-    edged += groups(cells.faces) if cells.faces is not None else []
-    total = sum(len(group.numbers) * len(group.shape.edges) for group in edged)
-    if not total:
-        return None
-    ends = np.empty((2, total), index_type(n))
-    filled = 0
-    for group in edged:
-        tails, heads = np.transpose(group.shape.edges)
-        for start in range(0, len(group.nodes), _BATCH):
-            batch = group.nodes[start : start + _BATCH]
-            stop = filled + len(batch) * len(tails)
-            ends[:, filled:stop] = batch[:, tails].ravel(), batch[:, heads].ravel()
-            filled = stop
-    return graph_of_pairs(ends[0], ends[1], n)
+    outlines = [*groups(cells), *(() if cells.faces is None else groups(cells.faces))]
+    blocks = [(group.nodes, group.shape.edges) for group in outlines if group.shape.edges]
+    return linked(blocks, n) if blocks else None
 
 
 def nearest_anchors(cells: Cells, points: Array) -> Ints | None:

@@ -38,7 +38,7 @@ def as_weights(weights: ArrayLike, n: int) -> Floats:
 def as_floats(values: ArrayLike, name: str) -> Floats:
     """Convert real numbers of any type and layout to aligned, C-contiguous float64."""
     if hasattr(values, "mask") and np.ma.is_masked(values):
-        row = first_row(np.atleast_1d(np.ma.getmaskarray(values)))
+        row = first_row(np.atleast_1d(np.ma.getmaskarray(np.ma.asarray(values))))
         raise InputError(f"{name} must have no missing values; row {row} is masked")
     try:
         array = np.asarray(values)
@@ -49,7 +49,7 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must be real numbers; got dtype {array.dtype}")
     with np.errstate(over="ignore"):
-        return np.require(array, np.float64, "CA")
+        return np.require(array, np.float64, ["C", "ALIGNED"])
 
 
 def require_finite(array: Floats, name: str) -> None:

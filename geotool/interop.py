@@ -1,6 +1,5 @@
 """Converts to and from the mesh objects of pyvista and meshio."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -40,7 +39,7 @@ def parts_of(value: Any) -> Parts | None:
     return None
 
 
-def _numeric(fields: Mapping[str, Any], rows: int) -> dict[str, Array]:
+def _numeric(fields: Any, rows: int) -> dict[str, Array]:
     arrays = {str(name): np.asarray(fields[name]) for name in fields}
     return {
         name: array

@@ -4,6 +4,7 @@ import dataclasses
 import re
 import zipfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -150,7 +151,7 @@ def _example(spec: str) -> Mesh:
     from geotool import examples
 
     makers: dict[str, Any] = {name: getattr(examples, name) for name in examples.__all__}
-    makers["delaunay3d"] = lambda *n: examples.delaunay(*n, dim=3)
+    makers["delaunay3d"] = partial(examples.delaunay, dim=3)
     found = re.fullmatch(r"example:(\w+)(?::(\d{1,10})([kKmM]?))?", spec)
     if not found or found[1] not in makers:
         raise InputError(

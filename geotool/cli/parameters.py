@@ -135,7 +135,7 @@ threads_option = click.option(
 
 def _tuning_option(field: dataclasses.Field[Any]) -> Decorator:
     flag, choices = field.name.replace("_", "-"), field.metadata.get("choices")
-    shown = {True: "on", False: "off"}[field.default] if field.type is bool else field.default
+    shown = ("on" if field.default else "off") if field.type is bool else field.default
     settings = {"default": None, "help": f"{field.metadata['help']}  [default: {shown}]"}
     if field.type is bool:
         return option_in(TUNING, f"--{flag}/--no-{flag}", **settings)

@@ -61,7 +61,7 @@ def _zipped(turns: Floats, inner: int, outer: int, end: int) -> Array:
     on_outer = np.argsort(np.concatenate(midpoints), kind="stable") >= len(rings[0])
     steps = np.column_stack([~on_outer, on_outer])
     after = np.cumsum(steps, axis=0)
-    sizes, firsts = [outer - inner, end - outer], [inner, outer]
+    sizes, firsts = np.array([[outer - inner, end - outer], [inner, outer]])
     bases, tips = (after - steps) % sizes + firsts, after % sizes + firsts
     return np.column_stack([bases, tips[steps]]).astype(np.int32)
 

@@ -52,7 +52,7 @@ def select_columns(
 
     `is_xyz` says that three columns without names are x, y and z, whatever they look like.
     """
-    roles = [role_of(name) for name in names] if names else [None] * values.shape[1]
+    roles = [role_of(names[column]) if names else None for column in range(values.shape[1])]
     if choices.columns is not None:
         chosen = [_column_number(column, names, len(roles)) for column in choices.columns]
     elif names and names_coordinates(names):

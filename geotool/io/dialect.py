@@ -15,7 +15,13 @@ COMMENTS = "#%"
 SPACES = " "
 _DELIMITERS = (";", "\t", "|", SPACES, ",")
 
-_NUMBER = re.compile(r"[-+]?(\d+|(\d+[.,])+\d+|\d+\.|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(
+    r"""[-+]?(
+        \d+\.? | \d*[.,]\d+
+        | [1-9]\d{0,2}(,\d{3})+(\.\d+)? | [1-9]\d{0,2}(\.\d{3})+(,\d+)?  # with thousands
+    )(e[-+]?\d+)?""",
+    re.ASCII | re.VERBOSE,
+)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+", re.ASCII) for mark in (".", ",")
 }
@@ -40,26 +46,28 @@ def split_rows(
 ) -> Iterator[Row]:
     """Yield the rows that hold anything, without the empty cells at their ends."""
     lines = (
-        "" if line.lstrip()[:1] in COMMENTS and not _is_missing(line) else line for line in lines
+        "" if line.lstrip()[:1] in COMMENTS and not is_error_cell(line) else line for line in lines
     )
     if delimiter == SPACES:
         for number, line in enumerate(lines, first):
             if cells := [cell.strip('"') for cell in _WORD.findall(line.partition(" #")[0])]:
                 yield number, cells
         return
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    start = first  # a quoted cell may span lines
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield first + reader.line_num - 1, cells
+                yield start, cells
+            start = first + reader.line_num
     except csv.Error as error:
-        raise source.error(f"{error}; is a quote left open?", first + reader.line_num - 1) from None
+        raise source.error(f"{error}; is a quote left open?", start) from None
 
 
-def _is_missing(line: str) -> bool:
+def is_error_cell(line: str) -> bool:
     """Tell a spreadsheet's "#N/A" or "#VALUE!" from a comment."""
     return bool(re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line))
 
@@ -138,13 +146,12 @@ def find_decimal_mark(source: Source, rows: Iterable[Row], delimiter: str) -> st
     unsure: dict[str, tuple[int, str]] = {}
     grouped = False
     for line, cells in rows:
-        for cell in filter(None, map(plain_number, cells)):
+        telling = (c for c in cells for mark in _OTHER_MARK if mark not in proven and mark in c)
+        for cell in filter(None, map(plain_number, telling)):
             marks = [letter for letter in cell if letter in _OTHER_MARK]
             if len(marks) > 1:
-                whole = cell if marks[0] == marks[-1] else cell.rpartition(marks[-1])[0]
-                if _GROUPED[marks[0]].fullmatch(whole):
-                    grouped = True
-                    proven.setdefault(_OTHER_MARK[marks[0]], (line, cell))
+                grouped = True
+                proven.setdefault(_OTHER_MARK[marks[0]], (line, cell))
             elif marks:
                 is_open = _GROUPED[marks[0]].fullmatch(cell)
                 (unsure if is_open else proven).setdefault(marks[0], (line, cell))
@@ -163,7 +170,14 @@ def find_decimal_mark(source: Source, rows: Iterable[Row], delimiter: str) -> st
 
 def to_float(cell: str, mark: str) -> float:
     """Return NaN for anything but a number with this decimal mark."""
-    plain = plain_number(cell) or "nan"
+    if _OTHER_MARK[mark] not in cell and "_" not in cell:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
+    plain = plain_number(cell)
+    if plain is None:
+        return float("nan")
     whole, _, rest = plain.partition(mark)
     if _GROUPED[_OTHER_MARK[mark]].fullmatch(whole):
         plain = whole.replace(_OTHER_MARK[mark], "") + mark + rest

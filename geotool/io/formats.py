@@ -102,28 +102,37 @@ def _numeric_lines(source: Source) -> list[list[str]]:
     return [words for words in lines if words]
 
 
+def _are_whole(words: list[str]) -> bool:
+    return all(map(_WHOLE.fullmatch, words))
+
+
 def _by_numbers(source: Source) -> str | None:
     """Tell the formats that start with bare numbers."""
-    first, second, third = [*_numeric_lines(source)[:3], [], [], []][:3]
-    if first and OFF_KEYWORD.fullmatch(first[0]):
+    header, *rows = [*_numeric_lines(source)[:3], [], [], []][:3]
+    if header and OFF_KEYWORD.fullmatch(header[0]):
         return "off"
-    counts, node, later = ([*source.head_lines(), "", "", ""][row].split() for row in (1, 2, 3))
-    has_counts = len(counts) >= 2 and all(map(_WHOLE.fullmatch, counts[:2]))
-    has_nodes = min(len(node), len(later)) >= 4 and (node[0], later[0]) == ("1", "2")
-    has_title = not all(map(_WHOLE.fullmatch, source.head_lines()[0].split() or [""]))
-    if has_title and has_counts and has_nodes and not _WHOLE.fullmatch([*counts, ""][2]):
-        return None if source.head_lines()[0].startswith("%") else "fort14"
-    if not (2 <= len(first) <= 4 and all(map(_WHOLE.fullmatch, first))):
+    if _starts_like_fort14(*[*source.head_lines(), "", "", ""][:4]):
+        return "fort14"
+    if not (2 <= len(header) <= 4 and _are_whole(header)):
         return "table"
-    if (
-        len(first) == 4
-        and first[1] in ("2", "3")
-        and second[:1] + third[:1] in (["0", "1"], ["1", "2"])
-    ):
-        width = 1 + sum(map(int, first[1:]))
-        if len(second) == len(third) == width and not all(map(_WHOLE.fullmatch, second + third)):
-            return "triangle"
-    return None
+    return "triangle" if _starts_like_nodes(header, *rows) else None
+
+
+def _starts_like_fort14(title: str, *lines: str) -> bool:
+    """Look for a title, two counts, and the nodes numbered 1 and 2."""
+    counts, first, second = (line.split() for line in lines)
+    has_title = not title.startswith("%") and not (title.strip() and _are_whole(title.split()))
+    has_counts = [_are_whole([word]) for word in counts[:3]] in ([True, True], [True, True, False])
+    has_nodes = min(len(first), len(second)) >= 4 and (first[0], second[0]) == ("1", "2")
+    return has_title and has_counts and has_nodes
+
+
+def _starts_like_nodes(header: list[str], first: list[str], second: list[str]) -> bool:
+    """Look for Triangle's header, and two numbered points of the width that it announces."""
+    width = 1 + sum(map(int, header[1:]))
+    has_header = len(header) == 4 and header[1] in ("2", "3") and len(first) == len(second) == width
+    is_numbered = first[:1] + second[:1] in (["0", "1"], ["1", "2"])
+    return has_header and is_numbered and not _are_whole(first + second)
 
 
 def _read_graph_or_table(source: Source, choices: Choices) -> Mesh:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geotool.adjacency import Checked, index_type
+from geotool.adjacency import Checked
 from geotool.arrays import Array, Floats, Ints
 from geotool.cells import offsets_of
 from geotool.io.assemble import flat_mesh
@@ -14,6 +14,7 @@ from geotool.io.source import Choices, Source
 from geotool.io.tables import read_coordinates
 from geotool.io.text import Text
 from geotool.jit import inlined, lean_kernel
+from geotool.linking import index_type
 from geotool.mesh import Mesh
 from geotool.threads import available_threads, over_ranges, useful_threads
 

@@ -84,7 +84,7 @@ def read_npz(source: Source, choices: Choices) -> Mesh:
         return next((arrays.pop(spelled[name]) for name in names if name in spelled), None)
 
     if len(arrays) == 1:
-        return mesh_of_array(*arrays.values(), choices)
+        return mesh_of_array(arrays.popitem()[1], choices)
     graph, points = _graph(arrays), pop(*_POINTS)
     if points is None and (graph is None or names_coordinates(list(arrays))):
         mesh = _mesh_of_named(arrays, choices)

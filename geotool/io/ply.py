@@ -132,7 +132,7 @@ def _read_binary(stream: BinaryStream, element: _Element, what: str) -> None:
 
 def _at_any_byte(stream: BinaryStream, dtype: str) -> Array:
     """View the file so that item i is the value that starts at byte i."""
-    kind = np.dtype(dtype).newbyteorder("<" if stream.order == "<" else ">")
+    kind = np.dtype(dtype).newbyteorder(stream.order)
     return np.ndarray((len(stream.data) - kind.itemsize + 1,), kind, stream.data, strides=(1,))
 
 

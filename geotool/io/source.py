@@ -82,6 +82,7 @@ class Source:
 
     def beside(self, names: Iterable[str]) -> Path | None:
         """Return the first of these files, packed or not, that lies in the same folder."""
+        names = [each for name in names for each in (name, _with_upper_suffix(name))]
         found = (self.path.with_name(name + packed) for name in names for packed in ("", ".gz"))
         return next((path for path in found if path != self.path and path.is_file()), None)
 
@@ -123,6 +124,11 @@ class Source:
             size -= 1
         data[size] = _NEWLINE
         return data[: size + 1 if size and data[size - 1] != _NEWLINE else size]
+
+
+def _with_upper_suffix(name: str) -> str:
+    stem, dot, suffix = name.rpartition(".")
+    return stem + dot + suffix.upper()
 
 
 def _encoding(head: bytes) -> str | None:

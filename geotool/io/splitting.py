@@ -169,22 +169,23 @@ class _Splitter:
             raise InputError(
                 f"ghost_layers must be a whole number, 0 or more; got {ghost_layers!r}"
             )
-        self.mesh = as_mesh(mesh)
+        self.mesh: Mesh = as_mesh(mesh)
         n, graph, cells = len(self.mesh), self.mesh.graph, self.mesh.cells
-        self.labels = as_labels(labels, n)
+        self.labels: Labels = as_labels(labels, n)
         if self.labels.max(initial=0) >= max(n, 1):
             raise InputError(f"the label {self.labels.max()} is too large for {n} points")
         if graph is not None and graph.shape[1] != n:
             raise InputError("pieces are cut from a whole mesh, not from one rank's rows")
-        self.nodes_of_cells = self.cells_of_nodes = None
+        self.nodes_of_cells: sparse.csr_array | None = None
+        self.cells_of_nodes: sparse.csr_array | None = None
         if cells is not None:
             entries = (np.ones(len(cells.nodes), bool), cells.nodes, cells.offsets)
             self.nodes_of_cells = sparse.csr_array(entries, shape=(len(cells), n))
             self.cells_of_nodes = self.nodes_of_cells.T.tocsr()
-        self.local = np.full(n, -1)
+        self.local: Ints = np.full(n, -1)  # numbers in the piece at hand, -1 outside it
         ends = np.cumsum(np.bincount(self.labels))
         blocks = np.split(np.argsort(self.labels, kind="stable"), ends[:-1])
-        self.layers = [self._grown(own, ghost_layers) for own in blocks]
+        self.layers: list[list[Ints]] = [self._grown(own, ghost_layers) for own in blocks]
 
     def _grown(self, own: Ints, ghost_layers: int) -> list[Ints]:
         layers = [own]

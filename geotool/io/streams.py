@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class TextStream(Stream):
 
 
 class BinaryStream(Stream):
-    def __init__(self, source: Source, data: bytes, order: str = "<") -> None:
+    def __init__(self, source: Source, data: bytes, order: Any = "<") -> None:
         self.source, self.data, self.order = source, data, order
         self.place = self._last = 0
         self._item_size = 1

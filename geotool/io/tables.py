@@ -1,5 +1,6 @@
 """Tables of points in CSV or plain text, as people and spreadsheets save them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from geotool.io.text import Text
 from geotool.mesh import Mesh
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 2**17, 200
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
 def read_table(source: Source, choices: Choices) -> Mesh:
@@ -34,6 +36,8 @@ def read_table(source: Source, choices: Choices) -> Mesh:
             f"the count above says {layout.announced_rows:,} rows, but there are {len(values):,}",
             layout.first_line - 1,
         )
+    if rows and any(map(_SUMMARY.fullmatch, rows[-1][1])):
+        raise source.error("the last row looks like a summary, not a point; delete it", rows[-1][0])
     chosen = select_columns(layout.names, values, choices, source.suffix == ".xyz")
     if rows:
         _require_numbers(source, rows, values, chosen.coordinates + chosen.weights, layout)
@@ -81,10 +85,16 @@ def _regular_values(
         return None
     if mark == ",":
         body = np.where(body == ord(","), np.uint8(ord(".")), body)
-    text = Text(source, "", delimiter, body)
+    text = Text(source, dialect.COMMENTS, delimiter, body)
+    comments = [
+        body[text.starts[line] : text.starts[line + 1]].tobytes().decode("latin-1")
+        for line in np.flatnonzero(text.has_comment)
+    ]
+    if text.counts[text.has_comment].any() or any(map(dialect.is_error_cell, comments)):
+        return None
     if np.isnan(text.values.sum()) or (text.counts[text.filled] != layout.width).any():
         return None
-    delimiters = len(text.filled) * (layout.width - 1)
+    delimiters = len(text.filled) * (layout.width - 1) + "".join(comments).count(delimiter)
     if delimiter != dialect.SPACES and np.count_nonzero(body == ord(delimiter)) != delimiters:
         return None
     return text.values.reshape(-1, layout.width)
@@ -96,6 +106,8 @@ def _any_values(source: Source, rows: list[Row], layout: Layout, choices: Choice
     # Only a delimiter shows which cell of a short row is the missing one.
     least = layout.width if layout.delimiter == dialect.SPACES else 0
     for row, (line, cells) in enumerate(rows):
+        if "\n" in cells[-1] and layout.delimiter in cells[-1] and row == len(rows) - 1:
+            raise source.error("a quote opens here, and swallows the rest of the file", line)
         if not least <= len(cells) <= layout.width:
             hint = "; decimal commas need quotes or semicolons" * (layout.delimiter == ",")
             raise source.error(

@@ -70,7 +70,7 @@ class Text:
 
     def _round_hard_numbers(self) -> None:
         for line in np.unique(self.line_of(np.flatnonzero(np.isinf(self.values)))):
-            for place, word in enumerate(self.words(line), self.offsets[line]):
+            for place, word in enumerate(self.words(line), int(self.offsets[line])):
                 if np.isinf(self.values[place]):
                     value = float(word.lower().replace("d", "e"))
                     self.values[place] = value if np.isfinite(value) else np.nan
@@ -178,7 +178,7 @@ class Text:
     def refuse(self, wrong: Array, places: Ints, message: str) -> None:
         """Raise at the first place where `wrong` holds, putting its token in for "{}"."""
         if wrong.any():
-            place = places.flat[wrong.argmax()]
+            place = int(places.flat[wrong.argmax()])
             token = self.word(place)[:40]
             quoted = repr(token) if np.isnan(self.values[place]) else token
             raise self.error(message.replace("{}", quoted, 1), self.line_of(place))

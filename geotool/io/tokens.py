@@ -123,7 +123,7 @@ def _digits(data: Array, at: int, mantissa: int) -> tuple[int, int, int]:
     dropped = 0
     while _ZERO <= data[at] <= _NINE:
         if mantissa < _FULL_MANTISSA:
-            mantissa = mantissa * 10 + (np.int64(data[at]) - _ZERO)
+            mantissa = mantissa * 10 + (data[at] - _ZERO)
         else:
             dropped += 1
         at += 1

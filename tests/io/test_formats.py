@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mesh_samples import EDGES, FORT14, OTHERS, POINTS, SAMPLES, SU2
 
 import geotool
 from geotool import InputError
-from mesh_samples import EDGES, FORT14, OTHERS, POINTS, SAMPLES, SU2
 
 ALL = SAMPLES | OTHERS
 

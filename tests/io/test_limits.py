@@ -9,10 +9,10 @@ import zipfile
 import netCDF4
 import numpy as np
 import pytest
+from mesh_samples import OTHERS, SAMPLES
 
 import geotool
 from geotool import InputError
-from mesh_samples import OTHERS, SAMPLES
 
 HUGE = str(10**12)
 

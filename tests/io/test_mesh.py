@@ -127,9 +127,28 @@ def test_bad_parts_are_named(arguments, message):
 
 @pytest.mark.parametrize(
     "name",
-    "Triangle Quadrilateral Pixel Polygon PolyLine TriangleStrip Tetrahedron Voxel Hexahedron "
-    "Wedge Pyramid PentagonalPrism HexagonalPrism Polyhedron QuadraticTriangle QuadraticWedge "
-    "BiQuadraticQuadrilateral QuadraticTetrahedron QuadraticPyramid TriQuadraticHexahedron".split(),
+    [
+        "Triangle",
+        "Quadrilateral",
+        "Pixel",
+        "Polygon",
+        "PolyLine",
+        "TriangleStrip",
+        "Tetrahedron",
+        "Voxel",
+        "Hexahedron",
+        "Wedge",
+        "Pyramid",
+        "PentagonalPrism",
+        "HexagonalPrism",
+        "Polyhedron",
+        "QuadraticTriangle",
+        "QuadraticWedge",
+        "BiQuadraticQuadrilateral",
+        "QuadraticTetrahedron",
+        "QuadraticPyramid",
+        "TriQuadraticHexahedron",
+    ],
 )
 def test_cell_edges_are_those_of_vtk(name):
     grid = getattr(example_cells, name)()
@@ -152,6 +171,15 @@ def test_graph_and_dual_equal_those_of_qhull(seed, n, dim):
     across = {(a, b) for a, row in enumerate(delaunay.neighbors.tolist()) for b in row if a < b}
     assert edges(dual.graph) == across
     np.testing.assert_allclose(dual.points, delaunay.points[delaunay.simplices].mean(axis=1))
+
+
+def test_a_graph_of_several_bins_with_a_hub_equals_scipys():
+    n, rng = 40_000, np.random.default_rng(0)
+    lines = np.vstack([rng.integers(n, size=(n, 2)), rng.integers([1, 900], size=(3000, 2))])
+    graph = Mesh(np.zeros((n, 2)), cells=lines).graph
+    expected = Mesh(None, sparse.coo_array((np.ones(len(lines), bool), lines.T), (n, n))).graph
+    for part in ("indptr", "indices", "data"):
+        np.testing.assert_array_equal(getattr(graph, part), getattr(expected, part))
 
 
 def test_dual_of_hexahedra_and_of_the_same_as_polyhedra_is_a_grid():

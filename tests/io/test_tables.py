@@ -42,6 +42,7 @@ BARE = CLEAN[4:].replace(",", " ")
         CLEAN.replace("1500", '"1,500"'),
         'x,y\n"0,5",1\n"-2,25",1500\n3,"0,125"\n4,7\n',
         'ID,name,Y,X\n7,"a, b",1,0.5\n8,,1500,-2.25\n9,c d,0.125,3\n10,e,7,4\n',
+        'x,y,note\n0.5,1,"two\nlines"\n-2.25,1500,\n3,0.125,\n4,7,\n',
         "node,u,v\n1,0.5,1\n2,-2.25,1500\n3,3,0.125\n4,4,7\n",
         "1 0.5 1 0\n2 -2.25 1500 0\n3 3 0.125 0\n4 4 7 0\n",
         pd.DataFrame(POINTS).to_csv(),
@@ -71,6 +72,8 @@ def test_ways_to_write_one_table(write, name, content):
         ("a,b,c,d\n5,2,3,4\n", "expected columns x, y"),
         ("x,X,y\n1,2,3\n", "could each be x"),
         ("x,y\n", "no rows"),
+        ("id,x,y\n1,2,3\n2,4,5\nTotal,6,8\n", "line 4: .*a summary, not a point"),
+        ('x,y,name\n1,2,a\n3,4,"b\n5,6,c\n', "line 3: a quote opens here"),
     ],
 )
 def test_faults_and_ambiguities_are_named(write, content, message):

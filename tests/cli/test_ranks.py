@@ -1,0 +1,97 @@
+"""The command line under mpiexec, on real ranks."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+
+import geotool
+from geotool import io
+from geotool_mpi import launcher
+
+# Runs several command lines in one launch. Each rank notes its status and the bytes it read.
+COMMANDS = """
+import contextlib, json, sys, psutil
+from mpi4py import MPI
+from geotool.cli import main
+from geotool.cli.inputs import MeshArgument
+from geotool_mpi.communicator import MpiCommunicator
+
+rank = MPI.COMM_WORLD.rank
+for number, line in enumerate(sys.argv[1:]):
+    with open(f"said{number}.{rank}", "w") as file:
+        with contextlib.redirect_stdout(file), contextlib.redirect_stderr(sys.__stdout__):
+            try:
+                main([*line.split(), "--backend", "mpi"])
+            except SystemExit as ending:
+                open(f"status{number}.{rank}", "w").write(str(ending.code))
+
+comm, process = MpiCommunicator(MPI.COMM_WORLD), psutil.Process()
+before = process.io_counters().read_chars
+MeshArgument("large.graph", False, None, {}).load_on(comm)
+open(f"bytes.{rank}", "w").write(str(process.io_counters().read_chars - before))
+"""
+
+
+@pytest.fixture(autouse=True)
+def _mpi(require):
+    try:
+        launcher.command(2)
+    except geotool.BackendError:
+        require(False, "MPI")
+
+
+def test_mpiexec_geotool_partition_on_four_ranks(cli, ocean):
+    expected = geotool.partition(ocean, 6)
+    arguments = (
+        "-m geotool partition ocean.graph -k 6 --backend mpi --json --save a.npz --vtu a.vtu"
+    )
+    command = [*launcher.command(4), sys.executable, *arguments.split()]
+    said = subprocess.run(command, env=launcher.environment(), stdout=subprocess.PIPE, check=True)
+    report = json.loads(said.stdout)
+    assert all(400 < count < 600 for count in report["points_read_per_rank"])
+    assert report["edge_cut"] == geotool.evaluate(ocean, expected).edge_cut
+    np.testing.assert_array_equal(io.read_labels("ocean.graph.part.6"), expected.labels)
+    np.testing.assert_array_equal(geotool.load("a.npz").labels, expected.labels)
+    np.testing.assert_array_equal(meshio.read("a.vtu").point_data["block"], expected.labels)
+
+
+def test_ranks_give_the_serial_results_and_errors(cli, ocean):
+    np.save("flat.npy", np.column_stack([ocean.points, np.ones(2000)]))
+    np.save("levels.npy", ocean.weights)
+    io.write_metis("large.graph", geotool.examples.airfoil(30_000))
+    Path("tiny.graph").write_text("%" * 40 + "\n3 1\n\n%\n3\n2\n\n\n")
+    Path("tiny.xyz").write_text("0 0\n1 0\n\n2 1")
+    Path("one-way.graph").write_text("3 2\n2\n1 3\n1\n")
+    cli("partition ocean.graph -k 4 --seed 2 --save old.npz -o old")
+    sound = [
+        ("partition flat.npy -k 5 -w levels.npy", [666, 667, 667]),
+        ("partition tiny.graph -k 2", [0, 0, 3]),
+        ("partition example:ocean:500 -k 2x2 -w unit -w levels", [500, 0, 0]),
+        ("partition example:airfoil:500 -k 3 --cells", None),
+        ("partition ocean.graph -k 4 -w unit --previous old.npz", None),
+        ("partition ocean.graph -k 4 -w unit --previous old --refine", None),
+    ]
+    serial = [cli(f"{line} --json -o serial{number}") for number, (line, _) in enumerate(sound)]
+    evaluation = "evaluate ocean.graph old --json"
+    faulty = ["partition one-way.graph -k 2", "partition ocean.graph -k 2 -o absent/out"]
+    lines = [f"{line} --json -o parallel{number}" for number, (line, _) in enumerate(sound)]
+    errors = launcher.run(3, ["-c", COMMANDS, *lines, evaluation, *faulty], timeout=300).stdout
+
+    statuses = [{path.read_text() for path in Path().glob(f"status{n}.*")} for n in range(9)]
+    assert statuses == [{"0"}] * 7 + [{"1"}] * 2, errors
+    for number, (line, counts) in enumerate(sound):
+        report = json.loads(Path(f"said{number}.0").read_text())
+        assert Path(f"parallel{number}").read_text() == Path(f"serial{number}").read_text(), line
+        assert report.get("edge_cut") == serial[number].get("edge_cut")
+        assert counts in (None, report["points_read_per_rank"])
+        assert Path(f"said{number}.1").read_text() == ""
+    assert json.loads(Path("said6.0").read_text()) == cli(evaluation)
+    assert errors.count("Error: ") == 2
+    assert "Error: one-way.graph, line 3: one-way edge" in errors
+    size = sum(path.stat().st_size for path in Path().glob("large.graph*"))
+    assert all(int(Path(f"bytes.{rank}").read_text()) < 0.45 * size for rank in range(3))
