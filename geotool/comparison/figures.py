@@ -69,7 +69,8 @@ def draw_ratios(panels: Mapping[str, pd.DataFrame], reference: str) -> "Picture"
             axes.set(title=title, ylabel=f"relative to {reference}\n(lower is better)")
         names = [reference, *quality.index]
         handles = [line, *axes.containers]
-        figure.legend(handles, names, loc="outside lower center", ncols=7, frameon=False)
+        columns = math.ceil(len(names) / math.ceil(len(names) / 7))
+        figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
         return _picture(figure)
 
 
