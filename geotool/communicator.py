@@ -46,6 +46,10 @@ class Communicator(ABC):
         Returns the rows received, in the senders' order, and how many each rank sent.
         """
 
+    def gather_rows(self, rows: Array) -> Array:
+        """Return all ranks' rows, in rank order. Override it to spare a pickle per rank."""
+        return np.concatenate(self.gather(rows))
+
     def sum_before(self, values: Array) -> Array:
         """Return the element-wise sum over lower ranks. Override it if there is a native scan."""
         return sum(self.gather(values)[: self.rank], np.zeros_like(values))
@@ -100,6 +104,9 @@ class Timed(Communicator):
 
     def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
         return self._timed(self._inner.exchange, rows, counts)
+
+    def gather_rows(self, rows: Array) -> Array:
+        return self._timed(self._inner.gather_rows, rows)
 
     def sum_before(self, values: Array) -> Array:
         return self._timed(self._inner.sum_before, values)
@@ -158,5 +165,5 @@ def summed_by_key(keys: Ints, rows: Floats, comm: Communicator) -> tuple[Ints, F
 
     if comm.size == 1:
         return merged(keys, rows)
-    all_keys, all_rows = zip(*comm.gather(merged(keys, rows)), strict=True)
-    return merged(np.concatenate(all_keys), np.hstack(all_rows))
+    gathered = comm.gather_rows(np.ascontiguousarray(np.vstack(merged(keys, rows)).T))
+    return merged(gathered[:, 0].astype(np.int64), gathered[:, 1:].T)

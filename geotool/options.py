@@ -53,6 +53,12 @@ class Options:
         live=False,
         choices=("jittered", "curve", "random"),
     )
+    graded_start: bool = _option(
+        True,
+        "Start with influences that follow the spacing of the first centers, instead of with 1.",
+        live=False,
+        choices=(False, True),
+    )
     sample_size: int = _option(
         32,
         "The least number of points per block in the first sample; 0 uses all points throughout.",
@@ -75,10 +81,16 @@ class Options:
         choices=("early", "late"),
     )
     max_moves: int = _option(
-        48, "The most center moves on one sample.", range=(0, 300), valid=(0, math.inf)
+        40, "The most center moves on one sample.", range=(0, 300), valid=(0, math.inf)
     )
     max_rounds: int = _option(
-        1, "The most balancing rounds between two moves.", range=(1, 50), valid=(1, math.inf)
+        4, "The most balancing rounds between two moves.", range=(1, 50), valid=(1, math.inf)
+    )
+    rough_balance: float = _option(
+        0.1,
+        "Rounds give way to a move once the blocks' root-mean-square error is within this share.",
+        range=(0.0, 0.2),
+        valid=(0.0, 1e9),
     )
     final_rounds: int = _option(
         20,
@@ -104,7 +116,7 @@ class Options:
         valid=(0.0, 2.0),
     )
     influence_cap: float = _option(
-        0.05,
+        0.15,
         "The largest relative change of an influence in one round; 0 leaves plain k-means.",
         range=(0.0, 0.5),
         valid=(0.0, 0.9),
@@ -117,7 +129,8 @@ class Options:
     )
     adaptive_steps: bool = _option(
         True,
-        "Scale each block's exponent: up while its error keeps its sign, down when that flips.",
+        "Lengthen a block's influence steps while its error keeps its sign, shorten them when it "
+        "flips, and leave errors alone that are well within epsilon.",
         choices=(False, True),
     )
     erosion: bool = _option(
@@ -191,12 +204,14 @@ PRESETS = MappingProxyType(
     {
         "paper": Options(
             seeding="curve",
+            graded_start=False,
             sample_size=100,
             sample_growth=2,
             sampling="random",
             schedule="late",
             max_moves=50,
             max_rounds=20,
+            rough_balance=0.0,
             final_rounds=20,
             tolerance=0.002,
             tolerance_scale="box",

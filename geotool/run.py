@@ -145,8 +145,8 @@ class Run:
     ) -> None:
         """Change options, or set all centers or influences, from the next step on.
 
-        A finished run opens again. The options that act only on the start (`seed`, `seeding`
-        and `sample_size`) can change only before the first step.
+        A finished run opens again. The options that act only on the start (`seed`, `seeding`,
+        `graded_start` and `sample_size`) can change only before the first step.
         """
         self._require_open()
         state = self._snapshot._state

@@ -32,7 +32,7 @@ from geotool.snapshot import Snapshot
 VERSION = 1
 _HEADER = "geotool.json"
 _BLOCK_ARRAYS = "centers", "influences", "block_weights", "targets"
-_STATE_ARRAYS = "gains", "errors", "sums"
+_STATE_ARRAYS = "gains", "steps", "sums"
 _STATE_SCALARS = ("stride", "first_stride", *State._field_defaults)
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError),
@@ -205,14 +205,14 @@ def _snapshot(header: dict[str, Any], arrays: Arrays) -> Snapshot:
         header["fingerprint"],
         header["start_fingerprint"],
     )
-    gains, errors = fresh_gains(k, m)
+    gains, steps = fresh_gains(k, m)
     state = State(
         Options(**header["options"]),
         tuple(parents),
         centers,
         influences,
         _shaped(arrays, "gains", gains.shape),
-        _shaped(arrays, "errors", errors.shape),
+        _shaped(arrays, "steps", steps.shape),
         _shaped(arrays, "sums", (k, dim + m + (m > 1))),
         **{name: header["state"][name] for name in _STATE_SCALARS},
     )

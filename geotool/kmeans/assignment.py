@@ -226,11 +226,20 @@ def _credit_nodes(
             node = stack.first_node[layer] + first_lane(owned)
             owned &= owned - 1
             row = np.uint64(tree.first_family[layer] * WIDTH + node)
-            for column in range(sums.shape[1]):
-                sums[block, column] += tree.sums[row, column]
+            _add_row(tree.sums[row], sums[block])
             stop = min((node + 1) * _node_size(layer), len(labels))
             for first in range(node * _node_size(layer), stop, WIDTH):
                 store(labels, first, splat(block))
+
+
+@inlined
+def _add_row(row: Floats, sums: Floats) -> None:
+    for column in range(3):  # the least there are; a loop of unknown length is slow to enter
+        sums[column] += row[column]
+    if len(row) > 3:
+        sums[3] += row[3]
+    for column in range(4, len(row)):
+        sums[column] += row[column]
 
 
 @inlined

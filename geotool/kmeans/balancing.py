@@ -1,6 +1,7 @@
 """The work of a round or a move that is per block: influences, means and their measures."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,111 +12,117 @@ from geotool.kmeans.tiles import Ruler
 
 INFLUENCE_RANGE = 1e-30, 1e30
 _LEAST_INFLUENCE, _GREATEST_INFLUENCE = INFLUENCE_RANGE
-_GAIN_GROWTH, _GAIN_CUT = 1.2, 0.5
-_LEAST_GAIN, _GREATEST_GAIN = 1 / 64, 4.0
+_GAIN_GROWTH, _GAIN_CUT = 1.15, 0.75
+_LEAST_GAIN, _GREATEST_GAIN = 1 / 32, 2.0
+_MOMENTUM = 0.7
+# Chasing errors that epsilon allows would bend the influences ever further on graded meshes.
+_TOLERATED_SHARE, _MOST_TOLERATED = 0.6, 0.05
 _TILT_GAIN = 8.0  # a block's mix of weights responds far less than its size does
 _LARGEST_ERROR = 3.0
-_CURVE_NEIGHBOURS = 8
+_CURVE_NEIGHBOURS = 12
+_NEAREST = 6
 
 
-def adapted(state: State, goals: Floats, groups: int) -> tuple[Floats, Floats, Floats]:
-    """Return the influences, gains and errors after one correction towards (k, m) `goals`."""
-    options = state.options
-    influences, gains, errors = state.influences.copy(), state.gains.copy(), state.errors.copy()
-    exponent = options.influence_exponent / state.centers.shape[1]
-    rule = exponent, options.influence_cap, options.adaptive_steps
-    _adapt(state.sums, state.centers.shape[1], goals, groups, rule, influences, gains, errors)
-    return influences, gains, errors
+class _Policy(NamedTuple):
+    exponent: float
+    cap: float
+    adaptive: bool
+    tolerated: float
+
+
+def adapted(
+    state: State, goals: Floats, groups: int, epsilon: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return the influences, gains and steps after one correction towards (k, m) `goals`."""
+    options, (k, dim) = state.options, state.centers.shape
+    policy = _Policy(
+        options.influence_exponent / dim,
+        options.influence_cap,
+        options.adaptive_steps,
+        min(_TOLERATED_SHARE * epsilon, _MOST_TOLERATED) * options.adaptive_steps,
+    )
+    loads = state.sums[:, dim : dim + goals.shape[1]].copy()
+    if groups > 1:  # blocks can only share out what their group holds
+        held, wanted = (
+            each.reshape(groups, k // groups, -1).sum(axis=1) for each in (loads, goals)
+        )
+        goals = goals * np.repeat(np.maximum(held, 1) / wanted, k // groups, axis=0)
+    influences, gains, steps = state.influences.copy(), state.gains.copy(), state.steps.copy()
+    _adapt(loads, goals, policy, influences, gains, steps)
+    return influences, gains, steps
 
 
 @lean_kernel
 def _adapt(
-    sums: Floats,
-    dim: int,
-    goals: Floats,
-    groups: int,
-    rule: tuple[float, float, bool],
-    influences: Floats,
-    gains: Floats,
-    errors: Floats,
+    loads: Floats, goals: Floats, policy: _Policy, influences: Floats, gains: Floats, steps: Floats
 ) -> None:
     """Correct each block's size, and with several weights its mix of them.
 
-    Column 0 of `gains` and `errors` is for the size, and column 1 + j for weight j's part.
+    Column 0 of `gains` and `steps` is for the size, and column 1 + j for weight j's part.
     """
-    exponent, cap, adaptive = rule
-    m, per_group = goals.shape[1], len(goals) // groups
-    for first in range(0, len(goals), per_group):
-        for weight in range(m):  # blocks can only share out what their group holds
-            held = wanted = 0.0
-            for block in range(first, first + per_group):
-                held += sums[block, dim + weight]
-                wanted += goals[block, weight]
-            errors[len(goals), weight] = held / wanted
-        for block in range(first, first + per_group):
-            size_error = blend = 0.0
-            for weight in range(m):
-                size_error += _error(sums, dim, goals, errors, block, weight) / m
-                blend += sums[block, dim + weight] / goals[block, weight]
-            step = exponent * _amplified(size_error, gains, errors, block, 0, adaptive)
-            change = min(max(math.exp(step), 1 - cap), 1 + cap)
-            for weight in range(m if m > 1 else 0):
-                error = _error(sums, dim, goals, errors, block, weight) - size_error
-                step = exponent * _amplified(error, gains, errors, block, 1 + weight, adaptive)
-                tilt = _TILT_GAIN * min(max(step, -cap), cap)
-                influences[block, weight] *= math.exp(tilt)
-                # Pivot on the block's own mix, so that the tilt leaves its size alone.
-                part = sums[block, dim + weight] / goals[block, weight] / max(blend, 1e-300)
-                change *= math.exp(-tilt * part)
-            for weight in range(m):
-                changed = influences[block, weight] * change
-                influences[block, weight] = min(max(changed, _LEAST_INFLUENCE), _GREATEST_INFLUENCE)
+    m = goals.shape[1]
+    for block in range(len(goals)):
+        size_error = blend = 0.0
+        for weight in range(m):
+            size_error += _error(loads[block, weight], goals[block, weight]) / m
+            blend += loads[block, weight] / goals[block, weight]
+        tolerated = policy.tolerated if m == 1 else 0.0
+        error = size_error - _clamped(size_error, tolerated)
+        change = math.exp(_step(error, policy, gains[block], steps[block], 0))
+        for weight in range(m if m > 1 else 0):
+            error = _error(loads[block, weight], goals[block, weight]) - size_error
+            tilt = _TILT_GAIN * _step(error, policy, gains[block], steps[block], 1 + weight)
+            influences[block, weight] *= math.exp(tilt)
+            # Pivot on the block's own mix, so that the tilt leaves its size alone.
+            part = loads[block, weight] / goals[block, weight] / max(blend, 1e-300)
+            change *= math.exp(-tilt * part)
+        for weight in range(m):
+            changed = influences[block, weight] * change
+            influences[block, weight] = min(max(changed, _LEAST_INFLUENCE), _GREATEST_INFLUENCE)
 
 
 @inlined
-def _error(sums: Floats, dim: int, goals: Floats, errors: Floats, block: int, weight: int) -> float:
-    """Return log(target / weight). The last row of `errors` scales goals to the group's load."""
-    target = goals[block, weight] * errors[len(goals), weight]
-    error = math.log(max(target, 1e-9) / max(sums[block, dim + weight], 1e-9))
-    return min(max(error, -_LARGEST_ERROR), _LARGEST_ERROR)
+def _error(load: float, goal: float) -> float:
+    return _clamped(math.log(goal / max(load, 1e-300)), _LARGEST_ERROR)
 
 
 @inlined
-def _amplified(
-    error: float, gains: Floats, errors: Floats, block: int, column: int, adaptive: bool
-) -> float:
-    if not adaptive:
-        return error
-    trend = error * errors[block, column]
-    gain = gains[block, column] * (_GAIN_GROWTH if trend > 0 else _GAIN_CUT if trend < 0 else 1.0)
-    gains[block, column] = min(max(gain, _LEAST_GAIN), _GREATEST_GAIN)
-    errors[block, column] = error
-    return gains[block, column] * error
+def _step(error: float, policy: _Policy, gains: Floats, steps: Floats, column: int) -> float:
+    """Return the logarithm of the factor on an influence, and remember it."""
+    step = policy.exponent * error
+    if policy.adaptive:
+        trend = error * steps[column]
+        gain = gains[column] * (_GAIN_GROWTH if trend > 0 else _GAIN_CUT if trend < 0 else 1.0)
+        gains[column] = min(max(gain, _LEAST_GAIN), _GREATEST_GAIN)
+        step = gains[column] * step + (_MOMENTUM * steps[column] if trend > 0 else 0.0)
+    steps[column] = min(max(step, math.log1p(-policy.cap)), math.log1p(policy.cap))
+    return steps[column]
 
 
 def fresh_gains(k: int, m: int) -> tuple[Floats, Floats]:
-    """Return the gains and errors of blocks that have not been corrected yet."""
+    """Return the gains and steps of blocks that have not been corrected yet."""
     columns = 1 + m * (m > 1)
-    return np.ones((k, columns)), np.zeros((k + 1, columns))
+    return np.ones((k, columns)), np.zeros((k, columns))
 
 
 @lean_kernel
 def measure(
     sums: Floats, centers: Floats, targets: Floats, limits: Floats, ruler: Ruler, spread: float
-) -> tuple[float, bool, float]:
-    """Return the imbalance, whether the limits hold, and the mean squared distance to centers."""
+) -> tuple[float, float, bool, float]:
+    """Return the imbalance, the scatter, whether the limits hold, and the objective."""
     dim = centers.shape[1]
-    load, balanced, mass = 1.0, True, 0.0
+    load, scatter, balanced, mass = 1.0, 0.0, True, 0.0
     squares = spread * 4 * ruler.reach / ruler.scale
     for block in range(len(centers)):
         for weight in range(targets.shape[1]):
             load = max(load, sums[block, dim + weight] / targets[block, weight])
+            scatter += (sums[block, dim + weight] / targets[block, weight] - 1) ** 2
             balanced &= sums[block, dim + weight] <= limits[block, weight]
         mass += sums[block, -1]
         for axis in range(dim):
             offset = _clamped(centers[block, axis] - ruler.middle[axis], ruler.reach)
             squares += offset * (offset * sums[block, -1] - 2 * sums[block, axis] / ruler.scale)
-    return load - 1, balanced, max(squares / max(mass, 1.0), 0.0)
+    return load - 1, math.sqrt(scatter / targets.size), balanced, max(squares / max(mass, 1.0), 0.0)
 
 
 @inlined
@@ -140,19 +147,41 @@ def move_centers(
         lengths[block] = math.sqrt(length)
 
 
+def block_widths(centers: Floats, side: float, neighbours: int = 1) -> Floats:
+    """Estimate widths by the nearest other centers, of those that started nearby on the curve."""
+    widths = np.empty(len(centers))
+    _mean_distances(centers, side, np.empty(min(neighbours, max(len(centers) - 1, 1))), widths)
+    return widths
+
+
 @lean_kernel
-def block_widths(centers: Floats, side: float, widths: Floats) -> None:
-    """Estimate widths by the nearest center among those that started nearby on the curve."""
+def _mean_distances(centers: Floats, side: float, nearest: Floats, widths: Floats) -> None:
+    last = centers.shape[1] - 1
     for block in range(len(centers)):
-        nearest = side * side
-        first = max(block - _CURVE_NEIGHBOURS, 0)
-        for other in range(first, min(block + _CURVE_NEIGHBOURS + 1, len(centers))):
-            distance = 0.0
-            for axis in range(centers.shape[1]):
-                distance += (centers[block, axis] - centers[other, axis]) ** 2
-            if 0 < distance < nearest:
-                nearest = distance
-        widths[block] = max(math.sqrt(nearest), 1e-300)
+        for place in range(len(nearest)):
+            nearest[place] = side * side
+        first = max(min(block - _CURVE_NEIGHBOURS, len(centers) - 2 * _CURVE_NEIGHBOURS - 1), 0)
+        for other in range(first, min(first + 2 * _CURVE_NEIGHBOURS + 1, len(centers))):
+            x, y = centers[block, 0] - centers[other, 0], centers[block, 1] - centers[other, 1]
+            z = centers[block, last] - centers[other, last] if last == 2 else 0.0
+            distance = x * x + y * y + z * z
+            if 0 < distance < nearest[-1]:
+                for place in range(len(nearest)):  # insert it, keeping the order
+                    low, distance = min(nearest[place], distance), max(nearest[place], distance)
+                    nearest[place] = low
+        widths[block] = 1e-300
+        for place in range(len(nearest)):
+            widths[block] += math.sqrt(nearest[place]) / len(nearest)
+
+
+def graded_influences(centers: Floats, side: float) -> Floats:
+    """Return first influences that follow the spacing of the seeds.
+
+    With equal ones, the centers of a graded mesh first drift out of its fine parts, and it takes
+    extreme influences to bring the weight back. The square root measured best.
+    """
+    widths = block_widths(centers, side, _NEAREST)
+    return np.clip(np.sqrt(widths / np.median(widths)), *INFLUENCE_RANGE)
 
 
 def eroded(influences: Floats, lengths: Floats, widths: Floats) -> Floats:

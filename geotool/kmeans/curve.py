@@ -1,8 +1,10 @@
 """Sorts one rank's points along the Hilbert curve; ties keep their input order.
 
-One threaded pass deals (key word, index) pairs into buckets that fit the cache, and numpy's
-vectorised sort finishes each bucket.
+One threaded pass deals (key word, index) pairs into buckets that fit the cache, and a radix
+sort finishes each bucket.
 """
+
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +18,8 @@ from geotool.threads import even_ranges, on_threads, useful_threads
 BIN_SHIFT = 16
 BINS = 1 << (32 - BIN_SHIFT)
 _BUCKET_SIZE = 32_768
-_MOST_BUCKETS = 1024
+_MOST_BUCKETS = 256  # writing to more places at once overruns the processor's address cache
+_DIGIT_BITS = 12
 _SHORT_RUN = 48
 _HALF = np.uint64(32)
 _INDEX = np.uint64(0xFFFFFFFF)
@@ -45,11 +48,13 @@ def sort_along(curve: Curve, points: Floats, threads: int) -> Ints:
     words, counts = first_words(curve, points, threads)
     pairs, edges = _bucketed(words, counts)
     del words
-    buckets = iter(range(len(edges) - 1))
+    buckets, largest = iter(list(pairwise(edges.tolist()))), np.diff(edges).max()
 
     def sort_buckets(thread: int) -> None:
-        for bucket in buckets:  # shared, so a thread that meets a large bucket takes fewer
-            _sort_bucket(curve, points, pairs[edges[bucket] : edges[bucket + 1]])
+        spare, tallies = np.empty(largest, np.uint64), np.empty(1 << _DIGIT_BITS, np.uint32)
+        for start, stop in buckets:  # shared, so a thread that meets a large bucket takes fewer
+            _radix_sort(pairs[start:stop], spare, tallies)
+            _finish_bucket(curve, points, pairs[start:stop])
 
     on_threads(sort_buckets, threads)
     return pairs.view(np.int64)
@@ -72,9 +77,8 @@ def _bucketed(words: Array, counts: Ints) -> tuple[Array, Ints]:
     return pairs, edges
 
 
-def _sort_bucket(curve: Curve, points: Floats, pairs: Array) -> None:
-    """Sort (word, index) pairs by the whole key, and leave only the indices."""
-    pairs.sort()
+def _finish_bucket(curve: Curve, points: Floats, pairs: Array) -> None:
+    """Order the pairs with equal first words by their second, and leave only the indices."""
     long_runs = np.empty((len(pairs) // _SHORT_RUN, 2), np.int64)
     for start, stop in long_runs[: _break_ties(curve, points, pairs, long_runs)].tolist():
         pairs[start:stop].sort()
@@ -92,10 +96,10 @@ def whole_keys(curve: Curve, points: Floats) -> Array:
 def _compute_words(
     curve: Curve, points: Floats, start: int, stop: int, words: Array, counts: Ints
 ) -> None:
-    for point in range(start, stop):
-        word = key_word(curve, points, point, 1)
-        words[np.uint64(point)] = word
-        counts[word >> BIN_SHIFT] += 1
+    for point in range(np.uint64(start), np.uint64(stop)):
+        words[point] = key_word(curve, points, point, 1)
+    for point in range(np.uint64(start), np.uint64(stop)):
+        counts[words[point] >> BIN_SHIFT] += 1
 
 
 @lean_kernel
@@ -115,23 +119,58 @@ def _deal(
 
 
 @lean_kernel
+def _radix_sort(pairs: Array, spare: Array, tallies: Array) -> None:
+    """Sort pairs by their words, stably, in as few passes as the span of the words allows."""
+    least, greatest = _INDEX, np.uint64(0)
+    for pair in pairs:
+        least, greatest = min(least, pair >> _HALF), max(greatest, pair >> _HALF)
+    span = 0
+    while len(pairs) and (greatest - least) >> np.uint64(span):
+        span += 1
+    passes = -(-span // _DIGIT_BITS)
+    source, target = pairs, spare[: len(pairs)]
+    for digit in range(passes):
+        width = -(-span // passes)
+        _counting_pass(source, target, least << _HALF, 32 + digit * width, tallies[: 1 << width])
+        source, target = target, source
+    for place in range(len(pairs) if passes % 2 else 0):
+        pairs[place] = spare[place]
+
+
+@inlined
+def _counting_pass(source: Array, target: Array, base: int, shift: int, tallies: Array) -> None:
+    mask, by = np.uint64(len(tallies) - 1), np.uint64(shift)
+    for digit in range(len(tallies)):
+        tallies[digit] = 0
+    for place in range(len(source)):
+        tallies[(source[place] - base) >> by & mask] += 1
+    start = 0
+    for digit in range(len(tallies)):
+        tallies[digit], start = start, start + tallies[digit]
+    for place in range(len(source)):
+        bin_ = (source[place] - base) >> by & mask
+        target[tallies[bin_]] = source[place]
+        tallies[bin_] += 1
+
+
+@lean_kernel
 def _break_ties(curve: Curve, points: Floats, pairs: Array, long_runs: Ints) -> int:
     """Give runs of equal first words their second words. Sort short runs; list the long ones."""
-    listed = start = 0
-    while start + 1 < len(pairs):
-        stop = start + 1
+    listed = stop = 0
+    for second in range(1, len(pairs)):
+        if pairs[second] ^ pairs[second - 1] > _INDEX or second <= stop:
+            continue
+        start, stop = second - 1, second + 1
         while stop < len(pairs) and pairs[stop] ^ pairs[start] <= _INDEX:
             stop += 1
-        if stop - start > 1:
-            for place in range(start, stop):
-                point = pairs[place] & _INDEX
-                pairs[place] = np.uint64(key_word(curve, points, point, 2)) << _HALF | point
-            if stop - start < _SHORT_RUN:
-                _insertion_sort(pairs, start, stop)
-            else:
-                long_runs[listed, 0], long_runs[listed, 1] = start, stop
-                listed += 1
-        start = stop
+        for place in range(start, stop):
+            point = pairs[place] & _INDEX
+            pairs[place] = np.uint64(key_word(curve, points, point, 2)) << _HALF | point
+        if stop - start < _SHORT_RUN:
+            _insertion_sort(pairs, start, stop)
+        else:
+            long_runs[listed, 0], long_runs[listed, 1] = start, stop
+            listed += 1
     return listed
 
 

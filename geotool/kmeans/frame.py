@@ -57,7 +57,7 @@ def survey(
             f"{_LARGEST_COORDINATE:g}"
         )
     spacing = -(-n // _PROBES)
-    probes = np.concatenate(comm.gather(points[-first % spacing :: spacing]))
+    probes = comm.gather_rows(points[-first % spacing :: spacing].copy())
     frame = _without_outliers(Frame(-extremes[:dim], extremes[dim:]), probes)
     return frame, sum(part for _, part in shares)
 

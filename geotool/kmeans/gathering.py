@@ -28,7 +28,7 @@ class Gathering:
 
     def __init__(self, comm: Communicator, count: int) -> None:
         self._comm = comm
-        self._counts = np.array(comm.gather(count), np.int64)
+        self._counts = comm.gather_rows(np.array([count], np.int64))
 
     def collect(self, rows: Array) -> Array:
         """Return all ranks' rows on rank 0, and none elsewhere."""

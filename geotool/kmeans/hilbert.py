@@ -19,6 +19,10 @@ _LOOKUPS = {2: 4, 3: 5}
 _LEVELS_2D, _LEVELS_3D = _LEVELS.values()
 _LOOKUPS_2D, _LOOKUPS_3D = _LOOKUPS.values()
 
+# If the curve's cells lined up with a box-shaped mesh, so would the seeds and the samples, and
+# k-means would stay in a lattice of cubes, which cuts 5% more edges in 3D.
+_MARGIN = 1.2
+
 
 class Curve(NamedTuple):
     """The curve through one frame, with one scale for all axes."""
@@ -33,7 +37,7 @@ def curve_through(frame: Frame) -> Curve:
     dim = len(frame.low)
     cells = 2.0 ** (2 * _LOOKUPS[dim] * _LEVELS[dim])
     x, y, z = (float(frame.low[axis]) for axis in (0, 1, -1))
-    return Curve(_table(dim), (x, y, z), cells / frame.side, cells - 1)
+    return Curve(_table(dim), (x, y, z), cells / frame.side / _MARGIN, cells - 1)
 
 
 @cache

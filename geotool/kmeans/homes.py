@@ -53,7 +53,7 @@ def label_changes(labels: Labels, layout: Layout, comm: Communicator) -> int:
     """Count how often the label changes along the curve: a measure of the cut without a graph."""
     own = labels[: layout.count]
     changes = np.count_nonzero(own[1:] != own[:-1])
-    ends = np.concatenate(comm.gather(own[[0, -1]] if len(own) else own))
+    ends = comm.gather_rows(own[[0, -1]] if len(own) else own)
     between_ranks = np.count_nonzero(ends[1:-1:2] != ends[2::2])
     return int(comm.sum(np.array([changes], np.int64))[0] + between_ranks)
 

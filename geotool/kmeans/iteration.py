@@ -14,13 +14,14 @@ from geotool.kmeans.state import Stage, State
 from geotool.options import Options
 
 # Balancing a sample to the end would chase its noise.
-_ROUNDS_ON_A_SAMPLE = 3
+_ROUNDS_ON_A_SAMPLE = 8
 
 
 class _Aims(NamedTuple):
     goals: Floats  # exact shares of the weights
     targets: Floats  # rounded up for unit weights
     limits: Floats
+    epsilon: float  # the least that this stage allows any weight
 
 
 def moves_allowed(state: State) -> int:
@@ -45,12 +46,16 @@ class Iteration:
         problem, pyramid, stage = self._problem, self._pyramid, len(parents)
         k, stride = problem.blocks(stage), self._first_stride(options, stage)
         nothing = np.empty((k, 0))
-        gains, errors = balancing.fresh_gains(k, problem.m)
+        gains, steps = balancing.fresh_gains(k, problem.m)
         influences = np.ones((k, problem.m))
-        state = State(options, parents, nothing, influences, gains, errors, nothing, stride, stride)
+        state = State(options, parents, nothing, influences, gains, steps, nothing, stride, stride)
         level = pyramid.level(state, stride)
         centers = seed_centers(level, problem.stage_shares(stage), options, pyramid.comm)
-        state = state._replace(centers=centers)
+        if options.graded_start and options.influence_cap:
+            influences = (
+                influences * balancing.graded_influences(centers, problem.frame.side)[:, None]
+            )
+        state = state._replace(centers=centers, influences=influences)
         if pyramid.homes is not None:
             state = self._from_previous(state)
         return self.measured(state)
@@ -66,7 +71,8 @@ class Iteration:
         most_rounds = options.max_rounds if may_move else options.final_rounds
         if state.stride > 1 and not may_move:
             most_rounds = min(most_rounds, _ROUNDS_ON_A_SAMPLE)
-        if state.rounds == 0 or not (state.balanced or state.rounds >= most_rounds):
+        is_even = state.balanced or (may_move and state.scatter <= options.rough_balance)
+        if state.rounds == 0 or not (is_even or state.rounds >= most_rounds):
             return self._round(state)
         if may_move:
             return self._move(state)
@@ -90,12 +96,17 @@ class Iteration:
 
     def judged(self, state: State, sums: Floats, spread: float, **changes: object) -> State:
         """Return `state` with these block sums, and the measures that follow from them."""
-        _, targets, limits = self.aims(state)
+        _, targets, limits, _ = self.aims(state)
         ruler = self._pyramid.tree.ruler
-        imbalance, balanced, objective = balancing.measure(
+        imbalance, scatter, balanced, objective = balancing.measure(
             sums, state.centers, targets, limits, ruler, spread
         )
-        measures = {"imbalance": imbalance, "balanced": balanced, "objective": objective}
+        measures = {
+            "imbalance": imbalance,
+            "scatter": scatter,
+            "balanced": balanced,
+            "objective": objective,
+        }
         return state._replace(sums=sums, **measures, **changes)  # type: ignore[arg-type]
 
     def aims(self, state: State) -> _Aims:
@@ -104,7 +115,12 @@ class Iteration:
         if key not in self._aims:
             goals = np.outer(problem.stage_shares(stage), problem.scale.totals)
             limits = problem.limits(stage, state.options)
-            self._aims[key] = _Aims(goals, problem.targets(stage), limits)
+            self._aims[key] = _Aims(
+                goals,
+                problem.targets(stage),
+                limits,
+                float(problem.epsilon(stage, state.options).min()),
+            )
         return self._aims[key]
 
     def means(self, centers: Floats, sums: Floats) -> Floats:
@@ -138,20 +154,20 @@ class Iteration:
     def _round(self, state: State) -> State:
         if state.adapt and not state.balanced:
             groups = len(state.parents[-1].centers) if state.parents else 1
-            influences, gains, errors = balancing.adapted(state, self.aims(state).goals, groups)
-            state = state._replace(influences=influences, gains=gains, errors=errors)
+            aims = self.aims(state)
+            influences, gains, steps = balancing.adapted(state, aims.goals, groups, aims.epsilon)
+            state = state._replace(influences=influences, gains=gains, steps=steps)
         return self.measured(
             state, step=state.step + 1, phase="balance", rounds=state.rounds + 1, adapt=True
         )
 
     def _move(self, state: State) -> State:
         options, frame, ruler = state.options, self._problem.frame, self._pyramid.tree.ruler
-        centers = np.empty(state.centers.shape)
-        lengths, widths = np.empty((2, len(centers)))
+        centers, lengths = np.empty(state.centers.shape), np.empty(len(state.centers))
         balancing.move_centers(
             state.centers, state.sums, ruler, options.relaxation, centers, lengths
         )
-        balancing.block_widths(state.centers, frame.side, widths)
+        widths = balancing.block_widths(state.centers, frame.side)
         influences = state.influences
         if options.erosion:
             influences = balancing.eroded(influences, lengths, widths)

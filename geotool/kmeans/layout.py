@@ -8,9 +8,12 @@ from geotool.jit import lean_kernel
 from geotool.kmeans.curve import sort_along
 from geotool.kmeans.frame import Frame
 from geotool.kmeans.hilbert import curve_through
+from geotool.kmeans.lanes import prefetch
 from geotool.kmeans.splitters import destinations
 from geotool.kmeans.tiles import empty_rows, pad
 from geotool.threads import over_ranges, useful_threads
+
+_LOOKAHEAD = 32
 
 
 def largest_stride(n: int) -> int:
@@ -110,20 +113,28 @@ def _slots_by_rank(ranks: Array, counts: Ints, cursors: Ints) -> None:
         cursors[rank] += 1
 
 
+# A loop over two or three columns costs more than the copying, so both kernels spell them out.
 @lean_kernel
 def _place_rows(values: Floats, slots: Array, placed: Floats) -> None:
-    for point in range(len(values)):
-        slot = np.uint64(slots[point])
-        for column in range(values.shape[1]):
-            placed[slot, column] = values[point, column]
+    width = values.shape[1]
+    for a in range(0, width, 3):
+        b, c = min(a + 1, width - 1), min(a + 2, width - 1)
+        for point in range(len(values)):
+            slot = np.uint64(slots[point])
+            placed[slot, a], placed[slot, b] = values[point, a], values[point, b]
+            placed[slot, c] = values[point, c]
 
 
 @lean_kernel
 def _gather_rows(values: Floats, order: Ints, start: int, stop: int, rows: Floats) -> None:
-    for place in range(np.uint64(start), np.uint64(stop)):
-        point = np.uint64(order[place])
-        for column in range(values.shape[1]):
-            rows[column, place] = values[point, column]
+    width = values.shape[1]
+    for a in range(0, width, 3):
+        b, c = min(a + 1, width - 1), min(a + 2, width - 1)
+        for place in range(start, stop):
+            prefetch(values, order[min(place + _LOOKAHEAD, stop - 1)] * width + a)
+            point, column = np.uint64(order[place]), np.uint64(place)
+            rows[a, column], rows[b, column] = values[point, a], values[point, b]
+            rows[c, column] = values[point, c]
 
 
 @lean_kernel

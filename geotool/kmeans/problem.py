@@ -56,7 +56,11 @@ class Problem:
         return block_targets(self.stage_shares(stage), self.scale.totals, self.scale.unit)
 
     def limits(self, stage: int, options: Options) -> Floats:
-        """Return the (blocks, m) limits. Upper stages leave most of epsilon to those below."""
+        """Return the (blocks, m) limits, in weights as held."""
+        return np.floor(block_limits(self.targets(stage), self.epsilon(stage, options)))
+
+    def epsilon(self, stage: int, options: Options) -> Floats:
+        """Return what a stage may use of epsilon: upper ones leave most to those below."""
         epsilon = np.asarray(options.epsilon)
         if epsilon.ndim and len(epsilon) != self.m:
             raise InputError(
@@ -65,4 +69,4 @@ class Problem:
             )
         if stage < self.last_stage:
             epsilon = epsilon * (stage + 1) / (self.last_stage + 2)
-        return np.floor(block_limits(self.targets(stage), epsilon))
+        return epsilon

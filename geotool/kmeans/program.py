@@ -22,8 +22,6 @@ from geotool.options import Options
 from geotool.session import Job, Outcome, Progress, RankReport, Sample
 from geotool.threads import available_threads
 
-_TIMING_OF_PHASE = {"start": "kmeans", "balance": "kmeans", "move": "kmeans"}
-
 
 class Program:
     """A `Session` on one rank's points. All ranks construct it, and call it, together."""
@@ -31,6 +29,7 @@ class Program:
     def __init__(self, job: Job, comm: Communicator) -> None:
         self._comm = Timed(comm)
         self._timings = dict.fromkeys(("sort", "tree", "kmeans", "repair", "refine", "labels"), 0.0)
+        self._communicating = 0.0
         with self._working("tree"):
             self._inputs = inputs = checked_inputs(job, self._comm)
             if job.options.refine:
@@ -38,7 +37,7 @@ class Program:
             self._pyramid = Pyramid(job, inputs, self._comm, job.threads or available_threads())
         self._timings["sort"] = self._pyramid.sort_seconds
         self._timings["tree"] -= self._pyramid.sort_seconds
-        self._setup_communication = self._comm.seconds
+        self._communicating = 0.0  # the sort's messages count as sorting
         self._iteration = Iteration(self._pyramid, job.previous and job.previous.rule)
         self._finisher = Finisher(self._pyramid, inputs, job, _partition_alone)
         self.mesh = inputs.mesh
@@ -71,12 +70,11 @@ class Program:
         n = self._inputs.n
         with self._comm.guard():
             while len(records) < steps and not state.done:
-                start = perf_counter()
+                start = perf_counter(), self._comm.seconds
                 state = self._step(state)
-                phase = _TIMING_OF_PHASE.get(state.phase, state.phase)
-                self._timings[phase] += perf_counter() - start
+                self._account(state.phase if state.finishing else "kmeans", *start)
                 records.append(state.record(n))
-            return Progress(state, records, tuple(self._comm.gather(self._report())))
+            return Progress(state, records, self._reports())
 
     def labels(self, state: State) -> Labels:
         with self._working("labels"):
@@ -115,12 +113,12 @@ class Program:
                 pyramid.layout.input_indices(self._inputs.first, places),
                 np.full(len(points), self._comm.rank),
             )
-            return Sample(*map(np.concatenate, zip(*self._comm.gather(own), strict=True)))
+            return Sample(*(self._comm.gather_rows(np.ascontiguousarray(rows)) for rows in own))
 
     def sample_labels(self, state: State, limit: int) -> Labels:
         with self._comm.guard():
             own = self._curve_labels(state)[self._sample_places(limit)]
-            return np.concatenate(self._comm.gather(own))
+            return self._comm.gather_rows(own.copy())
 
     def active_sample(self, state: State, limit: int) -> Floats:
         with self._comm.guard():
@@ -128,7 +126,7 @@ class Program:
             spacing = -(-state.sample_size(self._inputs.n) // limit)
             first = -(self._pyramid.layout.first // state.stride) % spacing
             own = tree.coordinates[:, first : tree.count : spacing].T
-            return np.concatenate(self._comm.gather(own))
+            return self._comm.gather_rows(own.copy())
 
     def close(self) -> None:
         """Nothing is held elsewhere, and snapshots can go on giving labels."""
@@ -158,17 +156,23 @@ class Program:
         layout, spacing = self._pyramid.layout, -(-self._inputs.n // limit)
         return slice(-layout.first % spacing, layout.count, spacing)
 
-    def _report(self) -> RankReport:
-        sort, communicate = self._timings["sort"], self._comm.seconds - self._setup_communication
-        compute = max(sum(self._timings.values()) - sort - communicate, 0.0)
-        return RankReport(self._pyramid.tree.count, sort, compute, communicate)
+    def _reports(self) -> tuple[RankReport, ...]:
+        sort = self._timings["sort"]
+        compute = sum(self._timings.values()) - sort - self._communicating
+        own = np.array([[self._pyramid.tree.count, sort, max(compute, 0.0), self._communicating]])
+        rows = self._comm.gather_rows(own).tolist()
+        return tuple(RankReport(int(points), *seconds) for points, *seconds in rows)
 
     @contextmanager
     def _working(self, timing: str) -> Iterator[None]:
-        start = perf_counter()
+        start = perf_counter(), self._comm.seconds
         with self._comm.guard():
             yield
-        self._timings[timing] += perf_counter() - start
+        self._account(timing, *start)
+
+    def _account(self, timing: str, started: float, communicated: float) -> None:
+        self._timings[timing] += perf_counter() - started
+        self._communicating += self._comm.seconds - communicated
 
 
 def _partition_alone(job: Job) -> Labels:

@@ -57,6 +57,7 @@ class Pyramid:
         self._levels_made_for: object = None
         self._scan: BoundedScan | None = None
         self._last_labels: tuple[object, Labels] | None = None
+        self._spare_labels: Labels | None = None  # free to overwrite, as nobody has been given them
 
     @property
     def weights(self) -> Floats | None:
@@ -79,7 +80,7 @@ class Pyramid:
                 sites_of(stage), use_bounds=options.hamerly_bounds, use_boxes=options.box_pruning
             )
         elif state.stride == 1:
-            sums = self._assign_all(state)[0]
+            sums = self._assign_all(state)
         else:
             sums = level.assign(self.walker, stage, self._inertia(state), NO_LABELS)
         return self.comm.sum(sums), spread
@@ -89,9 +90,11 @@ class Pyramid:
         if state.keep and self.homes is not None:
             return self.homes
         self.level(state, 1)  # may communicate, so it must not depend on what a rank has cached
-        if self._last_labels is not None and self._last_labels[0] == cells_key(state):
-            return self._last_labels[1]
-        return self._assign_all(state)[1]
+        if self._last_labels is None or self._last_labels[0] != cells_key(state):
+            self._assign_all(state)
+        assert self._last_labels is not None
+        self._spare_labels = None
+        return self._last_labels[1]
 
     def labels_by_rule(self, state: State) -> Labels:
         """Return the padded labels that `Rule.predict` would give."""
@@ -103,12 +106,14 @@ class Pyramid:
         """Return all ranks' block sums under any padded labels."""
         return self.comm.sum(sums_of(self.tree, labels, blocks))
 
-    def _assign_all(self, state: State) -> tuple[Floats, Labels]:
+    def _assign_all(self, state: State) -> Floats:
         level, self._last_labels = self.level(state, 1), None
-        labels = level.new_labels()
+        if self._spare_labels is None:
+            self._spare_labels = level.new_labels()
+        labels = self._spare_labels
         sums = level.assign(self.walker, state.stages[-1], self._inertia(state), labels)
         self._last_labels = cells_key(state), labels
-        return sums, labels
+        return sums
 
     def _inertia(self, state: State) -> float:
         return 0.0 if self.homes is None else state.options.inertia

@@ -8,6 +8,7 @@ import numpy as np
 
 from geotool.arrays import Array, Floats, Ints
 from geotool.jit import lean_kernel
+from geotool.kmeans.lanes import WIDTH
 from geotool.kmeans.tiles import Tree, empty_rows, pad
 from geotool.threads import over_ranges, useful_threads
 
@@ -40,12 +41,31 @@ def merge_runs(tree: Tree, length: int, threads: int) -> tuple[int, Floats, Floa
     count = -(-tree.count // length)
     centroids = empty_rows(len(tree.coordinates), count)
     weights = empty_rows(max(len(tree.weights), 1), count)
+    merge = _merge_tiles if length == WIDTH else _merge
     over_ranges(
-        lambda start, stop: _merge(tree, length, start, stop, centroids, weights),
+        lambda start, stop: merge(tree, length, start, stop, centroids, weights),
         count,
         useful_threads(tree.count // 4, threads),
     )
     return count, pad(centroids, count), pad(weights, count)
+
+
+@lean_kernel
+def _merge_tiles(
+    tree: Tree, length: int, start: int, stop: int, centroids: Floats, weights: Floats
+) -> None:
+    """Do what `_merge` does, from the sums that the tree has for its tiles."""
+    dim, ruler = len(tree.coordinates), tree.ruler
+    for row in range(len(weights)):
+        for tile in range(start, stop):
+            weights[row, tile] = tree.sums[tile, dim + row]
+    for axis in range(dim):
+        for tile in range(start, stop):
+            offset = tree.sums[tile, axis] / (max(tree.sums[tile, -1], 1.0) * ruler.scale)
+            # Rounding, weightless points and outliers could all put the mean outside the tile.
+            box = tree.boxes[tile // WIDTH]
+            low, high = box[2 * axis, tile % WIDTH], box[2 * axis + 1, tile % WIDTH]
+            centroids[axis, tile] = min(max(ruler.middle[axis] + offset, low), high)
 
 
 @lean_kernel

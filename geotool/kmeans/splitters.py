@@ -35,17 +35,22 @@ def destinations(
     keys = whole_keys(curve, points[undecided])
     order = np.argsort(keys, kind="stable")
     decided_before = np.cumsum(np.where(rank_of_bin == _UNDECIDED, 0, bin_sizes))[split_bins]
-    cuts = _cuts(keys[order], starts - decided_before, comm)
+    cuts = _cuts(keys[order], split_bins, starts - decided_before, comm)
     ranks[undecided[order]] = np.searchsorted(cuts, np.arange(len(order)), side="right")
     return ranks
 
 
-def _cuts(keys: Array, wanted: Ints, comm: Communicator) -> Ints:
+def _cuts(keys: Array, bins: Ints, wanted: Ints, comm: Communicator) -> Ints:
     """Return how many of this rank's sorted keys are among the `wanted` lowest of all ranks."""
-    splitters = np.zeros(len(wanted), np.uint64)
-    for bit in reversed(range(64)):
+    splitters = bins.astype(np.uint64) << np.uint64(32 + BIN_SHIFT)
+    exact = np.zeros(len(wanted), bool)
+    for bit in reversed(range(32 + BIN_SHIFT)):
         trial = splitters | np.uint64(1 << bit)
-        splitters = np.where(comm.sum(np.searchsorted(keys, trial)) <= wanted, trial, splitters)
+        lower = comm.sum(np.searchsorted(keys, trial))
+        splitters = np.where(lower <= wanted, trial, splitters)
+        exact |= lower == wanted
+        if exact.all():
+            return np.searchsorted(keys, splitters)
     below = np.searchsorted(keys, splitters)
     tied = np.searchsorted(keys, splitters, side="right") - below
     # Ties go by input order, which is rank order.

@@ -22,7 +22,7 @@ class State(NamedTuple):
     centers: Floats
     influences: Floats
     gains: Floats  # each block's factors on its influence steps
-    errors: Floats  # the errors that the last influence steps answered
+    steps: Floats  # the logarithms of its last influence steps
     sums: Floats  # from the last assignment, in the columns of `Tree.sums`
     stride: int  # points per sample point
     first_stride: int
@@ -38,6 +38,7 @@ class State(NamedTuple):
     done: bool = False
     balanced: bool = False
     imbalance: float = 0.0
+    scatter: float = 0.0  # the root-mean-square of the blocks' relative errors
     movement: float = 0.0
     objective: float = 0.0
     saved: float = 0.0

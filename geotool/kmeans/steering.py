@@ -44,10 +44,10 @@ def steered(
     if influences is not None:
         checked = _checked(influences, "influences", (k, m)[: 1 + (m > 1)], *INFLUENCE_RANGE)
         state = state._replace(influences=checked.reshape(k, m))
-    gains, errors = fresh_gains(k, m)
+    gains, steps = fresh_gains(k, m)
     moves = min(state.moves, moves_allowed(state) - options.max_moves)  # time to react
     return state._replace(
-        gains=gains, errors=errors, moves=moves, rounds=0, adapt=False, settled=False
+        gains=gains, steps=steps, moves=moves, rounds=0, adapt=False, settled=False
     )
 
 

@@ -12,6 +12,7 @@ from geotool.kmeans.state import State
 NOBODY = -1
 # Bounds what one wave gathers on every rank.
 _MOST_OFFERS = 1 << 18
+_MOST_BISECTIONS = 24
 _NO_PREFERENCE = np.empty((0, 0))
 
 
@@ -80,17 +81,36 @@ class Blocks:
             *(receivers, wanted, salt, ends - counts, counts, costs, places),
         )
         found = np.isfinite(costs)
-        costs, places = costs[found], places[found]
-        weights = self.pyramid.weights
+        found[found] = self._may_be_cheapest(costs[found], self.own[places[found]], counts)
+        costs, places, weights = costs[found], places[found], self.pyramid.weights
         rows = np.ones((len(places), 1)) if weights is None else weights[:, places].T
-        gathered = self.comm.gather((costs, first + places, self.own[places], rows))
-        costs, places, senders, rows = map(np.concatenate, zip(*gathered, strict=True))
+        offered = np.column_stack([costs, first + places, self.own[places], rows])
+        offered = self.comm.gather_rows(np.ascontiguousarray(offered))
+        costs, (places, senders) = offered[:, 0], offered[:, 1:3].T.astype(np.int64)
         order = np.lexsort((places, costs, senders))
         in_order = senders[order]
         order = order[
             np.arange(len(order)) - np.searchsorted(in_order, in_order) < counts[in_order]
         ]
-        return Offers(places[order], senders[order].astype(np.int64), rows[order])
+        return Offers(places[order], senders[order], offered[order, 3:])
+
+    def _may_be_cheapest(self, costs: Floats, senders: Labels, counts: Ints) -> Array:
+        """Bisect for each block's cost limit, so that a block on many ranks offers no more."""
+        low, high = np.zeros(self.k), np.ones(self.k)
+
+        def count_up_to(limits: Floats) -> Ints:
+            return self.comm.sum(np.bincount(senders[costs <= limits[senders]], minlength=self.k))
+
+        offered = count_up_to(high)
+        for _ in range(_MOST_BISECTIONS):
+            if offered.sum() <= 2 * counts.sum():
+                break
+            middle = (low + high) / 2
+            below = count_up_to(middle)
+            enough = below >= counts
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            offered = np.where(enough, below, offered)
+        return costs <= high[senders]
 
     def relabel(self, places: Ints, blocks: Ints) -> None:
         """Set the labels at places on the whole curve; the caller accounts for the loads."""
@@ -140,7 +160,7 @@ def _collect_cheapest(
 @inlined
 def _scrambled(place: int, salt: int) -> float:
     mixed = np.uint64(place + (salt << 40)) * np.uint64(0x9E3779B97F4A7C15)
-    return float((mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xD6E8FEB86659FD93))
+    return float((mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xD6E8FEB86659FD93)) / 2.0**64
 
 
 @inlined

@@ -1,0 +1,53 @@
+"""Ranks as threads: many rank counts per second, for properties that real MPI tests sample."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from geotool.backend import Communicator
+
+
+class ThreadRank(Communicator):
+    def __init__(self, rank, board, barrier):
+        self.rank, self.size, self._board, self._barrier = rank, len(board), board, barrier
+
+    def gather(self, value):
+        self._board[self.rank] = value
+        self._barrier.wait(120)
+        values = list(self._board)
+        self._barrier.wait(120)
+        return values
+
+    def sum(self, values):
+        return np.sum(self.gather(values.copy())[::-1], axis=0)
+
+    def max(self, values):
+        return np.max(self.gather(values.copy()), axis=0)
+
+    def exchange(self, rows, counts):
+        parts = [sent[self.rank] for sent in self.gather(np.split(rows, np.cumsum(counts)[:-1]))]
+        received = np.concatenate(parts)
+        self.gather(None)
+        return received, np.array([len(part) for part in parts], np.int64)
+
+
+def on_ranks(cuts, n, work):
+    """Call work(comm, rows) on one rank for each stretch between the cuts of range(n)."""
+    edges = [0, *sorted(cuts), n]
+    size = len(edges) - 1
+    board, barrier = [None] * size, threading.Barrier(size)
+
+    def rank(number):
+        try:
+            return work(ThreadRank(number, board, barrier), slice(*edges[number : number + 2]))
+        except BaseException:
+            barrier.abort()
+            raise
+
+    with ThreadPoolExecutor(size) as pool:
+        futures = [pool.submit(rank, number) for number in range(size)]
+    errors = [future.exception() for future in futures if future.exception()]
+    if errors:
+        raise min(errors, key=lambda error: isinstance(error, threading.BrokenBarrierError))
+    return [future.result() for future in futures]
