@@ -11,9 +11,6 @@ from geotool.errors import BackendError
 if TYPE_CHECKING:
     from geotool_mpi.communicator import MpiCommunicator
 
-# Where launchers tell a rank the size of its job.
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
-
 
 class MpiBackend(Backend):
     """Every rank of a communicator, by default COMM_WORLD, makes each call with its own points."""
@@ -44,11 +41,19 @@ def world() -> Any:
         raise BackendError(
             "mpi4py finds no MPI library: `pip install mpich`, or load your site's MPI module"
         ) from error
-    launched = max(int(os.environ.get(name) or 1) for name in _SIZE_VARIABLES)
-    if MPI.COMM_WORLD.size == 1 < launched:
+    if MPI.COMM_WORLD.size == 1 < (launched := _launched_ranks()):
         raise BackendError(
-            f"mpiexec started {launched} ranks, but each is alone in its MPI world: that mpiexec "
+            f"{launched} ranks were started, but each is alone in its MPI world: the launcher "
             f"does not belong to {MPI.get_vendor()[0]}, which mpi4py loaded. Use that MPI's "
-            "mpiexec, or choose the library with the variable MPI4PY_LIBMPI."
+            "mpiexec, give srun its --mpi=pmi2 or --mpi=pmix, or choose another library with "
+            "the variable MPI4PY_LIBMPI."
         )
     return MPI.COMM_WORLD
+
+
+def _launched_ranks() -> int:
+    """Return the size of the job according to the launcher."""
+    names = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE"]
+    if "SLURM_PTY_PORT" not in os.environ:  # an interactive shell is one task of its step
+        names.append("SLURM_STEP_NUM_TASKS")
+    return next((int(os.environ[name]) for name in names if os.environ.get(name)), 1)

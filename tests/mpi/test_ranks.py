@@ -1,10 +1,12 @@
 """`backend="mpi"` as a script under mpiexec meets it: faults, cores, and what is communicated."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -169,7 +171,14 @@ def test_the_wrong_mpiexec_is_noticed(open_mpi_library, monkeypatch):
         [*foreign, sys.executable, "-c", code], capture_output=True, text=True, timeout=300
     )
     assert done.returncode
-    assert "mpiexec does not belong to" in done.stderr
+    assert "launcher does not belong to Open MPI" in done.stderr
+
+
+def test_the_manuals_script_runs(mpi_installed, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "backends.md").read_text()
+    (tmp_path / "script.py").write_text(page.split("```py\n")[1].split("```")[0])
+    counts = launcher.run(3, [tmp_path / "script.py"], timeout=300).stdout
+    assert sum(map(int, re.findall(r"owns (\d+) points", counts))) == 300_000
 
 
 def test_the_launcher_reports_a_failing_rank_instead_of_hanging(mpi_installed):
