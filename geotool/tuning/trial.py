@@ -38,12 +38,12 @@ class Bench:
             return failure(error)
 
     def _figures(self, setting: dict[str, Any]) -> dict[str, Any]:
-        mesh, shared = self.mesh, {"threads": self.threads, "progress": False}
+        mesh, setting = self.mesh, setting | {"threads": self.threads, "progress": False}
         has_edges = mesh.graph is not None  # derived now, outside the timing
-        self._load_kernels(setting | shared)
+        self._load_kernels(setting)
         inputs = {"weights": self.weights, "targets": self.targets, "previous": self.previous}
         start = time.perf_counter()
-        part = geotool.partition(mesh, **setting, **inputs, **shared)
+        part = geotool.partition(mesh, **setting, **inputs)
         figures = {"seconds": time.perf_counter() - start, "steps": len(part.history)}
         figures |= {"imbalance": part.imbalance, "balanced": part.balanced}
         if mesh.points is not None:
@@ -59,7 +59,8 @@ class Bench:
         weights = None if self.weights is None else np.ones((300, *self.weights.shape[1:]))
         with contextlib.suppress(Exception):  # the real run reports what is wrong
             tiny = geotool.examples.delaunay(300, dim=dim)
-            geotool.partition(tiny, **setting | {"k": 3}, weights=weights)
+            small: dict[str, Any] = setting | {"k": 3, "weights": weights}
+            geotool.partition(tiny, **small)
 
     def _objective(self, points: Floats, labels: Labels) -> float:
         """Return the weighted mean squared distance from the points to their blocks' means."""

@@ -58,7 +58,8 @@ def _on_engines(
     client, ids = engines_of(handle)
     is_running, token, parcel = liveness(client), secrets.token_hex(8), pickle.dumps(bench)
     idle = [client.direct_view(engine) for engine in ids[: len(waiting)]]
-    used, running = list(idle), {}
+    used = list(idle)
+    running: dict[Any, tuple[Any, int]] = {}
     try:
         for view in idle:
             view.apply_async(trial.keep, token, parcel)

@@ -45,7 +45,8 @@ class Camera:
 
     def project(self, points: Floats) -> Floats:
         """Return pixels from the left, pixels from the top and pixels towards the viewer."""
-        seen = (points - self.focus) @ (self.axes.T * (np.array([1, -1, 1]) / self.pixel))
+        rows = self.axes * np.array([[1], [-1], [1]]) / self.pixel
+        seen = np.einsum("...j,ij->...i", points - self.focus, rows)  # BLAS would wake its threads
         seen += (self.size[0] / 2, self.size[1] / 2, 0)
         return seen
 

@@ -98,7 +98,7 @@ class Console:
     def _handlers(self) -> dict[Any, Callable[..., object]]:
         desk, timeline = self.desk, self.desk.timeline
         return {
-            **dict.fromkeys(("play", "pause", "finish", "dismiss"), lambda: None),
+            **dict.fromkeys(("ready", "play", "pause", "finish", "dismiss"), lambda: None),
             "step": timeline.forward,
             "iteration": desk.iterate,
             "back": lambda: desk.goto(max(timeline.position - 1, 0)),

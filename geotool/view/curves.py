@@ -18,6 +18,7 @@ from geotool.view.timeline import Timeline
 
 BLUE, ORANGE, GREY = "#3b8bdc", "#e8763a", "#8a8f98"  # each shows on white and on black
 _FLOOR = 1e-4  # where a logarithmic axis draws zero
+_DECADES = [10.0**power for power in range(-4, 4)]
 _MOST_BARS = 128
 
 Series = dict[str, dict[str, Floats]]
@@ -135,7 +136,7 @@ def _reading(values: Floats, percent: bool) -> str:
 
 
 _STYLES: dict[str, dict[str, Any]] = {
-    "before": {"color": GREY, "line_width": 1.5, "alpha": 0.6},
+    "before": {"color": GREY, "line_width": 1.5, "alpha": 0.8},
     "cursor": {"color": GREY, "line_width": 1},
     "limit": {"color": ORANGE, "line_width": 1.5, "line_dash": [4, 3]},
     "main": {"color": BLUE, "line_width": 1.8},
@@ -201,7 +202,7 @@ def _shrink(panel: Panel, rendered: Any, element: Any) -> None:
         axis.ticker.desired_num_ticks = 3
     figure.xaxis[0].ticker.min_interval = 1
     if panel.logarithmic and panel.percent:
-        figure.yaxis.ticker = figure.ygrid.ticker = FixedTicker(ticks=10.0 ** np.arange(-4, 4))
+        figure.yaxis.ticker = figure.ygrid.ticker = FixedTicker(ticks=_DECADES)
 
 
 _templates: dict[str, str] = {}

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _BURST_SECONDS = 0.1  # of stepping between two frames, at most
 _SETTLE_SECONDS = 0.2  # of quiet, before a quick frame is drawn again smoothly
 _PAUSING = {"pause", "step", "iteration", "back", "goto", "reset", "place", "download"}
-_KEEPING_ERROR = {"resize", "theme", "pan", "zoom", "rotate"}
+_KEEPING_ERROR = {"ready", "resize", "theme", "pan", "zoom", "rotate"}
 
 
 class Desk:
@@ -43,6 +43,7 @@ class Desk:
         self.console: Console | None = None
         self.speed, self.error = 10.0, ""
         self.playing = self.rushing = False
+        self.curtain_until = 0.0  # playing waits, at most this long, for the browser to be ready
         self._stepped_at = self._drawn_at = 0.0
         self._has_news = False
 
@@ -52,7 +53,9 @@ class Desk:
 
     def steer(self, action: Any) -> None:
         """Start or stop playing at once, whatever else is under way."""
-        if action in ("play", "finish"):
+        if action == "ready":
+            self.curtain_until = 0.0
+        elif action in ("play", "finish"):
             self._stepped_at = time.perf_counter() - 1 / self.speed
             self.playing, self.rushing = True, action == "finish"
         elif action in _PAUSING:
@@ -229,6 +232,10 @@ class Desk:
 
     def _play(self) -> None:
         pace = 1e9 if self.rushing else self.speed
+        if time.perf_counter() < self.curtain_until:
+            self.thread.rest(0.05)
+            self._stepped_at = time.perf_counter()
+            return
         # Even at full speed, rest a moment: a script may be waiting for the lock.
         if not self.thread.rest(max(self._stepped_at + 1 / pace - time.perf_counter(), 0.002)):
             return

@@ -27,6 +27,8 @@ from geotool.view.timeline import Timeline
 if TYPE_CHECKING:
     import pandas as pd
 
+_CURTAIN_SECONDS = 4
+
 # The open explorers of each notebook cell, and the execution of it that made them.
 _by_cell: dict[str, tuple[str, list["Explorer"]]] = {}
 
@@ -178,6 +180,8 @@ class Explorer:
 
     def play(self) -> None:
         """Start playing in the background, and return at once."""
+        if _kernel_request():
+            self._widget()  # takes a moment the first time, which the run must not use up
         with self._desk.changing():
             if self.done:
                 self._desk.goto(0)
@@ -331,6 +335,8 @@ numbers : bool
     def __iter__(self) -> Iterator[Snapshot]:
         if self._desk.console is None and _kernel_request():
             self._ipython_display_()
+        while time.perf_counter() < self._desk.curtain_until:
+            time.sleep(0.05)
         while not self.done:
             due = time.perf_counter() + 1 / self.speed
             yield self.step()
@@ -353,16 +359,19 @@ numbers : bool
 
         bundle = {"text/plain": repr(self)}
         if self._open is not None and _kernel_request():
-            bundle = self._widget()._repr_mimebundle_()[0] | bundle
+            bundle = self._widget().bundle(repr(self))
         display(bundle, raw=True)
 
     def _widget(self) -> Any:
         from geotool.view.console import Console
 
         desk = self._desk
-        with desk.changing():
-            console = desk.console = desk.console or Console(desk, self._follows_page)
-        return console.widget
+        if desk.console is None:
+            with desk.changing():
+                desk.console = Console(desk, self._follows_page)
+            if "cellId" in _kernel_request().get("metadata", {}):  # someone is watching
+                desk.curtain_until = time.perf_counter() + _CURTAIN_SECONDS
+        return desk.console.widget
 
     def _paused(self) -> Desk:
         self._desk.steer("pause")

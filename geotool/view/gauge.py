@@ -73,7 +73,7 @@ class Gauge:
         for known, labels in projector.recent if projector.whole else ():
             if known is snapshot:
                 return labels
-        if not projector.whole and self._follows_from_centers(step):
+        if not projector.whole and projector.mesh and self._follows_from_centers(step):
             return snapshot.predict(projector.mesh.points)
         with self._lock:
             return snapshot.labels if step in projector.timeline.steps else None

@@ -15,8 +15,6 @@ from geotool.view.subject import Subject
 from geotool.view.voronoi import Diagram, sheet
 
 _MOST_MARKS = 20_000
-_MOST_EDGES = 120_000
-_FAINTEST_EDGE, _FULL_EDGE = 2.5, 14.0  # lengths in pixels
 _SHEET_PIXELS = 5
 
 
@@ -128,7 +126,7 @@ class Layers:
         if self.skin is None or self.look.selected is None:
             return {}
         lines = self.skin.divide(self.state.labels == self.look.selected)[2]
-        return {"selection": loose(lines, inks.INK, 3)}
+        return {"selection": loose(lines, self.theme.border, 2.2)}
 
     @cached_property
     def _wires(self) -> tuple[Floats, Ints, Array]:
@@ -144,22 +142,12 @@ class Layers:
         return self.places, edges, np.arange(len(self.places))
 
     def edges(self, camera: Camera) -> Shapes:
-        """Draw the edges in view; they fade as they get too short to tell apart."""
         points, edges, owners = self._wires
-        x, y, _ = camera.project(points).T
-        (tails, heads), (width, height) = edges.T, camera.size
-        outside = np.packbits([x < 0, x > width, y < 0, y > height], axis=0)[0]
-        lengths = np.hypot(x[tails] - x[heads], y[tails] - y[heads])
-        shown = np.flatnonzero((lengths > _FAINTEST_EDGE) & (outside[tails] & outside[heads] == 0))
-        if len(shown) > _MOST_EDGES:
-            shown = shown[np.argpartition(lengths[shown], -_MOST_EDGES)[-_MOST_EDGES:]]
-        edges = edges[shown]
-        strength = np.minimum((lengths[shown] - _FAINTEST_EDGE) / _FULL_EDGE, 1)
+        wires = self.subject.wireframe.seen(points, edges, camera)
         on_faces = self.skin is not None and "blocks" in self.look.layers
-        shade = (0.7 if self.lit else 1) - (0.15 if self.lit else 0.25) * strength * on_faces
-        colours = (self.colours[owners[edges]] * shade[:, None, None]).astype(np.uint8)
-        cells = np.arange(edges.size).reshape(-1, 2)
-        return {"edges": Shape(points[edges.ravel()], cells, colours.reshape(-1, 3))}
+        shade = (0.7 if self.lit else 1) - (0.15 if self.lit else 0.25) * wires.strength * on_faces
+        colours = (self.colours[owners[wires.rows]] * shade[:, None]).astype(np.uint8)
+        return {"edges": Shape(wires.points, wires.cells, colours)}
 
     @cached_property
     def cut(self) -> Shapes:

@@ -34,7 +34,8 @@ class Painter:
     """One off-screen plotter, and the shapes that it currently shows."""
 
     def __init__(self) -> None:
-        self.plotter: Any = pv.Plotter(off_screen=True, notebook=False, lighting="none")
+        plotter: Any = pv.Plotter(off_screen=True, notebook=False, lighting="none")
+        self.plotter = plotter
         self.plotter.disable_anti_aliasing()
         self.plotter.render_window.SetMultiSamples(0)
         self.light = pv.Light(light_type="camera light")

@@ -3,6 +3,7 @@
 import functools
 import io
 import os
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,11 +78,13 @@ class Picture:
     ) -> "Picture":
         """Put a title above `image`, and a caption and a legend below it."""
         above = [_text_row(title, 15, image.width, theme)] if title else []
-        below = [_text_row(caption, 12, image.width, theme)] if caption else []
+        below = [
+            _text_row(line, 12, image.width, theme) for line in _two_lines(caption, image.width)
+        ]
         entries = [_key_entry(key, theme) for key in keys]
         entries += [] if scale is None else [_scale_entry(scale, theme)]
         below += _flowed(entries, image.width, theme)
-        return cls(Image.fromarray(np.vstack([*above, image, *below])))
+        return cls(_stacked([*above, image, *below]))
 
 
 def check_suffix(path: str | os.PathLike[str], suffixes: Sequence[str]) -> None:
@@ -96,18 +99,33 @@ def write_gif(path: str | os.PathLike[str], pictures: Iterable[Picture], fps: fl
         images = [picture.image for picture in pictures]
         frames = [image.crop((0, 0, *images[0].size)) for image in images]
         # One palette for all frames: colours do not flicker, and only changes need storing.
-        spread = np.vstack([*frames[:: 1 + len(frames) // 6], frames[-1]])
-        palette = Image.fromarray(spread).quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1)
+        spread = _stacked([*frames[:: 1 + len(frames) // 6], frames[-1]])
+        palette = spread.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1)
         first, *rest = (f.quantize(palette=palette, dither=Image.Dither.NONE) for f in frames)
         durations = [1000 / fps] * len(rest) + [2000]
         first.save(scratch, save_all=True, append_images=rest, duration=durations, loop=0)
 
 
+def _stacked(images: Sequence[Image.Image]) -> Image.Image:
+    return Image.fromarray(np.vstack([np.asarray(image) for image in images]))
+
+
+def _two_lines(text: str, width: int) -> list[str]:
+    """Wrap a caption. Every caption takes the same height, so an animation's frames match."""
+    if not text:
+        return []
+    letters = len(text) * 0.95 * (width - 2 * _MARGIN) / font(12).getlength(text)
+    first, *rest = textwrap.wrap(text, max(int(letters), 1))
+    return [first, " ".join(rest)]
+
+
 def _text_row(text: str, size: float, width: int, theme: Theme) -> Image.Image:
-    row = Image.new("RGB", (width, round(2 * size)), theme.background)
+    row = Image.new("RGB", (width, round(1.6 * size)), theme.background)
     while len(text) > 1 and font(size).getlength(text) > width - 2 * _MARGIN:
         text = text[: min(len(text) - 2, width)] + "…"
-    ImageDraw.Draw(row).text((_MARGIN, size), text.replace("\n", " "), theme.text, font(size), "lm")
+    ImageDraw.Draw(row).text(
+        (_MARGIN, 0.9 * size), text.replace("\n", " "), theme.text, font(size), "lm"
+    )
     return row
 
 

@@ -86,10 +86,12 @@ def plot_partition(
 
 
 def embedding(mesh: Mesh) -> Floats:
-    """Return coordinates computed from the graph, in the plane if the mesh lies in one."""
+    """Return coordinates computed from the graph, in the plane if they nearly lie in one."""
     from geotool.refine import embed
 
-    return embed(mesh, dim=3 if mesh.points is None else mesh.points.shape[1])
+    points = embed(mesh)
+    spread = points.std(axis=0)
+    return points[:, :2] if spread[2] <= 0.35 * spread[:2].min() else points
 
 
 def checked_detail(detail: Any) -> int:

@@ -15,6 +15,7 @@ from geotool.view.subject import Subject
 from geotool.view.timeline import FINISHING, Timeline
 
 _SAMPLE = 100_000  # points drawn of a mesh that is too large; more would share pixels
+_MOST_CENTERS = 256  # shown unasked; more would hide the blocks
 _TRAIL_MOVES = 25
 _MARKED_SAMPLE = 20_000
 
@@ -30,8 +31,9 @@ class Projector:
         self.limit = detail if self.whole or self.mesh is None else min(detail, _SAMPLE)
         self.recent: tuple[tuple[Snapshot, Array], ...] = ()
         self._subjects = {False: self._true_subject()}
-        usual = ["blocks", "edges", "centers", "trails", "cells"]
-        usual += ["influences"] if self._subjects[False].flat else []
+        usual = ["blocks", "edges", "cells"]
+        if np.prod(timeline.k) <= _MOST_CENTERS:
+            usual += ["centers", "trails", *(["influences"] if self._subjects[False].flat else [])]
         self.look = Look(frozenset(usual))
         self._marks_finishing = True  # show what repair and refinement move, until told otherwise
         self._presented = (timeline.current, self.look)
@@ -42,22 +44,21 @@ class Projector:
         run, mesh = self.timeline.run, self.mesh
         sample = run.sample(self.limit)
         weights = sample.weights if np.ptp(sample.weights, axis=0).any() else None
+        ranks = sample.ranks if len(run.snapshot.ranks) > 1 else None
         if mesh is None or not self.whole:
             if len(sample.points) > _SAMPLE and len(sample.points) == self.limit:
                 self.limit = _SAMPLE
                 return self._true_subject()
             total = sum(rank.points for rank in run.snapshot.ranks)
             curve = np.arange(len(sample.points))
-            return Subject(
-                sample.points, weights=weights, total=total, curve=curve, ranks=sample.ranks
-            )
+            return Subject(sample.points, weights=weights, total=total, curve=curve, ranks=ranks)
         back = np.argsort(sample.indices)
         return Subject(
             sample.points[back] if mesh.points is None else mesh.points,
             mesh,
             weights=None if weights is None else weights[back],
             curve=sample.indices,
-            ranks=sample.ranks[back],
+            ranks=None if ranks is None else ranks[back],
         )
 
     @property
@@ -75,7 +76,7 @@ class Projector:
         if "color_by" in changes and look.color_by == "weight" and true.weights is None:
             raise InputError("cannot color by 'weight': all points weigh the same")
         if look.embedded not in self._subjects:
-            if not self.embeddable:
+            if self.mesh is None or not self.embeddable:
                 raise InputError("embedded coordinates need a mesh with edges, drawn in full")
             self._subjects[True] = Subject(
                 embedding(self.mesh), self.mesh, weights=true.weights, ranks=true.ranks
@@ -122,7 +123,7 @@ class Projector:
             "changed": changed,
             "group_size": k // int(hierarchy[0]) if len(hierarchy) > 1 else 1,
         }
-        if look.embedded:
+        if look.embedded or snapshot.phase == "refine":  # the centers say nothing about these
             return State(self.labels(snapshot), k, **common)
         sampling = "sample" in layers and snapshot.sample_size < self._subjects[False].total
         return State(

@@ -9,6 +9,7 @@ import numpy as np
 from geotool.view.timeline import Timeline
 
 _LONGEST_LITERAL = 16
+_LONGEST_UNNAMED = 256
 
 
 def sources(arguments: dict[str, Any], namespace: Mapping[str, Any]) -> dict[str, str]:
@@ -16,11 +17,12 @@ def sources(arguments: dict[str, Any], namespace: Mapping[str, Any]) -> dict[str
     names = {id(value): name for name, value in namespace.items() if not name.startswith("_")}
     written = {}
     for keyword, value in arguments.items():
-        if isinstance(value, os.PathLike):
+        is_short = isinstance(value, np.ndarray | list) and len(value) <= _LONGEST_UNNAMED
+        if isinstance(value, str | os.PathLike):
             written[keyword] = repr(os.fspath(value))
-        elif isinstance(value, str) or not _is_plain(value):
-            named = not isinstance(value, str)
-            written[keyword] = names.get(id(value), keyword) if named else repr(value)
+        elif not _is_plain(value):
+            unnamed = _literal(value) if is_short and keyword != "mesh" else keyword
+            written[keyword] = names.get(id(value), unnamed)
     return written
 
 
@@ -28,7 +30,8 @@ def recipe(timeline: Timeline, written: dict[str, str]) -> str:
     """Return code that leaves the timeline's result in `part`."""
     words = [written.get("mesh", "mesh"), _literal(timeline.k)]
     for keyword, value in timeline.arguments.items():
-        words.append(f"{keyword}={_literal(value) if _is_plain(value) else written[keyword]}")
+        is_literal = _is_plain(value) or keyword not in written
+        words.append(f"{keyword}={_literal(value) if is_literal else written[keyword]}")
     call = ", ".join(words)
     changed = [(index, step.changes) for index, step in enumerate(timeline.steps) if step.changes]
     if not changed:

@@ -10,7 +10,6 @@ from geotool.arrays import Array, Floats
 from geotool.errors import InputError
 from geotool.view import colours as inks
 from geotool.view import opengl
-from geotool.view.camera import Camera
 from geotool.view.layers import Layers, State
 from geotool.view.look import LAYERS, Look
 from geotool.view.picture import Key, Picture, font
@@ -96,14 +95,13 @@ class Scene:
     def offered(self) -> dict[str, str]:
         """Return the layers that suit the subject, each with why it cannot show now, or ""."""
         state, subject = self.state, self.subject
-        no_centers = "" if state.centers is not None else "this picture has no centers"
+        no_centers = "" if state.centers is not None else "centers play no part here"
         no_cells = no_centers or (
             "" if state.plain_voronoi else "centers and influences are not the whole rule here"
         )
         no_edges = "" if subject.edges is not None else "no edges are drawn for these points"
         reasons = dict.fromkeys(LAYERS, "") | {"edges": no_edges, "cut": no_edges}
-        reasons |= dict.fromkeys(("centers", "trails"), no_centers)
-        reasons["influences"] = "" if state.influences is not None else "there are no influences"
+        reasons |= dict.fromkeys(("centers", "trails", "influences"), no_centers)
         reasons["curve"] = "" if subject.curve is not None else "the curve is not known"
         reasons["walls"] = no_cells
         reasons["cells"] = no_cells or ("the blocks are pulled apart" if self.look.explode else "")
@@ -121,7 +119,8 @@ class Scene:
 
     def shapes(self) -> Shapes:
         """Return everything to draw."""
-        layers, shown, shapes = self.layers, self.shown(), {}
+        layers, shown = self.layers, self.shown()
+        shapes: Shapes = {}
         for name in shown:
             built = {} if name == "numbers" else getattr(layers, name)
             shapes |= built(self.camera) if callable(built) else built

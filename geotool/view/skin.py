@@ -158,7 +158,7 @@ class Body:
         if not self.solid:
             return self.whole.clipped(plane)
         beyond = (plane.height(self.points) > 0)[self.polygons]
-        crossed = beyond.any(axis=1) & ~beyond.all(axis=1)
+        crossed = beyond.sum(axis=1) % beyond.shape[1] > 0  # some corners, but not all
         faces = self._seen_from(crossed, crossed & (self.outer >= 0))
         return self.whole.clipped(plane).joined(faces.section(plane))
 

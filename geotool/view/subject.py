@@ -12,6 +12,7 @@ from geotool.view.camera import Camera
 from geotool.view.shapes import in_space
 from geotool.view.skin import Body, Plane, Skin, has_faces
 from geotool.view.voronoi import sheet
+from geotool.view.wireframe import Wireframe
 
 # Meshes of more points than this are drawn as a sample of their points.
 DETAIL = 250_000
@@ -41,6 +42,7 @@ class Subject:
         self.mesh, self.curve, self.ranks = mesh, curve, ranks
         self.weights = None if weights is None else weights.reshape(len(points), -1)[:, -1]
         self.total = len(points) if total is None else total
+        self.wireframe = Wireframe()
         self.body: Body | None = None
         self.by_cell = False  # whether the points stand for the body's cells
         self._skin: tuple[Plane | None, Skin] | None = None

@@ -37,7 +37,7 @@ class Step:
             "epsilon": float(np.max(snapshot.options.epsilon)),
             "edge_cut": math.nan,
             "total_comm_volume": math.nan,
-            "objective": snapshot.objective,
+            "objective": snapshot.objective if snapshot.phase != "refine" else math.nan,
             "movement": snapshot.movement if snapshot.phase == "move" else math.nan,
             "least_influence": influences.min(),
             "greatest_influence": influences.max(),

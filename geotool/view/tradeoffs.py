@@ -45,7 +45,7 @@ class Chart:
         from geotool.view.widgets import ChartWidget
 
         item = json.dumps(json_item(hv.render(self.holoviews, backend="bokeh")))
-        return ChartWidget(item=item)._repr_mimebundle_()[0] | {"text/plain": repr(self)}
+        return ChartWidget(item=item).bundle(repr(self))
 
 
 def plot_tradeoffs(table: pd.DataFrame, *, quality: str | None = None) -> Chart:
@@ -82,11 +82,12 @@ def plot_tradeoffs(table: pd.DataFrame, *, quality: str | None = None) -> Chart:
     others = summary[~summary["best"]]
     elements += marks(others[others["balanced"]], "means", color=BLUE, size=9)
     elements += marks(others[~others["balanced"]], "not balanced", color=BLUE, size=9, marker="x")
+    elements += marks(best, "best trade-offs", color=ORANGE, size=15, marker="diamond")
     elements += _numbered(best)
-    elements += marks(best, "best trade-offs", color=ORANGE, size=11, marker="diamond")
     overlay = hv.Overlay(elements).opts(
         **{"responsive": True, "height": 380, "logx": True, "padding": 0.1, "toolbar": None},
         **{"xlabel": "seconds", "ylabel": quality.replace("_", " "), "legend_position": "right"},
+        xticks=[float(f"{digit}e{power}") for power in range(-4, 5) for digit in (1, 2, 5)],
         hooks=[blend_in, _blend_legend],
         backend="bokeh",
     )

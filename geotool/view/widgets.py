@@ -31,6 +31,11 @@ class BokehWidget(anywidget.AnyWidget):
     def __init__(self, **traits: Any) -> None:
         super().__init__(bokeh=_bokeh(), **traits)
 
+    def bundle(self, text: str) -> dict[str, Any]:
+        """Return what to display: this widget, or `text` where widgets cannot show."""
+        view = {"version_major": 2, "version_minor": 1, "model_id": self.model_id}
+        return {"application/vnd.jupyter.widget-view+json": view, "text/plain": text}
+
     def close(self) -> None:
         """Close the widget and its layout, which ipywidgets would keep for good."""
         layout = self._trait_values.get("layout")

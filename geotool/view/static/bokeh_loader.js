@@ -14,15 +14,14 @@ function loadBokeh({ version, script }) {
   })());
 }
 
-// Returns the Bokeh document, and a function that removes the plot.
+// Returns the Bokeh document and its figure. Bokeh's own embed_item refuses a target that is off
+// the page, as the output of a cell is while scrolled away or being replaced.
 async function embedPlot(Bokeh, item, target) {
-  while (!target.isConnected) await new Promise((resume) => setTimeout(resume, 50));
-  const views = await Bokeh.embed.embed_item(JSON.parse(item), target);
-  const [view] = views.roots;
-  const doc = view.model.document;
+  const doc = Bokeh.require("document").Document.from_json(JSON.parse(item).doc);
+  await Bokeh.embed.add_document_standalone(doc, target);
   const remove = () => {
     doc.clear();
     Bokeh.documents.splice(Bokeh.documents.indexOf(doc), 1);
   };
-  return { doc, figure: view.model, remove };
+  return { doc, figure: doc.roots()[0], remove };
 }

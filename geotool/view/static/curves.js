@@ -15,11 +15,15 @@ function curvesPanel(model) {
   const floats = (view) => new Float64Array(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
 
   function draw() {
+    const lettering = `${Math.round(0.77 * (parseFloat(getComputedStyle(node).fontSize) || 13))}px`;
     for (const { name, reading, embedded } of panels) {
       const curve = model.get("curves")[name];
       if (!curve) continue;
       reading.textContent = curve.reading;
       if (!embedded) continue;
+      for (const axis of [...embedded.figure.left, ...embedded.figure.below]) {
+        axis.major_label_text_font_size = lettering; // larger in full screen
+      }
       embedded.figure.x_range.setv({ start: curve.x[0], end: curve.x[1] });
       embedded.figure.y_range.setv({ start: curve.y[0], end: curve.y[1] });
       for (const [series, columns] of Object.entries(curve.series)) {
@@ -39,14 +43,18 @@ function curvesPanel(model) {
     });
   }
 
+  let removed = false;
   const ready = loadBokeh(model.get("bokeh")).then(async (Bokeh) => {
-    for (const panel of panels) panel.embedded = await embedPlot(Bokeh, panel.item, panel.plot);
+    for (const panel of panels) {
+      if (!removed) panel.embedded = await embedPlot(Bokeh, panel.item, panel.plot);
+    }
     draw();
     node.dataset.ready = "yes";
   });
 
   function remove() {
-    ready.then(() => panels.splice(0).forEach(({ embedded }) => embedded.remove()));
+    removed = true;
+    ready.then(() => panels.splice(0).forEach(({ embedded }) => embedded?.remove()));
   }
-  return { node, update, remove };
+  return { node, update, remove, ready };
 }

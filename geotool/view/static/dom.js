@@ -54,6 +54,12 @@ function setValue(control, value) {
 
 function guarded(control) {
   control.addEventListener("input", () => (control.dataset.busy = "yes"));
+  // JupyterLab swallows the event by which Enter would commit a field; leaving it commits too.
+  control.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || control.tagName !== "INPUT") return;
+    control.blur();
+    control.focus();
+  });
   for (const done of ["change", "blur"]) {
     control.addEventListener(done, () => delete control.dataset.busy);
   }

@@ -48,6 +48,7 @@ export default {
     });
     update();
     curves.update();
+    curves.ready.then(() => root.isConnected && send("ready"));
 
     // No event tells of a new theme in every front end, so the page's colour is watched.
     let dark = null;

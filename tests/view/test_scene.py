@@ -1,0 +1,215 @@
+"""What the pictures show, with and without OpenGL."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import pyvista as pv
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+import geotool
+from geotool import InputError, Mesh, examples
+from geotool.view import opengl, plot_partition
+from geotool.view.camera import Camera
+from geotool.view.colours import BlockColours
+from geotool.view.layers import State
+from geotool.view.look import Look
+from geotool.view.raster import rasterize
+from geotool.view.scene import Scene
+from geotool.view.subject import Subject
+
+WHITE = (255, 255, 255)
+
+
+@pytest.fixture(params=["pyvista", "no OpenGL"])
+def render(request, require):
+    if request.param == "no OpenGL":
+        return rasterize
+    require(opengl.probe() is None, "off-screen OpenGL")
+    return opengl.render
+
+
+def scene_of(mesh, labels, **look):
+    state = State(labels, labels.max() + 1)
+    return Scene(Subject(mesh.points, mesh), state, Look().changed(edges=False, **look), (300, 200))
+
+
+def shown_blocks(scene, pixels, places):
+    """Return the block whose colour is nearest to that at each of `places`."""
+    x, y, _ = scene.camera.project(places).astype(int).T
+    return np.abs(pixels[y, x, None].astype(int) - scene.block_colours).sum(axis=2).argmin(axis=1)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-30, 0), (1e30, 0), (0.03, 1e7)])
+def test_each_point_shows_in_its_blocks_colour(render, scale, offset):
+    grid = Mesh(pv.Plane(i_resolution=12, j_resolution=9))
+    mesh = Mesh(grid.points * scale + offset, cells=grid.cells)
+    labels = np.random.default_rng(0).integers(6, size=len(mesh))
+    scene = scene_of(mesh, labels)
+    inner = (np.abs(grid.points) < 0.49).all(axis=1)
+    pixels = render(scene.shapes(), scene.camera, WHITE)
+    assert np.array_equal(shown_blocks(scene, pixels, scene.subject.points[inner]), labels[inner])
+
+
+def test_zoom_resolves_cells_a_billionth_of_the_mesh(render):
+    heights = np.concatenate([1e-9 * np.arange(8), np.geomspace(1e-8, 1, 20)]) + 0.3
+    grid = pv.RectilinearGrid(np.array([0.0, 0.7, 1.0]), heights, np.zeros(1))
+    mesh = Mesh(grid.cast_to_unstructured_grid())
+    labels = np.arange(len(mesh)) // 3 % 5
+    scene = scene_of(mesh, labels)
+    render(scene.shapes(), scene.camera, WHITE)
+    scene.aim(window=[(0.7 - 1e-9, 0.3), (0.7 + 1e-9, 0.3 + 7e-9)])
+    rows = np.arange(1, 7) * 3 + 1
+    pixels = render(scene.shapes(), scene.camera, WHITE)
+    assert np.array_equal(shown_blocks(scene, pixels, scene.subject.points[rows]), labels[rows])
+
+
+@pytest.mark.parametrize("look", [{}, {"clip": "y"}, {"explode": 0.5}])
+def test_both_renderers_draw_the_same_solid(require, look):
+    require(opengl.probe() is None, "off-screen OpenGL")
+    mesh = examples.tetrahedra(1500)
+    scene = scene_of(mesh, geotool.partition(mesh, 5).labels, **look)
+    first, second = (
+        draw(scene.shapes(), scene.camera, WHITE) for draw in (opengl.render, rasterize)
+    )
+    assert (first != 255).any(axis=2).mean() > 0.1
+    assert (np.abs(first.astype(int) - second).max(axis=2) > 25).mean() < 0.03
+
+
+def area(skin):
+    corners = skin.points[skin.triangles]
+    sides = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return np.linalg.norm(sides, axis=1).sum() / 2
+
+
+@given(axis=st.sampled_from("xyz"), share=st.floats(0.01, 0.99), tetrahedra=st.booleans())
+def test_a_clipped_cube_is_a_closed_box(axis, share, tetrahedra):
+    grid = pv.ImageData(dimensions=(5, 5, 5), spacing=[0.25] * 3).cast_to_unstructured_grid()
+    mesh = Mesh(grid.triangulate() if tetrahedra else grid)
+    subject = Subject(mesh.points, mesh)
+    kept = 1 - share if axis == "y" else share
+    skin = subject.skin(subject.plane(axis, share))
+    assert area(skin) == pytest.approx(2 + 4 * kept)
+    assert np.linalg.norm(skin.points - mesh.points[skin.owners], axis=1).max() < 0.22
+
+
+def test_exploded_blocks_are_closed_solids():
+    mesh = Mesh(pv.ImageData(dimensions=(5, 3, 3)).cast_to_unstructured_grid()).dual()
+    labels = (mesh.points[:, 0] > 2).astype(int)
+    assert area(Subject(mesh.points, mesh).block_skins(labels, None)) == pytest.approx(2 * 6 * 4)
+
+
+def test_a_click_finds_the_block_in_front():
+    mesh = Mesh(pv.ImageData(dimensions=(9, 9, 9)).cast_to_unstructured_grid())
+    labels = (mesh.points[:, 0] > 4).astype(int)
+    scene = scene_of(mesh, labels)
+    place = np.array([8.0, 4, 4])
+    hit = scene.pick(*scene.camera.project(place)[:2])
+    assert hit.block == 1
+    assert hit.place == pytest.approx(place)
+    scene.present(scene.state, scene.look.changed(clip="x", clip_at=0.3))
+    assert scene.pick(*scene.camera.project(np.array([2.4, 4, 4]))[:2]).block == 0
+    assert scene.pick(0, 0) is None
+
+
+@given(factor=st.floats(0.1, 1e6), x=st.floats(0, 300), y=st.floats(0, 200))
+def test_zoom_keeps_the_point_under_the_pointer(factor, x, y):
+    camera = Camera.showing(np.eye(3), (300, 200), flat=False).rotated(20, 30)
+    place = camera.unproject(x, y)
+    assert camera.zoomed(factor, x, y).project(place)[:2] == pytest.approx((x, y), abs=1e-3)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_thousand_blocks_differ_from_their_neighbours_and_keep_their_colours(dim):
+    mesh = examples.delaunay(12_000, dim=dim)
+    tails, heads = mesh.graph.nonzero()
+    palette, seen = BlockColours(1000), []
+    with geotool.Run(mesh, 1000, sample_size=0) as run:
+        for _ in range(6):
+            labels = run.step().labels
+            pairs = np.column_stack([labels[tails], labels[heads]])[labels[tails] != labels[heads]]
+            seen.append(palette.separate(pairs))
+            assert (seen[-1][pairs[:, 0]] != seen[-1][pairs[:, 1]]).any(axis=1).all()
+    assert (seen[-1] == seen[-2]).all(axis=1).mean() > 0.93
+
+
+AWKWARD = {
+    "one point": lambda: np.zeros((1, 2)),
+    "equal points": lambda: np.ones((20, 3)),
+    "a line": lambda: np.column_stack([np.arange(50.0), np.zeros(50)]),
+    "flat in 3D": lambda: np.random.default_rng(0).random((200, 3)) * (1, 0, 1),
+    "a sphere": lambda: Mesh(pv.Sphere()),
+    "points on a sphere": lambda: np.array(pv.Sphere().points, float),
+    "a bare graph": lambda: examples.airfoil(300).graph,
+    "cells": lambda: examples.tetrahedra(400).dual(),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_every_layer_draws_on_every_kind_of_input(name):
+    data = AWKWARD[name]()
+    with geotool.explore(data, 1 if name == "one point" else 3, height=100) as explorer:
+        explorer.goto(3)
+        layers = list(explorer._desk.projector.scene.offered())
+        for look in ({"walls": False}, {"clip": "z"}, {"explode": 0.5}, {"walls": True}):
+            explorer.show(layers=layers, selected=0, **look)
+            assert (np.asarray(explorer._desk.projector.scene.image()) != 255).any()
+        assert (np.asarray(explorer.result().plot(size=(80, 60), title="")) != 255).any()
+
+
+def test_plot_takes_bare_labels_and_writes_a_file(tmp_path):
+    mesh = examples.ocean(800)
+    part = geotool.partition(mesh, 4)
+    picture = plot_partition(part.labels, mesh, size=(320, 200), path=tmp_path / "blocks.png")
+    assert np.array_equal(picture, part.plot(size=(320, 200), title=""))
+    assert np.array_equal(picture, Image.open(tmp_path / "blocks.png"))
+    assert picture._repr_png_().startswith(b"\x89PNG")
+    for look in ({"color_by": "weight"}, {"cells": True}, {"detail": 100}, {"embedded": True}):
+        assert not np.array_equal(picture, part.plot(size=(320, 200), title="", **look))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"colour": "load"}, "drawing option"),
+        ({"color_by": "weight"}, "cannot color"),
+        ({"size": (0, 5)}, "size"),
+        ({"zoom": -1}, "zoom"),
+        ({"turn": (10, 10)}, "3D"),
+        ({"window": [1, 2]}, "corners"),
+        ({"path": "blocks.svgz"}, "must end in"),
+        ({"mesh": np.zeros((3, 2))}, "3 integers"),
+    ],
+)
+def test_plot_names_what_is_wrong(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        geotool.partition(examples.airfoil(300), 2).plot(**arguments)
+
+
+def test_a_killed_helper_is_replaced(require):
+    require(opengl.probe() is None, "off-screen OpenGL")
+    part = geotool.partition(examples.airfoil(300), 2)
+    before = part.plot(size=(80, 60))
+    opengl._painter.process.kill()
+    assert np.array_equal(part.plot(size=(80, 60)), before)
+    assert opengl.probe() is None
+
+
+def test_png_and_gif_are_written_without_opengl(tmp_path):
+    script = """import sys, geotool, geotool.view.opengl
+print(geotool.view.opengl.probe())
+with geotool.explore(geotool.examples.tetrahedra(500), 4, height=150) as explorer:
+    explorer.record("run.gif", frames=5)
+    explorer.result().plot(path="blocks.png")
+assert "vtkmodules" not in sys.modules"""
+    environment = {name: value for name, value in os.environ.items() if name != "DISPLAY"}
+    environment["GALLIUM_DRIVER"] = "none"
+    environment["__EGL_VENDOR_LIBRARY_FILENAMES"] = "/no/such/driver.json"
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    assert b"libegl1" in output
+    assert Image.open(tmp_path / "run.gif").n_frames == 5
+    assert np.asarray(Image.open(tmp_path / "blocks.png")).std() > 20

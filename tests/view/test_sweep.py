@@ -1,0 +1,114 @@
+"""Sweeps over parameters, here and on engines, and their plot."""
+
+import os
+import signal
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+import pytest
+
+import geotool
+import geotool_ipyparallel
+from geotool import InputError, examples
+from geotool.tuning import trial
+from geotool.tuning.tradeoffs import summarise
+from geotool.view import plot_tradeoffs
+
+MESH = examples.airfoil(800)
+
+
+def test_a_row_for_each_run_holds_what_partition_and_evaluate_give(capsys):
+    table = geotool.sweep(MESH, [3, (2, 2)], epsilon=np.array([0.01, 0.1]), seeds=2, max_moves=5)
+    assert "8/8" in capsys.readouterr().err
+    assert list(table.columns[:4]) == ["k", "epsilon", "max_moves", "seed"]
+    assert len(table.drop_duplicates(["k", "epsilon", "seed"])) == 8
+    for row in table.itertuples():
+        part = geotool.partition(MESH, row.k, epsilon=row.epsilon, seed=row.seed, max_moves=5)
+        assert (row.edge_cut, row.imbalance) == (
+            geotool.evaluate(MESH, part).edge_cut,
+            part.imbalance,
+        )
+    assert table.groupby(table["k"].map(str))["best"].any().all()
+
+
+def test_a_failed_run_loses_no_other():
+    with pytest.warns(UserWarning, match="2 of 4 runs failed"):
+        table = geotool.sweep(MESH.points, [4, 10_000], method=["kmeans", "rcb"], progress=False)
+    assert (table["error"] != "").tolist() == [False, False, True, True]
+    assert table["objective"][:2].gt(0).all()
+    assert not table["best"][2:].any()
+
+
+def test_an_interrupt_returns_the_finished_runs(monkeypatch):
+    measure = trial.Bench.measure
+
+    def interrupted(bench, setting):
+        if setting["seed"] == 2:
+            signal.raise_signal(signal.SIGINT)
+        return measure(bench, setting)
+
+    monkeypatch.setattr(trial.Bench, "measure", interrupted)
+    with pytest.warns(UserWarning, match="after 2 of 5"):
+        assert geotool.sweep(MESH, 4, seeds=5, progress=False)["seed"].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"epsilom": [1]}, "did you mean"),
+        ({"epsilon": []}, "no values"),
+        ({"backend": "mpi"}, "backend"),
+    ],
+)
+def test_a_wrong_grid_is_refused_before_any_run(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        geotool.sweep(MESH, 4, progress=False, **arguments)
+
+
+def test_the_best_are_balanced_and_beaten_by_none_of_their_k(tmp_path):
+    rows = [
+        (4, "fast", 1, 90, True),
+        (4, "beaten", 2, 95, True),
+        (4, "good", 3, 70, True),
+        (4, "no better", 4, 70, True),
+        (4, "unbalanced", 0.5, 10, False),
+        (8, "other k", 9, 200, True),
+    ]
+    table = pd.DataFrame(rows, columns=["k", "name", "seconds", "edge_cut", "balanced"])
+    table.insert(2, "seed", 0)
+    table["error"] = ""
+    assert summarise(table, "edge_cut")["best"].tolist() == [1, 0, 1, 0, 0, 1]
+
+    chart = plot_tradeoffs(table)
+    marked = next(each for each in chart.holoviews if each.label == "best trade-offs")
+    assert marked["quality"].tolist() == [90, 70, 200]
+    assert hv.render(chart.holoviews, backend="bokeh").legend[0].border_line_color is None
+    chart.save(tmp_path / "sweep.html")
+    assert "name=good" in (tmp_path / "sweep.html").read_text()
+
+
+class Fatal:
+    """A seed that ends the engine which receives it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_running_engines_share_the_runs_and_their_death_loses_none_of_the_rest():
+    grid = {"epsilon": [0.01, 0.05], "seeds": 3, "progress": False}
+    here = geotool.sweep(MESH, 4, **grid).drop(columns=["seconds", "best"])
+    client = geotool_ipyparallel.start_engines(2)
+    try:
+        before = client.queue_status()
+        pd.testing.assert_frame_equal(geotool.sweep(MESH, 4, **grid)[here.columns], here)
+        assert client[:].apply_sync(eval, "__import__('geotool').tuning.trial._benches") == [{}, {}]
+        after = client.queue_status()
+        assert all(after[i]["completed"] >= before[i]["completed"] + 3 for i in client.ids)
+
+        with pytest.warns(UserWarning, match="runs failed"):
+            table = geotool.sweep(MESH, 4, seeds=[Fatal(), *range(8)], progress=False)
+        assert "died" in table["error"][0]
+        assert (table["error"] == "").sum() >= 7
+    finally:
+        geotool_ipyparallel.stop_engines()
