@@ -25,6 +25,8 @@ class Schedule(NamedTuple):
     cooling: float = 0.35  # the last temperature, as a share of the first
     stiffness: float = 0.35  # a block's resistance for each average vertex it is out of bounds
     hardening: float = 1.0  # the last stiffness, as a multiple of the first
+    insistence: float = 0.0  # the share of a block's excess by which each sweep lowers its limit
+    margin: float = 0.0  # how many average vertices to stay below the limits, if there is room
 
 
 class _Work(NamedTuple):
@@ -37,6 +39,8 @@ class _Work(NamedTuple):
     boundary: Array  # the vertices to sweep over, and room for those that join them
     listed: Array  # (n,) whether a vertex is in `boundary`, or must never be
     pressures: Floats  # (k,)
+    aims: Floats  # (k, m) the loads to get under
+    insistence: float
 
 
 def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
@@ -47,18 +51,25 @@ def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Sched
         return
     listed[: graph.fixed] = True
     progress = np.arange(schedule.sweeps) / schedule.sweeps
+    scales = (graph.size - graph.fixed) / np.maximum(graph.weights[graph.fixed :].sum(axis=0), 1)
+    room = np.maximum((state.limits - state.loads).mean(axis=0), 0)
+    aims = state.limits - np.minimum(schedule.margin / scales, room / 2)
     work = _Work(
         schedule.heat * (1 - (1 - schedule.cooling) * progress),
         schedule.stiffness * (1 + (schedule.hardening - 1) * progress**4),
-        (graph.size - graph.fixed) / np.maximum(graph.weights[graph.fixed :].sum(axis=0), 1),
+        scales,
         _units(graph, state, on_boundary),
         np.empty(2 * graph.size + 1, np.uint32),
         listed,
         np.empty(len(state.counts)),
+        aims,
+        schedule.insistence,
     )
     work.temperatures[-2:] = 0
     work.boundary[: len(on_boundary)] = on_boundary
-    _sweep(graph, state, work, len(on_boundary), int(rng.integers(2**62)))
+    _sweep(
+        graph, state._replace(limits=aims.copy()), work, len(on_boundary), int(rng.integers(2**62))
+    )
 
 
 def _units(graph: Graph, state: State, on_boundary: Array) -> Array:
@@ -73,9 +84,8 @@ def _units(graph: Graph, state: State, on_boundary: Array) -> Array:
 @lean_kernel
 def _sweep(graph: Graph, state: State, work: _Work, count: int, random: int) -> None:
     boundary, listed = work.boundary, work.listed
-    for block in range(len(work.pressures)):
-        work.pressures[block] = _pressure(state, block, work.scales)
     for sweep in range(len(work.temperatures)):
+        _adjust_limits(state, work)
         temperature, spring = work.temperatures[sweep], work.springs[sweep]
         kept, end = 0, count
         for place in range(count):
@@ -107,6 +117,17 @@ def _sweep(graph: Graph, state: State, work: _Work, count: int, random: int) -> 
         for place in range(count, end):
             boundary[kept + place - count] = boundary[place]
         count = kept + end - count
+
+
+@inlined
+def _adjust_limits(state: State, work: _Work) -> None:
+    """Tighten the springs of blocks that stay too heavy, as the method of multipliers does."""
+    for block in range(len(work.pressures)):
+        for kind in range(len(work.scales)):
+            aim = work.aims[block, kind]
+            lowered = state.limits[block, kind] - work.insistence * (state.loads[block, kind] - aim)
+            state.limits[block, kind] = min(lowered, aim)
+        work.pressures[block] = _pressure(state, block, work.scales)
 
 
 @inlined

@@ -11,6 +11,7 @@ from geotool.refine.coarsening import Level, contracted
 from geotool.refine.graph import Graph, block_loads
 from geotool.refine.moves import Bounds
 from geotool.refine.multilevel import band_cycle
+from geotool.refine.pieces import fill_empty_blocks
 from geotool.threads import over_ranges
 
 # The number of sectors follows k alone, so that the result is the same for any thread count.
@@ -47,6 +48,8 @@ def refine_band(
                 refined[members] = result[len(cores) :]
 
     over_ranges(refine, count, min(count, threads))
+    if np.bincount(view.labels[~in_band], minlength=k).min() == 0:
+        fill_empty_blocks(refined, k, rng)  # each sector may have counted on another to keep one
     return refined
 
 

@@ -7,6 +7,7 @@ from geotool.jit import inlined, lean_kernel
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import (
     MOST_TARGETS,
+    NONE,
     State,
     cut_gain_bound,
     fits,
@@ -107,7 +108,7 @@ def _best_move(graph: Graph, state: State, vertex: int) -> tuple[int, int]:
         block = signed(state.labels[graph.neighbours[arc]])
         if block != own and block != previous and block != target:
             previous = block
-            if weighed < MOST_TARGETS and fits(graph, state, vertex, block):
+            if weighed < MOST_TARGETS and fits(graph, state, vertex, block, NONE):
                 weighed += 1
                 gain = move_gain(graph, state, vertex, block)
                 if gain > best:

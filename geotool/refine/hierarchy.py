@@ -8,7 +8,7 @@ import numpy as np
 from geotool.arrays import Labels
 from geotool.refine.graph import edge_cut, subgraph
 from geotool.refine.pieces import absorb, fill_empty_blocks
-from geotool.refine.problem import Outcome, Problem, best_outcome
+from geotool.refine.problem import Outcome, Problem
 from geotool.refine.search import UNCHANGED, Search, Stage, each_on_a_thread, refine_blocks
 
 # The share of the room under the limits that groups may use; their blocks need the rest.
@@ -38,10 +38,10 @@ def _refine_nested(
     best = before = problem.judge(start)
     groups = _regroup(problem, before, hierarchy[0], search)
     if groups is not None:
-        best = best_outcome(before, within(groups))
+        best = problem.best(before, within(groups))
     if best is before or best.overload:
-        best = best_outcome(before, best, within(start // prod(hierarchy[1:])))
-    moved = "moved the boundaries between the groups of blocks, then within each group"
+        best = problem.best(before, best, within(start // prod(hierarchy[1:])))
+    moved = "Refinement moved the boundaries between the groups of blocks, then within each."
     yield Stage(best.labels, UNCHANGED if best is before else moved, not best.strays)
 
 

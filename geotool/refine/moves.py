@@ -6,7 +6,7 @@ import numpy as np
 
 from geotool.arrays import Array, Floats, Labels
 from geotool.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph
+from geotool.refine.graph import Graph, signed
 
 # How many vertices `may_leave` visits before it gives up on finding a way around.
 _DETOUR = 96
@@ -14,6 +14,8 @@ _DETOUR = 96
 _PLENTY = 16
 # The most target blocks that are weighed for one move; only a hub has more.
 MOST_TARGETS = 16
+# For `fits`, to ignore no weight. As a Python int, it would be compiled for separately.
+NONE = signed(-1)
 
 
 class Bounds(NamedTuple):
@@ -97,11 +99,12 @@ def move(graph: Graph, state: State, vertex: int, target: int) -> None:
 
 
 @inlined
-def fits(graph: Graph, state: State, vertex: int, target: int) -> bool:
-    """Tell whether `target` has room for every weight of `vertex`."""
+def fits(graph: Graph, state: State, vertex: int, target: int, ignored: int) -> bool:
+    """Tell whether `target` has room for every weight of `vertex` but the `ignored` one."""
     for kind in range(graph.weights.shape[1]):
         weight = graph.weights[vertex, kind]
-        if weight > 0 and state.loads[target, kind] + weight > state.limits[target, kind]:
+        over = state.loads[target, kind] + weight > state.limits[target, kind]
+        if over and weight > 0 and kind != ignored:
             return False
     return True
 

@@ -14,6 +14,10 @@ from geotool.refine.pieces import find_strays
 # A block may fall this many times as far below its target as it may rise above it. With no
 # floor, the cheapest cut shrinks a few blocks to almost nothing and fills all others.
 _FLOOR_DEPTH = 3
+# Where stray pieces cannot be avoided, each counts as this share of an average block's cost.
+_STRAY_PRICE = 0.5
+# With several weights, blocks may connect only through long threads. This much cost is the limit.
+_WORTH_CONNECTING = 1.2
 
 
 class Outcome(NamedTuple):
@@ -64,15 +68,21 @@ class Problem:
     def judge(self, labels: Labels) -> Outcome:
         return Outcome(labels, self.overload(labels), self.strays(labels)[1], self.cost(labels))
 
+    def best(self, start: Outcome, *others: Outcome) -> Outcome:
+        """Choose by balance, then by costing no more than `start`, then by `price`.
 
-def best_outcome(start: Outcome, *others: Outcome) -> Outcome:
-    """Choose by balance, then by costing no more than `start`, then by strays, then by cost.
+        So a balanced start is never made worse, not even to connect its blocks.
+        """
 
-    So a balanced start is never made worse, not even to connect its blocks.
-    """
+        def rank(outcome: Outcome) -> tuple[float, bool, bool, float]:
+            dearer = start.overload <= outcome.overload and outcome.cost > start.cost
+            return outcome.overload, dearer, *self.price(outcome)
 
-    def rank(outcome: Outcome) -> tuple[float, bool, int, int]:
-        dearer = start.overload <= outcome.overload and outcome.cost > start.cost
-        return outcome.overload, dearer, outcome.strays, outcome.cost
+        return min(start, *others, key=rank)
 
-    return min(start, *others, key=rank)
+    def price(self, outcome: Outcome) -> tuple[bool, float]:
+        """Return a key that sorts connected blocks first, and otherwise by cost."""
+        cost = outcome.cost * (1 + _STRAY_PRICE * outcome.strays / self.k)
+        if self.limits.shape[1] == 1:
+            return outcome.strays > 0, cost
+        return False, cost * (_WORTH_CONNECTING if outcome.strays else 1)

@@ -9,6 +9,7 @@ from geotool.jit import inlined, lean_kernel
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import (
     MOST_TARGETS,
+    NONE,
     State,
     cut_gain,
     cut_gain_bound,
@@ -20,6 +21,7 @@ from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put, to
 
 _UNREACHED = 2**30
 _ROUNDS_WITHOUT_PROGRESS = 4
+_PROGRESS = 0.98
 # Blocks that may send a piece far away, one by one, before all that are too heavy do.
 _SINGLE_JUMPS = 16
 
@@ -55,7 +57,7 @@ def rebalance(graph: Graph, state: State) -> bool:
             reached = _find_routes(graph, state, routes, kind, enough)
             _pass_on(graph, state, queue, routes, reached, kind)
         left = excess(state)
-        idle = 0 if left < least else idle + 1
+        idle = 0 if left < _PROGRESS * least else idle + 1
         least = min(least, left)
     return excess(state) == 0
 
@@ -102,14 +104,14 @@ def _find_routes(graph: Graph, state: State, routes: _Routes, kind: int, enough:
             routes.hops[block], routes.order[count] = 0, block
             count += 1
     while head < count and waiting:
-        block = routes.order[head]
+        block = signed(routes.order[head])
         head += 1
         vertex = routes.heads[block]
         while vertex >= 0:
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 other = signed(graph.neighbours[arc])
                 giver = state.labels[other]
-                if routes.hops[giver] == _UNREACHED and _can_give(graph, state, other, kind):
+                if routes.hops[giver] == _UNREACHED and _can_give(graph, state, other, block, kind):
                     routes.hops[giver], routes.order[count] = routes.hops[block] + 1, giver
                     count += 1
                     waiting -= state.loads[giver, kind] > state.limits[giver, kind]
@@ -118,9 +120,9 @@ def _find_routes(graph: Graph, state: State, routes: _Routes, kind: int, enough:
 
 
 @inlined
-def _can_give(graph: Graph, state: State, vertex: int, kind: int) -> bool:
+def _can_give(graph: Graph, state: State, vertex: int, target: int, kind: int) -> bool:
     movable = vertex >= graph.fixed and graph.weights[vertex, kind] > 0
-    return movable and may_leave(graph, state, vertex)
+    return movable and fits(graph, state, vertex, target, kind) and may_leave(graph, state, vertex)
 
 
 @lean_kernel
@@ -135,7 +137,7 @@ def _pass_on(
         _queue_block(state, queue, routes, block)
         while not is_empty(queue) and state.loads[block, kind] > state.limits[block, kind]:
             vertex = pop(queue)
-            target, gain = _best_way_out(graph, state, routes, vertex)
+            target, gain = _best_way_out(graph, state, routes, vertex, kind)
             if target < 0:
                 continue
             if not is_empty(queue) and gain < top_gain(queue):
@@ -165,13 +167,16 @@ def _give(graph: Graph, state: State, queue: Queue, vertex: int, target: int) ->
 
 
 @inlined
-def _best_way_out(graph: Graph, state: State, routes: _Routes, vertex: int) -> tuple[int, int]:
+def _best_way_out(
+    graph: Graph, state: State, routes: _Routes, vertex: int, kind: int
+) -> tuple[int, int]:
     own = state.labels[vertex]
     target, best, weighed = -1, -(2**31), 0
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         block = signed(state.labels[graph.neighbours[arc]])
         is_new = block != own and block != target and weighed < MOST_TARGETS
-        if is_new and (routes.hops[block] < routes.hops[own] or fits(graph, state, vertex, block)):
+        passes_on = routes.hops[block] < routes.hops[own]
+        if is_new and fits(graph, state, vertex, block, kind if passes_on else NONE):
             weighed += 1
             gain = cut_gain(graph, state, vertex, block)
             if gain > best:
@@ -192,7 +197,7 @@ def _jump(graph: Graph, state: State, queue: Queue, routes: _Routes, blocks: int
             vertex = pop(queue)
             if not _relieves(graph, state, vertex):
                 continue
-            if not fits(graph, state, vertex, target):
+            if not fits(graph, state, vertex, target, NONE):
                 target = _roomiest(graph, state, vertex)
             if target != block:
                 _give(graph, state, queue, vertex, target)
@@ -225,6 +230,6 @@ def _roomiest(graph: Graph, state: State, vertex: int) -> int:
     target, most = signed(state.labels[vertex]), -np.inf
     for block in range(len(state.counts)):
         room = state.limits[block, 0] - state.loads[block, 0]
-        if room > most and fits(graph, state, vertex, block):
+        if room > most and fits(graph, state, vertex, block, NONE):
             target, most = block, room
     return target

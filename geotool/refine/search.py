@@ -10,7 +10,7 @@ from geotool.arrays import Floats, Labels
 from geotool.refine.band import refine_band
 from geotool.refine.coarsening import coarsen, overview, projected
 from geotool.refine.embedding import graph_coordinates
-from geotool.refine.graph import edge_cut
+from geotool.refine.graph import block_loads, edge_cut
 from geotool.refine.moves import new_state
 from geotool.refine.multilevel import (
     cautious_cycle,
@@ -23,7 +23,7 @@ from geotool.refine.multilevel import (
 )
 from geotool.refine.ordering import is_scattered, sorted_by_block
 from geotool.refine.pieces import absorb, fill_empty_blocks
-from geotool.refine.problem import Outcome, Problem, best_outcome
+from geotool.refine.problem import Outcome, Problem
 from geotool.refine.rebalancing import rebalance
 from geotool.threads import over_ranges, useful_threads
 
@@ -32,14 +32,17 @@ T = TypeVar("T")
 # Takes (c, 3) points, their (c, m) weights and the blocks' shares; returns labels from k-means.
 PartitionPoints = Callable[[Floats, Floats, Floats], Labels]
 
-UNCHANGED = "found no better blocks"
-_RESTARTED = "started again from k-means on the graph's embedding"
+UNCHANGED = "Refinement found no better blocks."
+_RESTARTED = "Refinement starts again, from k-means on the graph's embedding."
 
 # A much larger graph is searched in an overview of this size, and then in a band.
 _OVERVIEW_SIZE = 30_000
 _OVERVIEW_PER_BLOCK = 400
-_EMBEDDED_SIZE = 3000
+_EMBEDDED_SIZE = 1500
 _EMBEDDED_PER_BLOCK = 50
+# With few blocks, luck does not average out, so the embedding is partitioned several times.
+_BLOCKS_TRIED = 16
+_MOST_TRIES = 4
 # Stray pieces that add up to less than this share of a block leave no dent worth smoothing.
 _CRUMBS = 0.02
 
@@ -101,7 +104,7 @@ def _refine_large(problem: Problem, start: Labels, search: Search) -> Iterator[S
     )
     if restart is not None:
         yield Stage(restart.take(view.parents), _RESTARTED)
-    yield Stage(coarse.take(view.parents), "moved the boundaries on a coarse graph")
+    yield Stage(coarse.take(view.parents), "Refinement moved the boundaries on a coarse graph.")
     labels = refine_band(problem.graph, view._replace(labels=coarse), problem.bounds, rng, threads)
     yield from _polish(problem, start, labels, search)
 
@@ -111,21 +114,25 @@ def _best_trial(
 ) -> tuple[Labels | None, Labels]:
     """Run a cycle from `start`, and one from the embedding or else from `start` again.
 
+    Several weights may need blocks in pieces, so then the other cycle leaves the strays alone.
     Returns the embedding's start if it won, and the winner's result. Unless `exact`, finer
     graphs follow, on which the limits are easier to meet.
     """
     graph, bounds = problem.graph, problem.bounds
-    streams = search.rng.spawn(2)
+    streams, several = search.rng.spawn(2), problem.limits.shape[1] > 1
 
-    def attempt(number: int) -> tuple[tuple[float, int], Labels | None, Labels]:
+    def attempt(number: int) -> tuple[tuple[float, ...], Labels | None, Labels]:
         rng, restart = streams[number], None
-        if number == 0 and search.partition_points is not None:
+        if number == 0 and search.partition_points is not None and not several:
             restart, labels = _cycle_from_embedding(problem, search.partition_points, rng)
         else:
-            labels = cycle(graph, start, bounds, rng)
-        if exact:
+            labels = cycle(graph, start, bounds, rng, join=number == 1 or not several)
+        if exact or several:
             settle(graph, labels, bounds, rng)
-        return (problem.overload(labels) if exact else 0, edge_cut(graph, labels)), restart, labels
+        if several:
+            outcome = problem.judge(labels)
+            return (outcome.overload, *problem.price(outcome)), restart, labels
+        return (exact and problem.overload(labels), edge_cut(graph, labels)), restart, labels
 
     trials = each_on_a_thread(attempt, 2, search.threads)
     return min(trials, key=lambda trial: trial[0])[1:]
@@ -140,17 +147,22 @@ def _cycle_from_embedding(
     coarse = levels[-1].graph if levels else graph
     sizes = np.maximum(problem.limits[:, 0], 1)
     points = graph_coordinates(coarse, 3, coarse.size, rng)
-    start = np.array(partition_points(points, coarse.weights, sizes / sizes.sum()), np.int32)
-    fill_empty_blocks(start, problem.k, rng)
+    tries = []
+    for _ in range(min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES)):
+        start = np.array(partition_points(points, coarse.weights, sizes / sizes.sum()), np.int32)
+        fill_empty_blocks(start, problem.k, rng)
+        tries.append((start, cycle(coarse, start, problem.bounds, rng)))
+        # k-means seeds along a curve through space, so turned points lead it to other blocks.
+        points = np.einsum("nd,de->ne", points, np.linalg.qr(rng.normal(size=(3, 3)))[0])
+    start, labels = min(tries, key=lambda pair: edge_cut(coarse, pair[1]))
     restart = projected(start, [level.parents for level in levels])
-    labels = cycle(coarse, start, problem.bounds, rng)
     return restart, uncoarsen(graph, levels, labels, problem.bounds, rng, join=True)
 
 
 def _polish(problem: Problem, start: Labels, labels: Labels, search: Search) -> Iterator[Stage]:
     graph, bounds, rng = problem.graph, problem.bounds, search.rng
     if problem.volume:
-        yield Stage(labels.copy(), "moved the boundaries to lower the cut")
+        yield Stage(labels.copy(), "Refinement moved the boundaries to lower the cut.")
         lower_volume(graph, labels, bounds, rng)
         settle(graph, labels, bounds, rng, volume=True)
     strays = _tidy(problem, labels, search)
@@ -182,7 +194,7 @@ def _tidy(problem: Problem, labels: Labels, search: Search) -> int:
 
 
 def _moved(problem: Problem) -> str:
-    return f"moved the boundaries to lower the {'volume' if problem.volume else 'cut'}"
+    return f"Refinement moved the boundaries to lower the {'volume' if problem.volume else 'cut'}."
 
 
 def _finish(
@@ -191,16 +203,16 @@ def _finish(
     """Join the strays of `found`, fall back on cautious moves if need be, and yield the best."""
     graph, bounds, volume = problem.graph, problem.bounds, problem.volume
     moved = _moved(problem)
-    best = best_outcome(start, found)
+    best = problem.best(start, found)
     if found.strays:
         joined = problem.judge(connect(graph, found.labels, bounds, rng, volume=volume))
-        best = best_outcome(start, best, joined)
+        best = problem.best(start, best, joined)
         if best is joined:
             yield Stage(found.labels, moved)
-            moved = "joined stray pieces to their neighbours"
+            moved = "Refinement joined stray pieces to their neighbours."
     if retry and (best is start or best.overload):
         others = [problem.judge(labels) for labels in _fallbacks(problem, start.labels, rng)]
-        best = best_outcome(start, best, *others)
+        best = problem.best(start, best, *others)
     yield Stage(best.labels, UNCHANGED if best is start else moved, not best.strays)
 
 
@@ -210,8 +222,10 @@ def _fallbacks(problem: Problem, start: Labels, rng: np.random.Generator) -> Ite
     loose = cycle(graph, start, problem.bounds, rng, join=False)
     settle(graph, loose, problem.bounds, rng, volume=problem.volume)
     yield loose
-    safe = cautious_cycle(graph, start, problem.bounds, rng)
-    settle(graph, safe, problem.bounds, rng, volume=problem.volume, keep_connected=True)
+    reached = np.maximum(problem.limits, block_loads(graph.weights, start, problem.k))
+    safe = cautious_cycle(
+        graph, start, problem.bounds._replace(limits=reached), rng, volume=problem.volume
+    )
     yield safe
     yield connect(graph, safe, problem.bounds, rng, volume=problem.volume)
 

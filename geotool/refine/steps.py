@@ -180,7 +180,7 @@ def _note(problem: Problem, labels: Labels, corners: Corners | None) -> str:
             )
     if blocks := len(np.unique(labels[problem.strays(labels)[0]])):
         notes.append(
-            f"{blocks} of {problem.k} blocks {'is' if blocks == 1 else 'are'} not connected: no "
-            "way was found to join the pieces within the limits without ending worse than the start"
+            f"{blocks} of {problem.k} blocks {'is' if blocks == 1 else 'are'} not connected: "
+            "joining the pieces would have broken the balance or cost too much cut"
         )
     return "; ".join(notes)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from refine.refine_cases import graphs, grid
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from geotool import InputError, Mesh, embed
-from refine.refine_cases import graphs, grid
 
 
 @given(graphs(), st.sampled_from([2, 3]))

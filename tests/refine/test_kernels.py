@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from refine.refine_cases import count_pieces, cut, graphs, grid, volume
 
 from geotool.refine.annealing import Schedule, anneal
 from geotool.refine.coarsening import coarsen
@@ -13,7 +14,6 @@ from geotool.refine.moves import new_state, volume_gain
 from geotool.refine.ordering import is_scattered, sorted_by_block
 from geotool.refine.pieces import find_pieces, join_strays
 from geotool.refine.problem import Problem
-from refine.refine_cases import count_pieces, cut, graphs, grid, volume
 
 
 def labelled(case, k):
