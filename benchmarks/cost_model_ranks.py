@@ -45,6 +45,9 @@ class Recorder(Communicator):
     def gather(self, value: T) -> list[T]:
         return self._record("gather", self._inner.gather, value)
 
+    def gather_rows(self, rows: Array) -> Array:
+        return self._record("gather_rows", self._inner.gather_rows, rows)
+
     def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
         return self._record("exchange", self._inner.exchange, rows, counts)
 

@@ -82,6 +82,12 @@ class MpiCommunicator(Communicator):
         return self._team.gather(pickled)
 
     @_guarded
+    def gather_rows(self, rows: Array) -> Array:
+        own = _bytes_of(np.ascontiguousarray(rows))
+        self._team.roll_call(Operation.GATHER_ROWS, _row_bytes(rows))
+        return self._team.join(own)[0].view(rows.dtype).reshape(-1, *rows.shape[1:])
+
+    @_guarded
     def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
         rows = np.ascontiguousarray(rows)
         counts = np.ascontiguousarray(counts, np.int64)
@@ -89,14 +95,14 @@ class MpiCommunicator(Communicator):
             raise ValueError(f"cannot deal {len(rows)} rows to {self.size} ranks as {counts}")
         if self.size == 1:
             return rows, counts
-        row_bytes = rows.itemsize * math.prod(rows.shape[1:])
+        row_bytes = _row_bytes(rows)
         arriving = np.empty_like(counts)
         self._team.roll_call(Operation.COUNT, row_bytes)
         self._wait(self._comm.Ialltoall(counts, arriving))
 
         received = np.empty((int(arriving.sum()), *rows.shape[1:]), rows.dtype)
-        outgoing = rows.reshape(-1).view(np.uint8), counts * row_bytes
-        incoming = received.reshape(-1).view(np.uint8), arriving * row_bytes
+        outgoing = _bytes_of(rows), counts * row_bytes
+        incoming = _bytes_of(received), arriving * row_bytes
         largest = self._team.roll_call(Operation.EXCHANGE, most=max(rows.nbytes, received.nbytes))
         if largest <= self._message_bytes:
             self._wait(self._comm.Ialltoallv(outgoing, incoming))
@@ -132,3 +138,11 @@ class MpiCommunicator(Communicator):
         self._comm.Alltoallw(*messages)
         for datatype in made:
             datatype.Free()
+
+
+def _bytes_of(rows: Array) -> Array:
+    return rows.reshape(-1).view(np.uint8)
+
+
+def _row_bytes(rows: Array) -> int:
+    return rows.itemsize * math.prod(rows.shape[1:])

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from geotool.arrays import Array, Ints
 from geotool.errors import BackendError, InputError
 from geotool_mpi.cores import core_share
 from geotool_mpi.interrupts import HeldInterrupt
@@ -31,9 +32,10 @@ class Operation(IntEnum):
     MAX = 2
     SUM_BEFORE = 3
     GATHER = 4
-    COUNT = 5
-    EXCHANGE = 6
-    FINISH = 7
+    GATHER_ROWS = 5
+    COUNT = 6
+    EXCHANGE = 7
+    FINISH = 8
 
 
 class Team:
@@ -87,15 +89,20 @@ class Team:
         """
         interrupted = self._interrupt is not None and self._interrupt.since is not None
         return self._answer(
-            8 * same + operation, most, KeyboardInterrupt() if interrupted else None
+            len(Operation) * same + operation, most, KeyboardInterrupt() if interrupted else None
         )
 
-    def gather(self, pickled: bytes) -> list[Any]:
-        """Return every rank's value, after a roll call has brought all of them here."""
+    def join(self, own: Array) -> tuple[Array, Ints]:
+        """Return all ranks' bytes and their numbers, after a roll call has brought all here."""
         sizes = np.empty(self.comm.size, np.int64)
-        self.wait.for_data(self.comm.Iallgather(np.array([len(pickled)], np.int64), sizes))
+        self.wait.for_data(self.comm.Iallgather(np.array([own.size], np.int64), sizes))
         joined = np.empty(sizes.sum(), np.uint8)
-        self.wait.for_data(self.comm.Iallgatherv([pickled, MPI.BYTE], [joined, sizes, MPI.BYTE]))
+        self.wait.for_data(self.comm.Iallgatherv(own, [joined, sizes]))
+        return joined, sizes
+
+    def gather(self, pickled: bytes) -> list[Any]:
+        """Like `join`, for pickled values."""
+        joined, sizes = self.join(np.frombuffer(pickled, np.uint8))
         bounds = [0, *np.cumsum(sizes).tolist()]
         return [pickle.loads(joined.data[start:stop]) for start, stop in pairwise(bounds)]
 

@@ -51,6 +51,14 @@ def test_reductions_and_gather(either_mpi, size):
         assert names == ["x" * other for other in range(size)]
 
 
+@pytest.mark.parametrize("counts", [(3, 0, 1, 2), (0, 0, 0, 0)])
+def test_gather_rows(either_mpi, counts):
+    rows = np.arange(3 * sum(counts), dtype=np.int32).reshape(3, -1).T
+    shares = np.split(rows, np.cumsum(counts))
+    for gathered in either_mpi.results(lambda comm: wrap(comm).gather_rows(shares[comm.rank])):
+        np.testing.assert_array_equal(gathered, rows, strict=True)
+
+
 @pytest.mark.parametrize("world", ["ranks", "open_mpi_ranks"])
 def test_exchange_delivers_rows_in_the_senders_order(world, request):
     world = request.getfixturevalue(world)
