@@ -10,6 +10,10 @@ from geotool.mesh import Mesh
 _CLAIM = re.compile(
     rb'NumberOf(?:Points|Cells|Polys)="\s*(\d{1,30})|\n(?:POINTS|CELLS|POLYGONS) +(\d{1,30})'
 )
+_TEXT_PIECE = re.compile(
+    rb'NumberOfCells="(?P<cells>\d{1,30})"[^<]*+(?:<(?!/Piece|DataArray[^>]*"types")[^<]*+)*+'
+    rb'<DataArray(?=[^>]*"ascii")[^>]*>(?P<types>[^<]*)'
+)
 _BYTES_PER_CLAIM = 12
 _XML_TYPES = {
     "UnstructuredGrid": "vtu",
@@ -29,7 +33,7 @@ def read_vtk(source: Source, choices: Choices) -> Mesh:
     import pyvista
     from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
-    _refuse_large_claims(source)
+    _check_counts(source)
     messages = vtkStringOutputWindow()
     vtkOutputWindow.SetInstance(messages)
     reader: Any = pyvista.get_reader(source.plain, force_ext=_vtk_suffix(source)).reader
@@ -57,16 +61,24 @@ def _vtk_suffix(source: Source) -> str:
     raise source.error('expected "# vtk DataFile" or a <VTKFile> that holds a mesh', 0)
 
 
-def _refuse_large_claims(source: Source) -> None:
-    with (
-        source.plain.open("rb") as file,
-        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
-    ):
-        for claim in [(int(m[1] or m[2]), m.end()) for m in _CLAIM.finditer(data)]:
-            count, end = claim
-            if count > source.size:
-                what, line = f"the {count:,} points or cells claimed", data[:end].count(b"\n")
-                source.refuse_beyond_limit(count * _BYTES_PER_CLAIM, what, line)
+def _check_counts(source: Source) -> None:
+    """Catch the wrong counts that VTK would allocate memory for, or pass over in silence."""
+    with source.plain.open("rb") as file:
+        data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+    def line_at(byte: int) -> int:
+        return data[:byte].count(b"\n")
+
+    for claim in _CLAIM.finditer(data):
+        if (count := int(claim[1] or claim[2])) > source.size:
+            what = f"the {count:,} points or cells claimed"
+            source.refuse_beyond_limit(count * _BYTES_PER_CLAIM, what, line_at(claim.end()))
+    for piece in _TEXT_PIECE.finditer(data):
+        if (found := len(piece["types"].split())) != int(piece["cells"]):
+            message = f"NumberOfCells is {int(piece['cells']):,}, but the piece has {found:,}"
+            raise source.error(message, line_at(piece.start()))
+    if data.find(b"\nCELLS ") >= 0 > data.find(b"CELL_TYPES"):
+        raise source.error("the file ends before CELL_TYPES; it is truncated", line_at(-1))
 
 
 def _complaint(source: Source, said: str) -> Exception:

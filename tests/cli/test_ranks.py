@@ -71,6 +71,7 @@ def test_ranks_give_the_serial_results_and_errors(cli, ocean):
     sound = [
         ("partition flat.npy -k 5 -w levels.npy", [666, 667, 667]),
         ("partition tiny.graph -k 2", [0, 0, 3]),
+        ("partition ocean.graph -k 3 --coordinates none", None),
         ("partition example:ocean:500 -k 2x2 -w unit -w levels", [500, 0, 0]),
         ("partition example:airfoil:500 -k 3 --cells", None),
         ("partition ocean.graph -k 4 -w unit --previous old.npz", None),
@@ -82,15 +83,15 @@ def test_ranks_give_the_serial_results_and_errors(cli, ocean):
     lines = [f"{line} --json -o parallel{number}" for number, (line, _) in enumerate(sound)]
     errors = launcher.run(3, ["-c", COMMANDS, *lines, evaluation, *faulty], timeout=300).stdout
 
-    statuses = [{path.read_text() for path in Path().glob(f"status{n}.*")} for n in range(9)]
-    assert statuses == [{"0"}] * 7 + [{"1"}] * 2, errors
+    statuses = [{path.read_text() for path in Path().glob(f"status{n}.*")} for n in range(10)]
+    assert statuses == [{"0"}] * 8 + [{"1"}] * 2, errors
     for number, (line, counts) in enumerate(sound):
         report = json.loads(Path(f"said{number}.0").read_text())
         assert Path(f"parallel{number}").read_text() == Path(f"serial{number}").read_text(), line
         assert report.get("edge_cut") == serial[number].get("edge_cut")
         assert counts in (None, report["points_read_per_rank"])
         assert Path(f"said{number}.1").read_text() == ""
-    assert json.loads(Path("said6.0").read_text()) == cli(evaluation)
+    assert json.loads(Path("said7.0").read_text()) == cli(evaluation)
     assert errors.count("Error: ") == 2
     assert "Error: one-way.graph, line 3: one-way edge" in errors
     size = sum(path.stat().st_size for path in Path().glob("large.graph*"))

@@ -1,6 +1,7 @@
 """The formats that other libraries read for us, in a child process."""
 
 import gzip
+import re
 
 import meshio
 import netCDF4
@@ -121,6 +122,21 @@ def test_truncated_vtk_files_are_refused(tmp_path, name, binary, message):
     geotool.examples.delaunay(200).to_pyvista().save(path, binary=binary)
     path.write_bytes(path.read_bytes()[:-2000])
     with pytest.raises(InputError, match=f"{message}.*truncated"):
+        geotool.read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("a.vtu", r'NumberOfCells="\d+"', 'NumberOfCells="3"', "line 4: NumberOfCells is 3"),
+        ("a.vtk", "(?s)CELL_TYPES.*", "", r"line \d+: the file ends before CELL_TYPES"),
+    ],
+)
+def test_faults_that_vtk_passes_over_are_refused(tmp_path, name, old, new, message):
+    path = tmp_path / name
+    geotool.examples.delaunay(8).to_pyvista().save(path, binary=False)
+    path.write_text(re.sub(old, new, path.read_text()))
+    with pytest.raises(InputError, match=message):
         geotool.read(path)
 
 
