@@ -49,7 +49,7 @@ _PLAY = """async (root, seconds) => {
     const stopped = performance.now();
     await sleep(700);
     observer.disconnect();
-    const [stilled] = painted.find(([, step]) => step === canvas.dataset.step);
+    const [stilled] = painted.find(([, step]) => step === painted.at(-1)[1]);
     return [frames, (Math.max(stopped, stilled) - pressed) / 1000];
 }"""
 

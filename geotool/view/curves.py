@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,6 @@ from geotool.view.timeline import Timeline
 
 BLUE, ORANGE, GREY = "#3b8bdc", "#e8763a", "#8a8f98"  # each shows on white and on black
 _FLOOR = 1e-4  # where a logarithmic axis draws zero
-_DECADES = [10.0**power for power in range(-4, 4)]
 _MOST_BARS = 128
 
 Series = dict[str, dict[str, Floats]]
@@ -94,7 +94,19 @@ def _curve_numbers(
         known = now[name][: position + 1] if name == "movement" else now[name][[position]]
         reading = _reading(known[np.isfinite(known)][-1:], panel.percent)
     x_range = (start, start + 1.02 * (end - start))
-    return {"series": series, "x": x_range, "y": y_range, "reading": reading}
+    ticks = _round_ticks(*y_range) if panel.logarithmic else None
+    return {"series": series, "x": x_range, "y": y_range, "ticks": ticks, "reading": reading}
+
+
+def _round_ticks(low: float, high: float) -> list[float]:
+    """Return two to four round numbers for a logarithmic axis, if it spans that many."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+    for digits in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)):
+        ticks = [digit * 10.0**power for power in powers for digit in digits]
+        ticks = [tick for tick in ticks if low <= tick <= high]
+        if len(ticks) >= 2:
+            break
+    return ticks[:: 1 + len(ticks) // 5]
 
 
 def _load_numbers(timeline: Timeline) -> dict[str, Any]:
@@ -201,8 +213,8 @@ def _shrink(panel: Panel, rendered: Any, element: Any) -> None:
         axis.update(major_tick_out=0, minor_tick_out=0)
         axis.ticker.desired_num_ticks = 3
     figure.xaxis[0].ticker.min_interval = 1
-    if panel.logarithmic and panel.percent:
-        figure.yaxis.ticker = figure.ygrid.ticker = FixedTicker(ticks=_DECADES)
+    if panel.logarithmic:
+        figure.yaxis.ticker = figure.ygrid.ticker = FixedTicker(ticks=[])
 
 
 _templates: dict[str, str] = {}

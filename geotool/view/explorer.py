@@ -202,7 +202,7 @@ class Explorer:
         """Change parameters from the step on show onwards.
 
         It takes what `Run.update` takes. Any later steps are dropped and stay as grey curves.
-        A new `k`, `seed`, `seeding` or `sample_size` starts the run again.
+        A new `k`, or an option that acts only on the start, such as `seed`, starts the run again.
         """
         with self._desk.changing():
             self._desk.timeline.update(changes)

@@ -76,6 +76,10 @@ def plot_partition(
     if style.color_by not in scene.colorings():
         offered = ", ".join(map(repr, scene.colorings()))
         raise InputError(f"cannot color this picture by {style.color_by!r}; it offers {offered}")
+    obstacles = {"walls": "the mesh is not a volume"} | scene.offered()
+    for layer in style.layers - Look().layers if len(mesh) <= detail else ():
+        if obstacles[layer]:
+            raise InputError(f"cannot draw {layer!r}: {obstacles[layer]}")
     scene.fit()
     scene.aim(window, turn, zoom)
     picture = scene.picture(_title(partition, mesh) if title is None else title)

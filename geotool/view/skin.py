@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geotool.arrays import Array, Floats, Ints
 from geotool.cells import Cells, groups
@@ -150,7 +151,10 @@ class Body:
     @cached_property
     def whole(self) -> Skin:
         """The outside."""
-        outside = self.outer < 0
+        outside = np.flatnonzero(self.outer < 0)
+        # Neighbours in a row let the renderer reuse their corners.
+        starts = self.points[self.polygons[outside, 0]]
+        outside = outside[KDTree(starts, balanced_tree=False, compact_nodes=False).indices]
         return Skin.of_polygons(self.points, self.polygons[outside], self.inner[outside])
 
     def opened(self, plane: Plane) -> Skin:

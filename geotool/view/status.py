@@ -14,7 +14,7 @@ from geotool.view.colours import css
 from geotool.view.look import LAYERS
 from geotool.view.projector import Projector
 from geotool.view.scene import Scene
-from geotool.view.timeline import Timeline
+from geotool.view.timeline import RESTARTING, Timeline
 
 _ALWAYS_IN_SIGHT = ("k", "epsilon", "refine")
 
@@ -31,7 +31,9 @@ def parameter_fields(timeline: Timeline) -> list[dict[str, Any]]:
                 result[-1]["choices"] = [str(choice) for choice in option.metadata["choices"]]
             elif option.name != "epsilon":  # which may be several numbers
                 result[-1]["step"] = 1 if option.type is int else "any"
-    return [field | {"main": field["name"] in _ALWAYS_IN_SIGHT} for field in result]
+    for field in result:
+        field.update(main=field["name"] in _ALWAYS_IN_SIGHT, restarts=field["name"] in RESTARTING)
+    return result
 
 
 def parse(name: str, text: str) -> Any:

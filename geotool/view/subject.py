@@ -73,7 +73,7 @@ class Subject:
     def edges(self) -> Ints | None:
         """The graph's edges (e, 2), each once."""
         graph = None if self.mesh is None else self.mesh.graph
-        if graph is None:
+        if graph is None or graph.shape[1] > len(self.points):  # or one rank's rows of it
             return None
         tails = np.repeat(np.arange(len(self.points)), np.diff(graph.indptr))
         return np.column_stack([tails, graph.indices])[tails < graph.indices]

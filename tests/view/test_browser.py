@@ -17,7 +17,7 @@ pytestmark = pytest.mark.timeout(900)
 
 OPEN = """import json, time, geotool, numpy as np
 mesh = geotool.examples.airfoil(2000)
-endless = dict(tolerance=0, max_moves=5000, relaxation=0.01)
+endless = dict(tolerance=0, max_moves=5000, max_rounds=1, relaxation=0.01)
 explorer = geotool.explore(mesh, 6, backend={backend!r}, **endless)
 explorer"""
 
@@ -93,7 +93,7 @@ def test_each_control_alters_the_screen(lab, backend, ranks):
         play_and_pause(notebook)
         paused_at = notebook.step
         expect(root.locator("[data-curve=edge_cut] b")).to_have_text(re.compile(r"\d"))
-        assert curve.screenshot() != early
+        assert any(curve.screenshot() != early for _ in range(200))  # curves follow a bit later
         state = json.loads(notebook.run(1))
         assert (state["step"], state["ranks"]) == (paused_at, ranks)
 

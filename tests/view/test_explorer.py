@@ -7,6 +7,7 @@ import tracemalloc
 import weakref
 
 import holoviews as hv
+import ipyparallel as ipp
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import geotool
+import geotool_ipyparallel
 from geotool import InputError, examples
 from geotool.view import gauge
 
@@ -187,6 +189,26 @@ def test_a_large_mesh_is_drawn_as_a_stated_sample_but_measured_whole():
         assert widget.status["detail"] == "drawing 200 of 1,000 points"
         cut = geotool.evaluate(MESH, explorer.snapshot.labels).edge_cut
         wait_until(lambda: widget.curves["edge_cut"]["reading"] == str(cut))
+
+
+def test_points_that_live_on_engines_show_by_rank_and_a_dead_engine_shows_as_an_error():
+    client = geotool_ipyparallel.start_engines(2)
+    try:
+        client.direct_view().scatter("mine", MESH.points, block=True)
+        options = {"backend": client, "show": {"color_by": "rank"}, "height": 120}
+        with geotool.explore(ipp.Reference("mine"), 4, **options, **ENDLESS) as explorer:
+            widget = explorer._widget()
+            explorer.goto(3)
+            assert widget.status["scale"]["ends"] == ("0", "1")
+            subject = explorer._desk.projector.scene.subject
+            shown = explorer._desk.projector.scene.state.labels
+            assert np.array_equal(shown, explorer.snapshot.predict(subject.points[:, :2]))
+            geotool_ipyparallel.stop_engines()
+            send(widget, "play")
+            wait_until(lambda: "engine" in widget.status["error"])
+            assert not widget.status["playing"]
+    finally:
+        geotool_ipyparallel.stop_engines()
 
 
 def test_playback_goes_on_while_a_measurement_is_stuck(monkeypatch):

@@ -178,6 +178,8 @@ def test_plot_takes_bare_labels_and_writes_a_file(tmp_path):
         ({"colour": "load"}, "drawing option"),
         ({"color_by": "weight"}, "cannot color"),
         ({"size": (0, 5)}, "size"),
+        ({"walls": True}, "not a volume"),
+        ({"cells": True, "embedded": True}, "cannot draw 'cells'"),
         ({"zoom": -1}, "zoom"),
         ({"turn": (10, 10)}, "3D"),
         ({"window": [1, 2]}, "corners"),

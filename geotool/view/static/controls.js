@@ -134,7 +134,8 @@ function drawers(parameters, send) {
   const download = (format, text) => el("button", { onclick: () => send("download", { format }) }, text);
   const buttons = [copy, download("png", "Picture (PNG)"), download("gif", "Run so far (GIF)"), download("txt", "Labels of this step")];
   const drawer = (title, ...content) => el("details", {}, el("summary", {}, title), ...content);
-  const note = "A change takes effect from the step on show; later steps stay as grey curves. k, seed, seeding and sample_size start again.";
+  const restarting = parameters.filter((each) => each.restarts).map((each) => each.name);
+  const note = `A change acts from the step on show, and later steps stay as grey curves. These start the run again: k, ${restarting.join(", ")}.`;
   const node = el(
     ".drawers",
     {},

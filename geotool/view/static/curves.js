@@ -16,16 +16,15 @@ function curvesPanel(model) {
 
   function draw() {
     const lettering = `${Math.round(0.77 * (parseFloat(getComputedStyle(node).fontSize) || 13))}px`;
-    for (const { name, reading, embedded } of panels) {
+    for (const { name, embedded } of panels) {
       const curve = model.get("curves")[name];
-      if (!curve) continue;
-      reading.textContent = curve.reading;
-      if (!embedded) continue;
+      if (!curve || !embedded) continue;
       for (const axis of [...embedded.figure.left, ...embedded.figure.below]) {
         axis.major_label_text_font_size = lettering; // larger in full screen
       }
       embedded.figure.x_range.setv({ start: curve.x[0], end: curve.x[1] });
       embedded.figure.y_range.setv({ start: curve.y[0], end: curve.y[1] });
+      if (curve.ticks) embedded.figure.left[0].ticker.ticks = curve.ticks;
       for (const [series, columns] of Object.entries(curve.series)) {
         const entries = Object.entries(columns).map(([column, view]) => [column, floats(view)]);
         embedded.doc.get_model_by_name(series).data = Object.fromEntries(entries);
@@ -33,14 +32,11 @@ function curvesPanel(model) {
     }
   }
 
-  let scheduled = false;
+  // Eight plots take the browser longer than a frame does, so they follow at their own pace.
+  const redraw = throttled(draw, 250);
   function update() {
-    if (scheduled) return;
-    scheduled = true;
-    requestAnimationFrame(() => {
-      scheduled = false;
-      draw();
-    });
+    for (const { name, reading } of panels) reading.textContent = model.get("curves")[name]?.reading;
+    redraw();
   }
 
   let removed = false;

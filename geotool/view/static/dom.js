@@ -66,12 +66,12 @@ function guarded(control) {
   return control;
 }
 
-// Calls `action` with the latest arguments, at once and then at most every 40 ms.
-function throttled(action) {
+// Calls `action` with the latest arguments, at once and then at most once an `interval`.
+function throttled(action, interval = 40) {
   let timer = null;
   let waiting = null;
   const flush = () => {
-    timer = waiting && setTimeout(flush, 40);
+    timer = waiting && setTimeout(flush, interval);
     if (waiting) action(...waiting);
     waiting = null;
   };

@@ -23,13 +23,14 @@ function stagePanel(model, send) {
     decoding = true;
     while (shown !== model.get("frame") && model.get("frame").byteLength) {
       shown = model.get("frame");
-      const { step, frame } = status();
+      const { step } = status();
       const bitmap = await createImageBitmap(new Blob([shown], { type: "image/jpeg" }));
       Object.assign(canvas, { width: bitmap.width, height: bitmap.height });
       canvas.getContext("2d").drawImage(bitmap, 0, 0);
       bitmap.close();
-      Object.assign(canvas.dataset, { step, frame, painted: Number(canvas.dataset.painted ?? 0) + 1 });
+      Object.assign(canvas.dataset, { step, painted: Number(canvas.dataset.painted ?? 0) + 1 });
     }
+    Object.assign(canvas.dataset, { step: status().step, frame: status().frame }); // a repeated picture is not sent
     decoding = false;
   }
 
