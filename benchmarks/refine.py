@@ -5,10 +5,11 @@ python -m benchmarks.refine [real] [large] [generated] [memory] [--seeds N]
 
 import argparse
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,8 +29,8 @@ from benchmarks.report import (
     real_meshes,
 )
 from geotool import examples
-from geotool.arrays import Labels
 from geotool.mesh import Mesh
+from geotool.threads import even_ranges
 
 
 class Case(NamedTuple):
@@ -54,7 +55,7 @@ HEADER = (
 )
 
 
-def metis_call(mesh: Mesh, k: int) -> Callable[[], Labels]:
+def metis_call(mesh: Mesh, k: int) -> Callable[[], Sequence[int]]:
     """Return METIS with its defaults, on input that is converted before the clock starts."""
     assert mesh.graph is not None
     index = pymetis.zero_copy_dtype()
@@ -190,24 +191,38 @@ def large(seeds: int, folder: Path) -> list[Target]:
     ]
 
 
-# Runs in a process of its own. Writing 5 to clear_refs resets Linux's record of the peak.
+# Runs on each rank. Writing 5 to clear_refs resets Linux's record of the peak.
 _MEMORY_PROBE = """
 import pickle, re, sys, geotool
+from mpi4py.MPI import COMM_WORLD as comm
 def held(field):
     return 1024 * int(re.search(field + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
-geotool.partition(geotool.examples.delaunay(100_000), 8, refine=True)
-with open(sys.argv[1], "rb") as file:
+geotool.partition(geotool.examples.delaunay(20_000), 8, refine=True)
+before = held("VmRSS")
+with open(f"{sys.argv[1]}/rows{comm.rank}", "rb") as file:
     mesh = pickle.load(file)
 with open("/proc/self/clear_refs", "w") as file:
     file.write("5")
-before = held("VmRSS")
-geotool.partition(mesh, 64, refine=True)
-print(held("VmHWM") - before)
+geotool.partition(mesh, 64, refine=True, backend="mpi" if comm.size > 1 else "numba")
+if comm.rank == 0:
+    print(held("VmHWM") - before)
 """
 
 
+def peak_bytes(mesh: Mesh, ranks: int) -> int:
+    """Return the peak memory of rank 0, its own rows of the mesh included."""
+    assert mesh.points is not None and mesh.graph is not None
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    with tempfile.TemporaryDirectory() as folder:
+        for rank, (start, stop) in enumerate(even_ranges(len(mesh), ranks)):
+            rows = Mesh(mesh.points[start:stop], mesh.graph[start:stop])
+            Path(folder, f"rows{rank}").write_bytes(pickle.dumps(rows))
+        command = [mpiexec, "-n", str(ranks), sys.executable, "-c", _MEMORY_PROBE, folder]
+        return int(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
 def memory(folder: Path) -> list[Target]:
-    """Print the bytes per vertex that the rank which refines must hold."""
+    """Print the bytes per vertex that the process which refines must hold."""
     meshes = {
         "triangles, random order": large_meshes(folder)["uniform"],
         "triangles": examples.airfoil(1_000_000),
@@ -215,18 +230,11 @@ def memory(folder: Path) -> list[Target]:
     }
     rows = []
     for name, mesh in meshes.items():
-        assert mesh.points is not None and mesh.graph is not None
-        arrays = mesh.points, mesh.graph.indptr, mesh.graph.indices, mesh.graph.data
-        with tempfile.NamedTemporaryFile(dir=folder) as file:
-            pickle.dump(Mesh(mesh.points, mesh.graph), file)
-            file.flush()
-            command = [sys.executable, "-c", _MEMORY_PROBE, file.name]
-            peak = int(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-        given = sum(array.nbytes for array in arrays)
-        n = len(mesh)
-        rows.append((name, mesh.graph.nnz / n, given // n, peak // n, (given + peak) // n))
-    header = "mesh", "neighbours", "points and graph", "peak of the run", "sum"
-    print_table("Bytes per vertex, at 1M points and k = 64", header, rows)
+        assert mesh.graph is not None
+        peaks = (peak_bytes(mesh, ranks) // len(mesh) for ranks in (1, 2))
+        rows.append((name, mesh.graph.nnz / len(mesh), *peaks))
+    header = "mesh", "neighbours per vertex", "in one process", "on rank 0 of 2"
+    print_table("Peak bytes per vertex, mesh included, at 1M points and k = 64", header, rows)
     return []
 
 

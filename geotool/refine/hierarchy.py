@@ -7,6 +7,7 @@ import numpy as np
 
 from geotool.arrays import Labels
 from geotool.refine.graph import edge_cut, subgraph
+from geotool.refine.multilevel import connect
 from geotool.refine.pieces import absorb, fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem
 from geotool.refine.search import UNCHANGED, Search, Stage, each_on_a_thread, refine_blocks
@@ -35,14 +36,31 @@ def _refine_nested(
     def within(groups: Labels) -> Outcome:
         return problem.judge(_refine_groups(problem, start, groups, hierarchy, search))
 
+    span = prod(hierarchy[1:])
     best = before = problem.judge(start)
     groups = _regroup(problem, before, hierarchy[0], search)
     if groups is not None:
         best = problem.best(before, within(groups))
     if best is before or best.overload:
-        best = problem.best(before, best, within(start // prod(hierarchy[1:])))
+        best = problem.best(before, best, within(start // span))
+    if best.strays:
+        best = problem.best(
+            before, best, _joined_across_groups(problem, before, best, span, search)
+        )
     moved = "Refinement moved the boundaries between the groups of blocks, then within each."
     yield Stage(best.labels, UNCHANGED if best is before else moved, not best.strays)
+
+
+def _joined_across_groups(
+    problem: Problem, start: Outcome, found: Outcome, span: int, search: Search
+) -> Outcome:
+    """Connect blocks that their own group is too branched for, if the groups' cut allows it."""
+    graph = problem.graph
+    joined = connect(graph, found.labels, problem.bounds, search.rng, volume=problem.volume)
+    allowed = max(edge_cut(graph, outcome.labels // span) for outcome in (start, found))
+    outcome = problem.judge(joined)
+    is_better = outcome.strays < found.strays and edge_cut(graph, joined // span) <= allowed
+    return outcome if is_better else found
 
 
 def _regroup(problem: Problem, start: Outcome, count: int, search: Search) -> Labels | None:

@@ -16,7 +16,7 @@ _COARSEST_PER_BLOCK = 32
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
 _COARSEST = Schedule(sweeps=250, heat=1.2)
 _LEVEL = Schedule(sweeps=32, heat=0.6)
-_VOLUME = Schedule(sweeps=40, heat=0.4)
+_VOLUME = Schedule(sweeps=24, heat=0.4)
 _MEND = Schedule(sweeps=20, heat=0.3, hardening=10)
 # For what chains of blocks cannot pass on: several weights, or points heavier than the room left.
 _SQUEEZE = Schedule(sweeps=60, heat=0.4, stiffness=3, hardening=33, insistence=0.03, margin=0.7)

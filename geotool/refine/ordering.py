@@ -17,7 +17,7 @@ def is_scattered(graph: Graph) -> bool:
     arcs = np.arange(0, len(graph.costs), len(graph.costs) // _PROBES + 1, dtype=np.uint32)
     tails = np.searchsorted(graph.starts, arcs, "right") - 1
     far = np.abs(tails - graph.neighbours[arcs]) > _CACHED_VERTICES
-    return 3 * np.count_nonzero(far) > len(arcs)
+    return bool(3 * np.count_nonzero(far) > len(arcs))
 
 
 def sorted_by_block(
@@ -27,8 +27,8 @@ def sorted_by_block(
     counts = np.bincount(labels, minlength=k)
     numbers, starts = np.empty(graph.size, np.uint32), np.zeros(graph.size + 1, np.uint32)
     _number_by_block(graph, labels, np.cumsum(counts) - counts, numbers, starts)
-    arrays = graph.neighbours, graph.costs, graph.weights
-    result = Graph(starts, *(np.empty_like(array) for array in arrays), 0)
+    neighbours, costs = np.empty_like(graph.neighbours), np.empty_like(graph.costs)
+    result = Graph(starts, neighbours, costs, np.empty_like(graph.weights))
     over_ranges(
         lambda first, stop: _copy_rows(graph, numbers, first, stop, result),
         graph.size,

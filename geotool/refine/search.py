@@ -182,9 +182,9 @@ def _tidy(problem: Problem, labels: Labels, search: Search) -> int:
     if np.count_nonzero(stray) <= _CRUMBS * graph.size / problem.k:
         tidied = labels.copy()
         absorb(graph, tidied, stray)
-        if not problem.overload(tidied) or rebalance(
-            graph, new_state(graph, tidied, bounds, keep_connected=True)
-        ):
+        if problem.overload(tidied):
+            rebalance(graph, new_state(graph, tidied, bounds, keep_connected=True))
+        if not problem.overload(tidied):
             labels[:] = tidied
             return 0
     if not problem.overload(labels):
