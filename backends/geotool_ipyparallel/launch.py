@@ -104,6 +104,8 @@ class LocalEngines:
         engine = [sys.executable, "-m", "ipyparallel.engine", *shared, *_ENGINE_FLAGS]
         environment = launcher.environment()
         environment.pop("IPP_CONNECTION_INFO", None)
+        # Functions from the caller's own modules travel by name, so the engines must find those.
+        environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         keeper = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("keeper.py"))],
             stdin=subprocess.PIPE,

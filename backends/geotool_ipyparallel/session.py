@@ -1,5 +1,6 @@
 """A run whose ranks are on engines, as the notebook sees it."""
 
+import os
 import pickle
 import uuid
 import weakref
@@ -32,7 +33,7 @@ class RemoteSession:
         if not is_remote(job.data):
             if is_remote(job.weights) or (job.previous and is_remote(job.previous.labels)):
                 raise InputError("weights and previous can be on the engines only if data is too")
-            self.mesh = as_mesh(job.data)
+            self.mesh = _own_mesh(job.data)
             job = replace(job, data=self.mesh)
         self._job = job
         self._crew, self._world_ranks = enlist(handle)
@@ -77,8 +78,7 @@ class RemoteSession:
         try:
             size = len(self._world_ranks)
             jobs = self._load() if self.mesh is None else self._job.split(size)
-            arguments = [(self._key, _pickled(job), self._world_ranks) for job in jobs]
-            del jobs
+            arguments = ((self._key, _pickled(job), self._world_ranks) for job in jobs)
             return self._crew.perform("start", [pickle.dumps(each) for each in arguments])[0]
         except BaseException:
             self.close()
@@ -116,6 +116,15 @@ class RemoteSession:
         if self._open().fingerprint != self._problem.fingerprint:
             self.close()
             raise InputError("this run is closed, and its points have changed since")
+
+
+def _own_mesh(data: Any) -> Mesh:
+    if isinstance(data, str) and data.isidentifier() and not os.path.exists(data):
+        raise InputError(
+            f"{data}: no such file; for a variable on the engines, pass "
+            f"ipyparallel.Reference({data!r})"
+        )
+    return as_mesh(data)
 
 
 def _pickled(value: Any) -> bytes:

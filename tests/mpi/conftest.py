@@ -2,7 +2,7 @@ import ctypes.util
 import shutil
 
 import pytest
-from mpi.ranks import Ranks, search_path
+from mpi.ranks import Ranks
 
 import geotool_ipyparallel
 from geotool import BackendError
@@ -50,7 +50,6 @@ def either_mpi(request):
 def engines(mpi_installed):
     """The client of four local engines, which `backend="ipyparallel"` uses too."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTHONPATH", search_path())
         patch.setattr("geotool_ipyparallel.local._chosen_count", None)
         yield geotool_ipyparallel.start_engines(4)
         geotool_ipyparallel.stop_engines()

@@ -1,6 +1,7 @@
 """A standing MPI job that runs the tests' functions, so that one launch serves many tests."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -8,28 +9,20 @@ import time
 import traceback
 import warnings
 from multiprocessing.connection import Client, Connection
-from pathlib import Path
 from socket import AF_UNIX, socket
 
 import cloudpickle
 
 from geotool_mpi import launcher
 
-TESTS = Path(__file__).parents[1]
 PATIENCE = 300  # the first call compiles the kernels
-
-
-def search_path(*more):
-    """A PYTHONPATH on which other processes find the test modules."""
-    inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-    return os.pathsep.join(str(entry) for entry in (*more, TESTS, *inherited) if entry)
 
 
 class Ranks:
     def __init__(self, size):
         self.size = size
         self._command = [*launcher.command(size), sys.executable, "-P", __file__]
-        self._environment = launcher.environment() | {"PYTHONPATH": search_path()}
+        self._environment = launcher.environment() | {"PYTHONPATH": os.pathsep.join(sys.path)}
         self._process = None
 
     def outcomes(self, function, size=None):
@@ -79,6 +72,7 @@ def serve(address):
     from geotool import BalanceWarning
 
     warnings.simplefilter("error", BalanceWarning)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs inherit SIG_IGN
     world = MPI.COMM_WORLD
     comms = {size: world.Split(world.rank < size) for size in range(1, world.size)}
     link = Client(address)

@@ -83,6 +83,8 @@ def test_a_killed_engine_of_the_users_cluster_is_reported(cluster):
 
 
 def test_engines_that_cannot_start_say_why_and_leave_nothing(monkeypatch, mpi_installed):
+    geotool_ipyparallel.stop_engines()
+    monkeypatch.setattr("geotool_ipyparallel.local._chosen_count", None)
     before = set(psutil.Process().children(recursive=True))
     monkeypatch.setenv("GEOTOOL_ENGINES", "many")
     with pytest.raises(InputError, match="GEOTOOL_ENGINES"):

@@ -155,6 +155,7 @@ def test_runs_on_two_threads_share_the_engines(engines, expected):
         ({"data": lambda r, _: [[0, 1 / (r - 2)]] * 9}, BackendError, "rank 2: ZeroDivisionError"),
         ({"data": lambda r, _: exit_now()}, BackendError, "SystemExit"),
         ({"data": lambda r, _, held=threading.Lock(): 0}, InputError, "cannot send the function"),  # noqa: B008
+        ({"data": "points"}, InputError, r"pass ipyparallel.Reference\('points'\)"),
         ({"weights": np.ones(5)}, InputError, "weights"),
         ({"weights": lambda r, _: 1 / 0 if r == 1 else None}, BackendError, "rank 1: ZeroDiv"),
         ({"previous": np.zeros(5, int)}, InputError, "previous"),
@@ -202,6 +203,7 @@ def test_an_exception_on_one_engine_arrives_and_the_run_goes_on(engines, expecte
 
 def test_an_interrupt_leaves_a_usable_run(engines, expected):
     notebook = os.getpid()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs inherit SIG_IGN
     with geotool.Run(POINTS, 6, backend=engines) as run:
         last = run.step()
         before_next_round(engines[1], lambda: (os.kill(notebook, signal.SIGINT), time.sleep(1)))

@@ -140,7 +140,7 @@ def test_the_sort_evens_out_the_ranks_and_rounds_send_only_block_sums(ranks):
 
 
 @pytest.mark.parametrize("size", [1, 2])
-def test_a_script_under_mpiexec_shares_the_cores(mpi_installed, tmp_path, size):
+def test_a_script_under_mpiexec_shares_the_cores(mpi_installed, tmp_path, monkeypatch, size):
     script = tmp_path / "script.py"
     script.write_text(
         "import sys, threading, numpy as np, geotool\n"
@@ -151,6 +151,7 @@ def test_a_script_under_mpiexec_shares_the_cores(mpi_installed, tmp_path, size):
         "if MPI.COMM_WORLD.rank == 0: print(threads)\n"
     )
     cores = sorted(os.sched_getaffinity(0))[:2]
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
     done = subprocess.run(
         [*launcher.command(size), sys.executable, script],
         env=launcher.environment(),
