@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geotool.errors import InputError
+from geotool.options import Options
 from geotool.result import Partition
 from geotool.session import Previous
 
@@ -29,7 +30,11 @@ def checked_threads(threads: Any) -> int | None:
     return threads and int(threads)
 
 
-def as_previous(previous: Any) -> Previous | None:
+def as_previous(previous: Any, options: Options) -> Previous | None:
     if isinstance(previous, Partition):
-        return Previous(previous.labels, previous._rule, previous._fingerprint)
+        # An unchanged input keeps its labels, unless they are now to be refined.
+        suffices = not options.refine or options.refine == previous.options.refine
+        return Previous(
+            previous.labels, previous._rule, previous._fingerprint if suffices else None
+        )
     return None if previous is None else Previous(previous)

@@ -160,6 +160,9 @@ def summed_by_key(keys: Ints, rows: Floats, comm: Communicator) -> tuple[Ints, F
     """Add up all ranks' columns of whole numbers that have the same key."""
 
     def merged(keys: Ints, rows: Floats) -> tuple[Ints, Floats]:
+        # Keys come in runs, and summing those first leaves little to sort.
+        runs = np.flatnonzero(np.diff(keys, prepend=-1))
+        keys, rows = keys[runs], np.add.reduceat(rows, runs, axis=1) if len(runs) else rows
         distinct, inverse = np.unique(keys, return_inverse=True)
         return distinct, np.array([np.bincount(inverse, row, len(distinct)) for row in rows], float)
 

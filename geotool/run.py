@@ -83,7 +83,7 @@ class Run:
                 settings,
                 weights,
                 targets,
-                as_previous(previous),
+                as_previous(previous, settings),
                 checked_threads(threads),
             )
         self._progress = progress if comm.rank == 0 else False

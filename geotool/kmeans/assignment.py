@@ -18,6 +18,8 @@ from geotool.kmeans.lanes import (
     Lanes,
     bits,
     first_lane,
+    greatest,
+    least,
     load,
     maximum,
     minimum,
@@ -273,11 +275,11 @@ def _credit_points(
     if len(labels):
         store(labels, tile * WIDTH, winners)
     store(stack.winners, 0, winners)
-    credit_tile(tree, tile, winners, stack.winners, sums)
+    _credit_tile(tree, tile, winners, stack.winners, sums)
 
 
 @inlined
-def credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Floats) -> None:
+def _credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Floats) -> None:
     """Add a tile's points to their blocks, which are given both as lanes and as an array."""
     dim, middle = len(tree.coordinates), tree.ruler.middle
     mass_row = sums.shape[1] - dim - 1
@@ -288,7 +290,7 @@ def credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Flo
     z = rounded(scaled * tile_offsets(tree, dim - 1, middle[2], tile))
     uncredited = _ALL_LANES
     while uncredited:
-        block = np.uint32(listed[first_lane(uncredited)])
+        block = listed[first_lane(uncredited)]
         won = winners == block
         uncredited &= ~bits(won)
         sums[block, 0] += total(where(won, x, 0.0))
@@ -301,16 +303,17 @@ def credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Flo
 
 
 def sums_of(tree: Tree, labels: Labels, k: int) -> Floats:
-    """Return the blocks' sums under any labels of the padded length."""
-    sums = np.zeros((k, tree.sums.shape[1]))
-    _sum_labelled(tree, labels, np.empty(WIDTH), sums)
-    return sums
+    """Return the blocks' sums under any labels of the padded length; -1 counts for none."""
+    sums = np.zeros((k + 1, tree.sums.shape[1]))
+    _sum_labelled(tree, labels, sums)
+    return sums[:k]
 
 
 @lean_kernel
-def _sum_labelled(tree: Tree, labels: Labels, spare: Floats, sums: Floats) -> None:
+def _sum_labelled(tree: Tree, labels: Labels, sums: Floats) -> None:
     for tile in range(len(labels) // WIDTH):
-        listed = labels[tile * WIDTH : (tile + 1) * WIDTH]
-        for lane in range(WIDTH):
-            spare[lane] = listed[lane]
-        credit_tile(tree, tile, load(spare, 0), listed, sums)
+        blocks = load(labels, tile * WIDTH)
+        if least(blocks) == greatest(blocks):
+            _add_row(tree.sums[tile], sums[labels[tile * WIDTH]])
+        else:
+            _credit_tile(tree, tile, blocks, labels[tile * WIDTH :], sums)

@@ -17,7 +17,7 @@ _LEAST_GAIN, _GREATEST_GAIN = 1 / 32, 2.0
 _MOMENTUM = 0.7
 # Chasing errors that epsilon allows would bend the influences ever further on graded meshes.
 _TOLERATED_SHARE, _MOST_TOLERATED = 0.6, 0.05
-_TILT_GAIN = 8.0  # a block's mix of weights responds far less than its size does
+_TILT_GAIN = 4.0  # a block's mix of weights responds far less than its size does
 _LARGEST_ERROR = 3.0
 _CURVE_NEIGHBOURS = 12
 _NEAREST = 6

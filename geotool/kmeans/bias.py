@@ -9,21 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.arrays import Floats
+from geotool.arrays import Array, Floats
 from geotool.jit import inlined
 from geotool.kmeans.lanes import Lanes, bits, maximum, minimum, splat, where
 from geotool.kmeans.tiles import family_row, tile_row
 
-NO_TAG = np.empty((0, 0))
-NO_RANGES = np.empty((0, 0, 0))
 _SQUARINGS = 12
 
 
 class Tag(NamedTuple):
     """Per-point rows, and their range in each node."""
 
-    rows: Floats = NO_TAG
-    ranges: Floats = NO_RANGES
+    rows: Array
+    ranges: Floats = np.empty((0, 0, 0))
+
+
+NO_BLOCKS = Tag(np.empty((0, 0), np.int32))
+NO_MIX = Tag(np.empty((0, 0)))
 
 
 class Bias(NamedTuple):

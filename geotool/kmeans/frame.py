@@ -74,9 +74,9 @@ def _without_outliers(frame: Frame, probes: Floats) -> Frame:
     return Frame(np.maximum(frame.low, low - 2 * bulk), np.minimum(frame.high, high + 2 * bulk))
 
 
-def checksum(values: Floats, first: int) -> int:
+def checksum(values: Array, first: int) -> int:
     """Hash values that start at flat position `first`, so that the parts' hashes add up."""
-    return int(_hash_words(read_only(values.reshape(-1).view(np.uint64)), first))
+    return int(_hash_words(read_only(values.reshape(-1).view(f"u{values.itemsize}")), first))
 
 
 def fingerprint(part: int, comm: Communicator) -> int:
@@ -103,7 +103,7 @@ def _extend_box(points: Floats, extremes: Floats) -> None:
 def _hash_words(words: Array, first: int) -> np.uint64:
     digest = np.uint64(0)
     for index in range(len(words)):
-        word = words[index] + np.uint64(first + index) * np.uint64(0x9E3779B97F4A7C15)
+        word = np.uint64(words[index]) + np.uint64(first + index) * np.uint64(0x9E3779B97F4A7C15)
         word = (word ^ (word >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
         digest += word ^ (word >> np.uint64(32))
     return digest

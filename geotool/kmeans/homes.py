@@ -7,6 +7,7 @@ from geotool.communicator import Communicator, summed_by_key, together
 from geotool.errors import InputError
 from geotool.kmeans.inputs import NO_HOME, Inputs, checked_labels
 from geotool.kmeans.layout import Layout
+from geotool.kmeans.tiles import Tree
 from geotool.session import Previous
 
 
@@ -14,6 +15,7 @@ def find_homes(
     previous: Previous,
     inputs: Inputs,
     layout: Layout,
+    tree: Tree,
     is_unchanged: bool,
     comm: Communicator,
     threads: int,
@@ -33,6 +35,10 @@ def find_homes(
                 f"previous has {len(labels)} labels for {count} points; give each point one "
                 "(-1 for a new point), or pass the k-means Partition itself"
             )
+        if rule is not None and len(rule.stages[-1].centers) > len(inputs.shares):
+            raise InputError(
+                f"the previous partition has more blocks than k = {len(inputs.shares)}"
+            )
         if rule is not None and rule.stages[0].centers.shape[1] != inputs.points.shape[1]:
             raise InputError("the previous partition and these points differ in dimension")
     if not comm.max(np.array([len(labels) != count], np.int64))[0]:
@@ -40,13 +46,12 @@ def find_homes(
         if rule is None or is_unchanged or label_changes(homes, layout, comm) < inputs.n / 2:
             return homes
     assert rule is not None
-    with together(comm):
-        m = len(rule.scale.totals)
-        weights = inputs.weights
-        if m > 1 and (weights is None or weights.shape[1] != m):
-            raise InputError(f"the previous partition of other points needs their {m} weights")
-        labels = checked_labels(rule.labels(inputs.located, weights, threads), len(inputs.shares))
-    return layout.labels_to_curve(labels)
+    m, weights = len(rule.scale.totals), inputs.weights
+    if m > 1 and (weights is None or weights.shape[1] != m):
+        raise InputError(f"the previous partition of other points needs their {m} weights")
+    return rule.labels_in(
+        tree, None if m == 1 or weights is None else layout.to_curve(weights), threads
+    )
 
 
 def label_changes(labels: Labels, layout: Layout, comm: Communicator) -> int:
@@ -62,7 +67,8 @@ def transfers(
     homes: Labels, labels: Labels, weights: Floats | None, k: int, comm: Communicator
 ) -> Floats:
     """Return rows of (previous block, block, weight...) for all that changed its block."""
-    moved = np.flatnonzero((homes != labels) & (homes != NO_HOME))
+    moved = np.flatnonzero(homes != labels)
+    moved = moved[homes[moved] != NO_HOME]
     amounts = np.ones((1, len(moved))) if weights is None else weights[:, moved]
     pairs, amounts = summed_by_key(homes[moved].astype(np.int64) * k + labels[moved], amounts, comm)
     return np.column_stack([*np.divmod(pairs, k), *amounts])

@@ -57,7 +57,8 @@ class Iteration:
             )
         state = state._replace(centers=centers, influences=influences)
         if pyramid.homes is not None:
-            state = self._from_previous(state)
+            # The rough work is done, and the noise of the first sample would only cause migration.
+            state = self._grown(self._from_previous(state), options.sample_growth)
         return self.measured(state)
 
     def step(self, state: State) -> State | None:
@@ -140,11 +141,17 @@ class Iteration:
     def _from_previous(self, state: State) -> State:
         problem, pyramid, k = self._problem, self._pyramid, len(state.centers)
         assert pyramid.homes is not None
+        homes = pyramid.homes if k == problem.k else pyramid.homes // (problem.k // k)
+        sums = pyramid.sums(homes, k)
         for stage in self._previous.stages if self._previous else ():
             if stage.influences.shape == state.influences.shape:
-                return state._replace(centers=stage.centers, influences=stage.influences)
-        homes = pyramid.homes // (problem.k // k)
-        sums = pyramid.sums(np.where(homes < 0, np.int32(k), homes), k + 1)[:k]
+                means = self.means(stage.centers, sums)
+                drift = np.linalg.norm(means - stage.centers, axis=1)
+                left_behind = (
+                    np.median(drift / balancing.block_widths(means, problem.frame.side)) > 0.5
+                )
+                centers = means if left_behind else stage.centers
+                return state._replace(centers=centers, influences=stage.influences)
         return state._replace(centers=self.means(state.centers, sums))
 
     def _grown(self, state: State, growth: int) -> State:

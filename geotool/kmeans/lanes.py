@@ -93,10 +93,12 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, of:
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
-    """Read the values from flat position `offset` of a C-contiguous float64 array."""
+    """Read the values from flat position `offset` of a C-contiguous float64 or int32 array."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, _VECTOR), align=8)
+        kind = ir.VectorType(_INT32, WIDTH) if array.dtype == types.int32 else _VECTOR
+        vector = builder.load(_address(context, builder, array, *values, kind), align=4)
+        return vector if kind is _VECTOR else builder.sitofp(vector, _VECTOR)
 
     return _lanes(array, types.intp), generate
 

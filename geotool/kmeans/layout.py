@@ -54,13 +54,13 @@ class Layout:
         self._order = sort_along(curve, points, threads)
         self.coordinates = self._sorted_rows(points)
 
-    def to_curve(self, values: Floats) -> Floats:
+    def to_curve(self, values: Array) -> Array:
         """Turn (input points, c) values into (c, padded count) rows in curve order."""
         return self._sorted_rows(self._send(values) if self._comm.size > 1 else values)
 
     def labels_to_curve(self, labels: Labels) -> Labels:
         """Turn the labels of the caller's points into padded labels in curve order."""
-        return self.to_curve(labels.astype(np.float64)[:, None])[0].astype(np.int32)
+        return self.to_curve(np.ascontiguousarray(labels, np.int32)[:, None])[0]
 
     def to_input(self, labels: Labels) -> Labels:
         """Turn labels in curve order into those of the caller's points."""
@@ -75,6 +75,15 @@ class Layout:
         returned, _ = self._comm.exchange(received, self._received)
         return np.take(returned, self._slots, mode="clip")
 
+    def differences(self, labels: Labels, others: Labels) -> Ints:
+        """Return the indices of the caller's points on which two labellings of the curve differ."""
+        differ = labels[: self.count] != others[: self.count]
+        if self._comm.size == 1:
+            return np.sort(self._order[np.flatnonzero(differ)])
+        if not self._comm.max(np.array([differ.any()], np.int64))[0]:
+            return np.empty(0, np.int64)
+        return np.flatnonzero(self.to_input(differ.astype(np.int32)))
+
     def input_indices(self, first_input: int, places: slice) -> Ints:
         """Return the global input indices of some points of this rank's stretch."""
         if self._comm.size == 1:
@@ -82,15 +91,15 @@ class Layout:
         indices = np.arange(first_input, first_input + len(self._slots), dtype=np.float64)
         return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
 
-    def _send(self, values: Floats) -> Floats:
+    def _send(self, values: Array) -> Array:
         # Rows arrive in global input order, so their places break ties as their indices would.
-        outgoing = np.empty(values.shape)
+        outgoing = np.empty(values.shape, values.dtype)
         _place_rows(read_only(values), self._slots, outgoing)
         incoming, self._received = self._comm.exchange(outgoing, self._sent)
         return incoming
 
-    def _sorted_rows(self, values: Floats) -> Floats:
-        rows = empty_rows(values.shape[1], self.count)
+    def _sorted_rows(self, values: Array) -> Array:
+        rows = empty_rows(values.shape[1], self.count, values.dtype)
         values = read_only(values)
         over_ranges(
             lambda start, stop: _gather_rows(values, self._order, start, stop, rows),

@@ -4,7 +4,7 @@ import numpy as np
 
 from geotool.arrays import Floats, Labels
 from geotool.kmeans.assignment import NO_LABELS, Walker
-from geotool.kmeans.bias import NO_TAG, Bias, Tag
+from geotool.kmeans.bias import NO_BLOCKS, NO_MIX, Bias, Tag
 from geotool.kmeans.state import Stage
 from geotool.kmeans.tiles import Tree, bound_nodes
 
@@ -23,7 +23,7 @@ class Level:
     def __init__(self, tree: Tree, threads: int) -> None:
         self.tree = tree
         self._threads = threads
-        self.group = self.home = self.mix = Tag()
+        self.group, self.home, self.mix = NO_BLOCKS, NO_BLOCKS, NO_MIX
         self.groups = 1
 
     @property
@@ -33,9 +33,7 @@ class Level:
 
     def tag(self, rows: Floats | Labels) -> Tag:
         """Return per-point values, of the padded length, with their ranges in the nodes."""
-        if rows is NO_TAG:
-            return Tag()
-        values = np.ascontiguousarray(np.atleast_2d(rows), np.float64)
+        values = np.ascontiguousarray(np.atleast_2d(rows))
         return Tag(values, bound_nodes(self.tree.count, values, self._threads))
 
     def new_labels(self) -> Labels:
@@ -49,15 +47,9 @@ class Level:
         if not self.is_plain:
             per_group = len(stage.centers) // self.groups
             tilts = -2 * np.log(stage.influences[:, 1:] / stage.influences[:, :1])
-            home = self.home if inertia else Tag()
+            home = self.home if inertia else NO_BLOCKS
             bias = Bias(self.group, per_group, home, (1 + inertia) ** -2, self.mix, tilts)
         return walker.assign(self.tree, sites_of(stage), bias, labels)
-
-    def descend(self, walker: Walker, parents: tuple[Stage, ...]) -> None:
-        """Confine each point to the group that the finished stages, without inertia, give it."""
-        self.group, self.groups = Tag(), 1
-        for stage in parents:
-            self.confine(walker, stage)
 
     def confine(self, walker: Walker, stage: Stage, inertia: float = 0.0) -> None:
         """Make the blocks of `stage` the groups for the next one."""

@@ -49,7 +49,7 @@ class Program:
         pyramid = self._pyramid
         with self._working("kmeans"):
             state = self._iteration.start(options)
-            if pyramid.is_unchanged and pyramid.homes is not None and options.inertia:
+            if pyramid.is_unchanged and pyramid.homes is not None:
                 sums = pyramid.sums(pyramid.homes, pyramid.problem.k)
                 if self._finisher.keeps_promise(state, sums):
                     return self.state_of_previous(options)
@@ -85,14 +85,11 @@ class Program:
         with self._working("labels"):
             finish = self._finisher.finish(state)
             labels = pyramid.layout.to_input(finish.labels)
-            by_rule = pyramid.labels_by_rule(state)
-            # Ranks must agree on whether to communicate, and only some may have anchors.
-            differs = self._comm.max(np.array([by_rule is not finish.labels], np.int64))[0]
-            predicted = pyramid.layout.to_input(by_rule) if differs else labels
+            moved = pyramid.layout.differences(finish.labels, pyramid.labels_by_rule(state))
             if inputs.anchors is not None:
                 rule = Rule(state.stages, pyramid.problem.scale)
-                predicted = rule.labels(inputs.points, inputs.weights, pyramid.threads)
-            moved = np.flatnonzero(predicted != labels if predicted is not labels else [])
+                cells = rule.labels(inputs.points, inputs.weights, pyramid.threads)
+                moved = np.flatnonzero(cells != labels)
             migration = None
             if pyramid.homes is not None:
                 old, new = pyramid.homes[:count], finish.labels[:count]

@@ -7,7 +7,7 @@ import numpy as np
 from geotool.arrays import Floats, Labels
 from geotool.communicator import Communicator
 from geotool.kmeans.assignment import NO_LABELS, Walker, sums_of
-from geotool.kmeans.bias import NO_TAG, Tag
+from geotool.kmeans.bias import Tag
 from geotool.kmeans.bounds import BoundedScan
 from geotool.kmeans.frame import checksum, fingerprint, survey
 from geotool.kmeans.homes import find_homes
@@ -45,9 +45,10 @@ class Pyramid:
         self.homes: Labels | None = None
         self.is_unchanged = job.previous is not None and job.previous.fingerprint == identity
         if job.previous is not None:
-            self.homes = find_homes(job.previous, inputs, layout, self.is_unchanged, comm, threads)
-            own = self.homes[: layout.count].astype(np.float64)
-            start_identity = fingerprint(checksum(own, layout.first), comm)
+            self.homes = find_homes(
+                job.previous, inputs, layout, self.tree, self.is_unchanged, comm, threads
+            )
+            start_identity = fingerprint(checksum(self.homes[: layout.count], layout.first), comm)
         self.problem = Problem(
             n, job.hierarchy, inputs.shares, frame, scale, identity, start_identity
         )
@@ -138,7 +139,8 @@ class Pyramid:
             level.mix = level.tag(problem.scale.mix(self.tree.weights[:-1]))
         for stage in range(state.stage + 1):
             if self.homes is not None:
-                level.home = level.tag(self.homes // (problem.k // problem.blocks(stage)))
+                below = problem.k // problem.blocks(stage)
+                level.home = level.tag(self.homes // below if below > 1 else self.homes)
             if stage < state.stage:
                 level.confine(self.walker, state.parents[stage], self._inertia(state))
         return level, self.spread
@@ -156,7 +158,7 @@ class Pyramid:
             level.tree, spread = self._tree(tree.count, drawn, tree.weights)
 
         def of_drawn(tag: Tag) -> Tag:
-            return level.tag(picked(tag.rows, places) if len(tag.rows) else NO_TAG)
+            return level.tag(picked(tag.rows, places)) if len(tag.rows) else tag
 
         level.group, level.groups = of_drawn(full.group), full.groups
         level.home = of_drawn(full.home)

@@ -12,7 +12,7 @@ from geotool.kmeans.frame import survey
 from geotool.kmeans.layout import Layout
 from geotool.kmeans.level import Level
 from geotool.kmeans.state import Stage
-from geotool.kmeans.tiles import UNIT_WEIGHTS, Ruler, build_tree
+from geotool.kmeans.tiles import UNIT_WEIGHTS, Ruler, Tree, build_tree
 from geotool.kmeans.weights import Scale
 from geotool.mesh import as_mesh
 from geotool.threads import available_threads
@@ -51,10 +51,16 @@ class Rule(NamedTuple):
         frame, _ = survey(points, 0, n, Alone(), threads)
         layout = Layout(points, n, frame, Alone(), threads)
         tree, _ = build_tree(n, layout.coordinates, UNIT_WEIGHTS, Ruler.of(frame, n), threads)
+        rows = None if weights is None else layout.to_curve(weights.reshape(n, -1))
+        return layout.to_input(self.labels_in(tree, rows, threads))
+
+    def labels_in(self, tree: Tree, weights: Floats | None, threads: int) -> Labels:
+        """Return the padded blocks of a tree's points, given their weights as rows."""
         level = Level(tree, threads)
         if weights is not None and len(self.scale.totals) > 1:
-            level.mix = level.tag(self.scale.mix(self.scale.held(layout.to_curve(weights))))
+            level.mix = level.tag(self.scale.mix(self.scale.held(weights)))
         walker, labels = Walker(len(self.stages[-1].centers), threads), level.new_labels()
-        level.descend(walker, self.stages[:-1])
+        for parent in self.stages[:-1]:
+            level.confine(walker, parent)
         level.assign(walker, self.stages[-1], labels=labels)
-        return layout.to_input(labels)
+        return labels

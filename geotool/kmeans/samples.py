@@ -29,9 +29,9 @@ def drawn_places(first: int, count: int, stride: int, seed: int) -> Ints:
     return starts + (uniform(seed, stride, first + starts) * lengths).astype(np.int64)
 
 
-def picked(rows: Floats, places: Ints) -> Floats:
+def picked(rows: Array, places: Ints) -> Array:
     """Return some columns of `rows`, padded to whole tiles."""
-    chosen = empty_rows(len(rows), len(places))
+    chosen = empty_rows(len(rows), len(places), rows.dtype)
     chosen[:, : len(places)] = rows[:, places]
     return pad(chosen, len(places))
 

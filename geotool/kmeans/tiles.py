@@ -10,8 +10,9 @@ float64 sums are then exact, whatever the order in which threads and ranks add t
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from geotool.arrays import Floats, Ints
+from geotool.arrays import Array, Floats, Ints
 from geotool.jit import inlined, lean_kernel
 from geotool.kmeans.frame import Frame
 from geotool.kmeans.lanes import (
@@ -60,11 +61,11 @@ class Tree(NamedTuple):
     ruler: Ruler
 
 
-def empty_rows(rows: int, count: int) -> Floats:
+def empty_rows(rows: int, count: int, dtype: DTypeLike = np.float64) -> Array:
     """Allocate rows of whole tiles, each starting on a cache line."""
     padded = -(-count // WIDTH) * WIDTH
-    spare = np.empty(rows * padded + 8)
-    start = -spare.ctypes.data // 8 % 8
+    spare = np.empty(rows * padded + WIDTH, dtype)
+    start = -spare.ctypes.data % 64 // spare.itemsize
     return spare[start : start + rows * padded].reshape(rows, padded)
 
 

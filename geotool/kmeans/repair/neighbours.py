@@ -6,7 +6,7 @@ import numpy as np
 
 from geotool.arrays import Floats, Ints
 from geotool.communicator import summed_by_key
-from geotool.kmeans.bias import NO_TAG, Bias, Tag
+from geotool.kmeans.bias import NO_BLOCKS, NO_MIX, Bias
 from geotool.kmeans.level import Level, sites_of
 from geotool.kmeans.repair.blocks import Blocks
 from geotool.kmeans.samples import picked
@@ -46,7 +46,10 @@ def find_neighbours(blocks: Blocks, state: State) -> Neighbours:
     sites = sites_of(Stage(state.centers, state.influences if comparable else np.ones((k, 1))))
     runners_up = level.new_labels()
     pyramid.walker.assign(
-        probes, sites, Bias(Tag(), k, own, _SHUN_OWN_BLOCK, Tag(), NO_TAG), runners_up
+        probes,
+        sites,
+        Bias(NO_BLOCKS, k, own, _SHUN_OWN_BLOCK, NO_MIX, np.empty((k, 0))),
+        runners_up,
     )
 
     first, second = (

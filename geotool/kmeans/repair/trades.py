@@ -19,6 +19,7 @@ _SWAP_CANDIDATES = 5  # from each side; all their subsets are tried
 
 def trade(blocks: Blocks, neighbours: Neighbours | None) -> None:
     """Pair each overloaded block with a neighbour, or with any block if `neighbours` is None."""
+    _excuse_giants(blocks)
     failures = np.zeros(blocks.k, np.int64)
     totals = blocks.pyramid.problem.scale.totals
     prices = 1 / (np.maximum(blocks.limits, 1) * totals)
@@ -45,6 +46,13 @@ def trade(blocks: Blocks, neighbours: Neighbours | None) -> None:
         blocks.relabel(offers.places[taken], partners[givers])
         failures[paired & hopeful] += 1
         failures[givers] = failures[partners[givers]] = 0
+
+
+def _excuse_giants(blocks: Blocks) -> None:
+    """Keep a point that no block can hold from costing the other weights their balance too."""
+    hopeless = blocks.heaviest > blocks.limits.max(axis=0)
+    if not hopeless.all():
+        blocks.limits = blocks.limits + np.where(hopeless, blocks.pyramid.problem.scale.totals, 0)
 
 
 def _pair_up(blocks: Blocks, hopeful: Array, failures: Ints, neighbours: Neighbours | None) -> Ints:
