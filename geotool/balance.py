@@ -42,5 +42,6 @@ def block_limits(targets: Floats, epsilon: ArrayLike) -> Floats:
 
 def imbalances(block_weights: Floats, targets: Floats) -> Floats:
     """Return, for each of m weights, how far the fullest block is over its target."""
-    loads = np.divide(block_weights, targets, out=np.ones(targets.shape), where=targets > 0)
-    return np.maximum(loads.max(axis=0) - 1, 0.0)
+    excess = block_weights - targets  # first, so that 103 of 100 gives 0.03 and not a hair more
+    shares = np.divide(excess, targets, out=np.zeros(targets.shape), where=targets > 0)
+    return np.maximum(shares.max(axis=0), 0.0)

@@ -111,18 +111,23 @@ def measure(
 ) -> tuple[float, float, bool, float]:
     """Return the imbalance, the scatter, whether the limits hold, and the objective."""
     dim = centers.shape[1]
-    load, scatter, balanced, mass = 1.0, 0.0, True, 0.0
+    imbalance, scatter, balanced, mass = 0.0, 0.0, True, 0.0
     squares = spread * 4 * ruler.reach / ruler.scale
     for block in range(len(centers)):
         for weight in range(targets.shape[1]):
-            load = max(load, sums[block, dim + weight] / targets[block, weight])
-            scatter += (sums[block, dim + weight] / targets[block, weight] - 1) ** 2
+            error = (sums[block, dim + weight] - targets[block, weight]) / targets[block, weight]
+            imbalance, scatter = max(imbalance, error), scatter + error * error
             balanced &= sums[block, dim + weight] <= limits[block, weight]
         mass += sums[block, -1]
         for axis in range(dim):
             offset = _clamped(centers[block, axis] - ruler.middle[axis], ruler.reach)
             squares += offset * (offset * sums[block, -1] - 2 * sums[block, axis] / ruler.scale)
-    return load - 1, math.sqrt(scatter / targets.size), balanced, max(squares / max(mass, 1.0), 0.0)
+    return (
+        imbalance,
+        math.sqrt(scatter / targets.size),
+        balanced,
+        max(squares / max(mass, 1.0), 0.0),
+    )
 
 
 @inlined

@@ -1,0 +1,37 @@
+"""k = (4, 16) against a flat k = 64 whose blocks are grouped along the Hilbert curve.
+
+usage: python -m benchmarks.hierarchy
+"""
+
+import numpy as np
+
+import geotool
+from benchmarks.report import Target, geometric_mean, print_table, print_targets, real_meshes
+from geotool.kmeans.curve import curve_order
+
+
+def main() -> None:
+    rows = []
+    for name, mesh in real_meshes().items():
+        flat, nested = geotool.partition(mesh, 64), geotool.partition(mesh, (4, 16))
+        assert nested.balanced
+        # Flat blocks are numbered along the curve of their seeds; try that of their centers too.
+        by_centers = np.argsort(curve_order(flat.centers, threads=1))[flat.labels]
+        ours, *theirs = (
+            [
+                level.edge_cut
+                for level in geotool.evaluate(mesh, labels, k=(4, 16), diameters=False).levels
+            ]
+            for labels in (nested.labels, flat.labels, by_centers)
+        )
+        rows.append((name, *np.divide(ours, min(theirs))))
+    means = [geometric_mean(row[column] for row in rows) for column in (1, 2)]
+    title = "Cut of k = (4, 16) over that of a flat k = 64, in its better grouping"
+    print_table(
+        title, ["mesh", "between nodes", "between blocks"], [*rows, ("geometric mean", *means)]
+    )
+    print_targets([Target("cut between nodes / flat", means[0], at_most=0.9)])
+
+
+if __name__ == "__main__":
+    main()
