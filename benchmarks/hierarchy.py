@@ -25,7 +25,7 @@ def main() -> None:
             for labels in (nested.labels, flat.labels, by_centers)
         )
         rows.append((name, *np.divide(ours, min(theirs))))
-    means = [geometric_mean(row[column] for row in rows) for column in (1, 2)]
+    means = [geometric_mean(column) for column in list(zip(*rows, strict=True))[1:]]
     title = "Cut of k = (4, 16) over that of a flat k = 64, in its better grouping"
     print_table(
         title, ["mesh", "between nodes", "between blocks"], [*rows, ("geometric mean", *means)]

@@ -30,8 +30,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def seconds(points: Floats, **options: Any) -> float:
-    run = partial(geotool.partition, points, K, **{"threads": 2} | options)
+def seconds(points: Floats, threads: int = 2, **options: Any) -> float:
+    run = partial(geotool.partition, points, K, threads=threads, **options)
     first, _ = best_of(run, 1)
     return min(first, best_of(run, 1 if first > 1 else 3)[0])
 

@@ -1,7 +1,7 @@
 """Split meshes into equal, compact blocks with balanced k-means, and watch it happen."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
@@ -14,17 +14,27 @@ from geotool.result import Partition
 from geotool.run import Run
 from geotool.snapshot import Snapshot
 
+if TYPE_CHECKING:
+    from geotool import examples
+    from geotool.comparison import compare
+    from geotool.io import read
+    from geotool.metrics import Metrics, evaluate
+    from geotool.refine import embed, improve
+    from geotool.storage import load
+    from geotool.tuning import sweep
+    from geotool.view import explore
+
 # Loaded on first use, so that a script which only partitions never pays for VTK or pandas.
 _ON_DEMAND = {
-    "Metrics": "geotool.metrics",
-    "compare": "geotool.comparison",
-    "embed": "geotool.refine",
-    "evaluate": "geotool.metrics",
-    "explore": "geotool.view",
-    "improve": "geotool.refine",
-    "load": "geotool.storage",
-    "read": "geotool.io",
-    "sweep": "geotool.tuning",
+    "Metrics": "metrics",
+    "compare": "comparison",
+    "embed": "refine",
+    "evaluate": "metrics",
+    "explore": "view",
+    "improve": "refine",
+    "load": "storage",
+    "read": "io",
+    "sweep": "tuning",
 }
 
 __all__ = [
@@ -32,18 +42,32 @@ __all__ = [
     "BalanceWarning",
     "InputError",
     "Mesh",
+    "Metrics",
     "Options",
     "Partition",
     "Run",
     "Snapshot",
+    "compare",
+    "embed",
+    "evaluate",
+    "examples",
+    "explore",
+    "improve",
+    "load",
     "partition",
+    "read",
     "redistribute",
+    "sweep",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("examples", "io"):
+    if name in ("examples", "io", "view"):
         return import_module(f"geotool.{name}")
     if name in _ON_DEMAND:
-        return getattr(import_module(_ON_DEMAND[name]), name)
+        return getattr(import_module(f"geotool.{_ON_DEMAND[name]}"), name)
     raise AttributeError(f"module 'geotool' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "backend", "io", "view"]

@@ -31,7 +31,7 @@ def target_shares(targets: ArrayLike | None, k: int) -> Floats:
 
 def block_targets(shares: Floats, totals: ArrayLike, unit: ArrayLike) -> Floats:
     """Return the (k, m) targets for m weights. Where all of a weight is 1, they round up."""
-    exact = np.outer(shares, totals)
+    exact = np.outer(shares, np.asarray(totals, np.float64))
     return np.where(unit, np.ceil(exact * (1 - _ROUNDING / 100)), exact)
 
 

@@ -41,7 +41,10 @@ class Migration:
     @classmethod
     def _of(cls, senders: Ints, receivers: Ints, amounts: Floats, totals: Any) -> "Migration":
         weight = amounts.sum(axis=0)
-        return cls(weight, weight / np.where(totals > 0, totals, 1), senders, receivers, amounts)
+        share = weight / np.where(totals > 0, totals, 1)
+        if amounts.ndim == 1:
+            weight, share = float(weight), float(share)
+        return cls(weight, share, senders, receivers, amounts)
 
     def to_dataframe(self) -> Any:
         """Return a row for each pair of sender and receiver."""

@@ -32,8 +32,13 @@ from geotool.snapshot import Snapshot
 VERSION = 1
 _HEADER = "geotool.json"
 _BLOCK_ARRAYS = "centers", "influences", "block_weights", "targets"
+_MIGRATION_ARRAYS = "senders", "receivers", "amounts"
 _STATE_ARRAYS = "gains", "steps", "sums"
-_STATE_SCALARS = ("stride", "first_stride", *State._field_defaults)
+_STATE_SCALARS = (
+    *("stride", "first_stride", "step", "phase", "iteration", "moves", "rounds", "adapt"),
+    *("settled", "keep", "finishing", "done", "balanced", "imbalance", "scatter", "movement"),
+    *("objective", "saved", "skipped", "remark"),
+)
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError),
     *(KeyError, IndexError, TypeError, ValueError, OverflowError, MemoryError),
@@ -48,7 +53,7 @@ def save_partition(part: Partition, path: Path) -> None:
     if part._rule is not None:
         arrays |= _rule_arrays(part._rule)
     if part.migration is not None:
-        for name in ("senders", "receivers", "amounts"):
+        for name in _MIGRATION_ARRAYS:
             arrays[f"migration_{name}"] = getattr(part.migration, name)
     header = {
         "kind": "partition",
@@ -101,7 +106,9 @@ def load(path: Path) -> Partition | Snapshot:
                 for member in archive.infolist()
                 if member.filename != _HEADER
             }
-        return {"partition": _partition, "checkpoint": _snapshot}[header["kind"]](header, arrays)
+        if header["kind"] == "checkpoint":
+            return _snapshot(header, arrays)
+        return _partition(header, arrays)
     except InputError as error:
         raise InputError(f"cannot read {path}: {error}") from None
     except _DAMAGE as error:
@@ -173,8 +180,8 @@ def _partition(header: dict[str, Any], arrays: Arrays) -> Partition:
     }
     migration = None
     if "migration_amounts" in arrays:
-        parts = (arrays[f"migration_{name}"] for name in ("senders", "receivers", "amounts"))
-        migration = Migration._of(*parts, totals=blocks["block_weights"].sum(axis=0))
+        senders, receivers, amounts = (arrays[f"migration_{name}"] for name in _MIGRATION_ARRAYS)
+        migration = Migration._of(senders, receivers, amounts, blocks["block_weights"].sum(axis=0))
     return Partition(
         labels=labels,
         hierarchy=hierarchy,

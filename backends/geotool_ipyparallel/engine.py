@@ -96,7 +96,7 @@ _TASKS: dict[str, Any] = {task.__name__: task for task in (load, start, call, fo
 def _completed(job: Job, mesh: Mesh, rank: int, size: int) -> Job:
     previous = job.previous
     if previous is not None and is_remote(previous.labels):
-        previous = as_previous(_fetched(previous.labels, rank, size))
+        previous = as_previous(_fetched(previous.labels, rank, size), job.options)
     return replace(job, data=mesh, weights=_fetched(job.weights, rank, size), previous=previous)
 
 

@@ -40,7 +40,7 @@ class Blocks:
 
     @property
     def overloaded(self) -> Array:
-        return (self.loads > self.limits).any(axis=1)
+        return np.asarray((self.loads > self.limits).any(axis=1))
 
     @property
     def any_point_fits(self) -> bool:

@@ -1,0 +1,65 @@
+"""The docs' examples run, their links lead somewhere, and their tables match the code."""
+
+import importlib
+import re
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import geotool
+from geotool.options import PRESETS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path):
+    script = tmp_path / "examples.py"
+    script.write_text("\n".join(examples(page)))
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "BalanceWarning" not in done.stderr
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", text).lower().replace(" ", "-") for text in headings}
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name} links to {path}"
+            assert not anchor or anchor in anchors(target), f"{page.name} links to {path}#{anchor}"
+
+
+def option_rows():
+    for option in fields(geotool.Options):
+        default, paper = option.default, getattr(PRESETS["paper"], option.name)
+        differing = "" if paper == default else f"`{paper!r}` "
+        yield f"| `{option.name}` | {option.metadata['help']} | `{default!r}` | {differing}|"
+
+
+def test_the_table_of_options_is_current():
+    table = "\n".join(option_rows())
+    assert table in (ROOT / "docs" / "algorithm.md").read_text(), f"it should read:\n{table}"
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    top, others = (ROOT / "docs" / "api.md").read_text().split("## Other modules")
+    assert sorted(re.findall(r"^\| `(\w+)", top, re.MULTILINE)) == sorted(geotool.__all__)
+    assert all(getattr(geotool, name).__doc__ for name in geotool.__all__)
+    rows = re.findall(r"^\| `([\w.]+)` \|(.*)", others, re.MULTILINE)
+    assert len(rows) == 5
+    for module, names in rows:
+        listed = re.findall(r"`(\w+)`", names)
+        assert sorted(listed) == sorted(importlib.import_module(module).__all__)
