@@ -16,6 +16,7 @@ import numpy as np
 
 import geotool
 from benchmarks.report import Target, print_table, print_targets
+from geotool.kmeans.repair.blocks import _MOST_OFFERS
 from geotool_mpi import launcher
 
 POINTS, RANKS = 2_000_000_000, 16_384
@@ -26,6 +27,16 @@ PAPER_SECONDS = 2.34
 # Assumed: 16 ranks share one 40 Gbit/s link.
 LATENCY = 5e-6
 BYTES_PER_SECOND = 5e9 / 16
+
+# The repair bounds one wave of offers, of four numbers each, and takes more waves instead.
+LARGEST_WAVE = 2 * _MOST_OFFERS * 32
+
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "the defaults": {},
+    "epsilon = 0": {"epsilon": 0.0},
+    # The worst case: with its balancing cut short, k-means leaves the repair much to move.
+    "a forced repair": {"epsilon": 0.0, "final_rounds": 1},
+}
 
 Recording = dict[str, Any]
 
@@ -59,6 +70,9 @@ def project(weak: list[Recording], full_k: Recording) -> list[Line]:
         if kind != "exchange":  # those carry the rank's own points, which do not grow
             size = round(max(size + slope * (RANKS - MEASURED_RANKS[-1]), *at_full_k))
         calls = max(len(run["calls"].get(site, ())) for run in (*weak, full_k))
+        if site.startswith("blocks.offers") and size > LARGEST_WAVE:
+            volume = sum(weak[-1]["calls"][site]) * RANKS / MEASURED_RANKS[-1]
+            calls, size = max(calls, math.ceil(volume / LARGEST_WAVE)), LARGEST_WAVE
         unpickling = max(run["unpickling"].get(site, 0.0) for run in weak)
         lines.append(Line(site, calls, sizes, size, calls * call_seconds(kind, size, unpickling)))
     return lines
@@ -94,16 +108,15 @@ def report(name: str, weak: list[Recording], full_k: Recording, per_step: float)
         ["part", "seconds"],
         [*parts.items(), ("total", sum(parts.values())), ("the paper, measured", PAPER_SECONDS)],
     )
-    growth = max(line.measured[-1] / line.measured[0] for line in lines if line.measured[0])
+    growth = max(line.measured[-1] / line.measured[0] for line in lines if all(line.measured))
     return Target(f"{name}: growth of a message for 4 times the ranks (16 if quadratic)", growth, 8)
 
 
 def main() -> None:
     geotool.partition(np.random.default_rng(0).random((10_000, 2)), 4, epsilon=0.0)
-    scenarios = {"the defaults": geotool.Options().epsilon, "epsilon = 0": 0.0}
     runs = [(ranks, POINTS // RANKS, ranks) for ranks in MEASURED_RANKS]
     runs.append((1, POINTS_AT_FULL_K, RANKS))
-    plan = [(*run, epsilon) for epsilon in scenarios.values() for run in runs]
+    plan = [(*run, options) for options in SCENARIOS.values() for run in runs]
     output = launcher.run(
         MEASURED_RANKS[-1], ["-m", "benchmarks.cost_model_ranks", json.dumps(plan)]
     )
@@ -114,7 +127,7 @@ def main() -> None:
     print_table("Work that every rank repeats", ["k", "ms per step, at most"], rows)
     growth = per_step[RANKS] / per_step[RANKS // 4]
     targets = [Target("growth of a step's work for 4 times the k (16 if quadratic)", growth, 8)]
-    for name in scenarios:
+    for name in SCENARIOS:
         *weak, full_k = (next(recordings) for _ in runs)
         targets.append(report(name, weak, full_k, per_step[RANKS]))
     print(

@@ -76,11 +76,11 @@ def _caller() -> str:
     return f"{Path(frame.f_code.co_filename).stem}.{frame.f_code.co_name}"
 
 
-def recorded_run(comm: MPI.Comm, per_rank: int, k: int, epsilon: float) -> dict[str, Any]:
+def recorded_run(comm: MPI.Comm, per_rank: int, k: int, options: dict[str, Any]) -> dict[str, Any]:
     points = np.random.default_rng(comm.rank).random((per_rank, 2))
     recorder = Recorder(MpiCommunicator(comm))
     start = time.process_time()
-    part = geotool.partition(points, k, epsilon=epsilon, backend=recorder, threads=1)
+    part = geotool.partition(points, k, backend=recorder, threads=1, **options)
     computing = time.process_time() - start - recorder.cpu_seconds
     everyones = comm.allgather(recorder.calls)
     return {
@@ -94,14 +94,14 @@ def recorded_run(comm: MPI.Comm, per_rank: int, k: int, epsilon: float) -> dict[
     }
 
 
-def main(plan: list[tuple[int, int, int, float]]) -> None:
+def main(plan: list[tuple[int, int, int, dict[str, Any]]]) -> None:
     world, results = MPI.COMM_WORLD, []
     everyone = MpiCommunicator(world)
-    recorded_run(world, 2000, 4, 0.0)  # loads the kernels
-    for ranks, per_rank, k, epsilon in plan:
+    recorded_run(world, 2000, 4, plan[-1][-1])  # loads the kernels
+    for ranks, per_rank, k, options in plan:
         comm = world.Split(world.rank < ranks)
         if world.rank < ranks:
-            results.append(recorded_run(comm, per_rank, k, epsilon))
+            results.append(recorded_run(comm, per_rank, k, options))
         everyone.gather(None)  # the others nap here; in MPI's barrier they would spin
     if world.rank == 0:
         print(json.dumps(results))
