@@ -18,7 +18,7 @@ from geotool.threads import even_ranges, on_threads, useful_threads
 BIN_SHIFT = 16
 BINS = 1 << (32 - BIN_SHIFT)
 _BUCKET_SIZE = 32_768
-_MOST_BUCKETS = 256  # writing to more places at once overruns the processor's address cache
+MOST_BUCKETS = 256  # writing to more places at once overruns the processor's address cache
 _DIGIT_BITS = 12
 _SHORT_RUN = 48
 _HALF = np.uint64(32)
@@ -66,7 +66,7 @@ def _bucketed(words: Array, counts: Ints) -> tuple[Array, Ints]:
     if n <= 4 * _BUCKET_SIZE:
         return words.astype(np.uint64) << _HALF | np.arange(n, dtype=np.uint64), np.array([0, n])
     bin_sizes = counts.sum(axis=0)
-    size = max(_BUCKET_SIZE, n // _MOST_BUCKETS)
+    size = max(_BUCKET_SIZE, n // MOST_BUCKETS)
     bucket_of_bin = ((np.cumsum(bin_sizes) - bin_sizes) // size).astype(np.uint16)
     sizes = np.array([np.bincount(bucket_of_bin, row) for row in counts], np.int64)
     edges = np.concatenate([[0], np.cumsum(sizes.sum(axis=0))])

@@ -6,6 +6,7 @@ import numpy as np
 
 from geotool.arrays import Floats
 from geotool.kmeans import balancing
+from geotool.kmeans.lanes import WIDTH
 from geotool.kmeans.layout import largest_stride
 from geotool.kmeans.pyramid import Pyramid
 from geotool.kmeans.rule import Rule
@@ -15,6 +16,8 @@ from geotool.options import Options
 
 # Balancing a sample to the end would chase its noise.
 _ROUNDS_ON_A_SAMPLE = 8
+# Above this many points a block, a sample finer than the tiles costs more to make than it saves.
+_DENSE_SAMPLE = 4096
 
 
 class _Aims(NamedTuple):
@@ -156,6 +159,9 @@ class Iteration:
 
     def _grown(self, state: State, growth: int) -> State:
         stride = max(state.stride // growth, 1)
+        is_dense = self._problem.n // stride > _DENSE_SAMPLE * len(state.centers)
+        if is_dense and stride < WIDTH and not moves_allowed(state._replace(stride=stride)):
+            stride = 1
         return state._replace(stride=stride, moves=0, rounds=0, settled=False)
 
     def _round(self, state: State) -> State:

@@ -9,7 +9,7 @@ from geotool.kmeans.curve import sort_along
 from geotool.kmeans.frame import Frame
 from geotool.kmeans.hilbert import curve_through
 from geotool.kmeans.lanes import prefetch
-from geotool.kmeans.splitters import destinations
+from geotool.kmeans.splitters import route
 from geotool.kmeans.tiles import empty_rows, pad
 from geotool.threads import over_ranges, useful_threads
 
@@ -45,9 +45,7 @@ class Layout:
             stride = largest_stride(n)
             starts = n * np.arange(comm.size) // comm.size // stride * stride
             self.first = int(starts[comm.rank])
-            self._slots = destinations(curve, points, starts[1:], comm, threads)
-            self._sent = np.zeros(comm.size, np.int64)
-            _slots_by_rank(self._slots, self._sent, np.zeros(comm.size, np.int64))
+            self._slots, self._sent = route(curve, points, starts[1:], comm, threads)
             points = self._send(points)
         self.count = len(points)
         self._threads = useful_threads(self.count, threads)
@@ -73,16 +71,19 @@ class Layout:
         if self._comm.size == 1:
             return received
         returned, _ = self._comm.exchange(received, self._received)
-        return np.take(returned, self._slots, mode="clip")
+        own = np.empty(len(self._slots), np.int32)
+        _take(returned, self._slots, own)
+        return own
 
     def differences(self, labels: Labels, others: Labels) -> Ints:
         """Return the indices of the caller's points on which two labellings of the curve differ."""
-        differ = labels[: self.count] != others[: self.count]
+        compared = 0 if labels is others else self.count
+        differ = labels[:compared] != others[:compared]
         if self._comm.size == 1:
             return np.sort(self._order[np.flatnonzero(differ)])
         if not self._comm.max(np.array([differ.any()], np.int64))[0]:
             return np.empty(0, np.int64)
-        return np.flatnonzero(self.to_input(differ.astype(np.int32)))
+        return np.flatnonzero(self.to_input((labels != others).astype(np.int32)))
 
     def input_indices(self, first_input: int, places: slice) -> Ints:
         """Return the global input indices of some points of this rank's stretch."""
@@ -92,7 +93,7 @@ class Layout:
         return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
 
     def _send(self, values: Array) -> Array:
-        # Rows arrive in global input order, so their places break ties as their indices would.
+        # Points with equal keys arrive in input order, so places break ties as indices would.
         outgoing = np.empty(values.shape, values.dtype)
         _place_rows(read_only(values), self._slots, outgoing)
         incoming, self._received = self._comm.exchange(outgoing, self._sent)
@@ -107,19 +108,6 @@ class Layout:
             self._threads,
         )
         return pad(rows, self.count)
-
-
-@lean_kernel
-def _slots_by_rank(ranks: Array, counts: Ints, cursors: Ints) -> None:
-    """Count the points for each rank, and overwrite their ranks with their places when sent."""
-    for rank in ranks:
-        counts[rank] += 1
-    for rank in range(1, len(counts)):
-        cursors[rank] = cursors[rank - 1] + counts[rank - 1]
-    for point in range(len(ranks)):
-        rank = ranks[point]
-        ranks[point] = cursors[rank]
-        cursors[rank] += 1
 
 
 # A loop over two or three columns costs more than the copying, so both kernels spell them out.
@@ -150,3 +138,9 @@ def _gather_rows(values: Floats, order: Ints, start: int, stop: int, rows: Float
 def _scatter(labels: Labels, order: Ints, scattered: Labels) -> None:
     for place in range(len(order)):
         scattered[np.uint64(order[place])] = labels[place]
+
+
+@lean_kernel
+def _take(labels: Labels, slots: Array, taken: Labels) -> None:
+    for point in range(len(slots)):
+        taken[point] = labels[np.uint32(slots[point])]

@@ -10,34 +10,50 @@ import numpy as np
 from geotool.arrays import Array, Floats, Ints
 from geotool.communicator import Communicator
 from geotool.jit import lean_kernel
-from geotool.kmeans.curve import BIN_SHIFT, first_words, whole_keys
+from geotool.kmeans.curve import BIN_SHIFT, MOST_BUCKETS, first_words, whole_keys
 from geotool.kmeans.hilbert import Curve
 from geotool.threads import useful_threads
 
 _UNDECIDED = -1
 
 
-def destinations(
+def route(
     curve: Curve, points: Floats, starts: Ints, comm: Communicator, threads: int
-) -> Array:
-    """Return each point's rank, given the curve positions where ranks 1, 2, ... start."""
-    words, counts = first_words(curve, points, useful_threads(len(points), threads))
-    bin_sizes = comm.sum(counts.sum(axis=0))
-    bin_ends = np.cumsum(bin_sizes)
-    split_bins = np.searchsorted(bin_ends, starts, side="right")
-    rank_of_bin = np.searchsorted(starts, bin_ends - bin_sizes, side="right").astype(np.int32)
-    rank_of_bin[split_bins] = _UNDECIDED
+) -> tuple[Array, Ints]:
+    """Return each point's place among those sent, and how many go to each rank.
 
-    undecided = np.empty(counts[:, rank_of_bin == _UNDECIDED].sum(), np.int64)
-    _look_up_ranks(words, rank_of_bin, undecided)
-    ranks = words.view(np.int32)
+    `starts` are the curve positions where ranks 1, 2, ... begin. A rank's points are sent in
+    buckets along the curve, so that its own sort then works within the cache.
+    """
+    words, by_thread = first_words(curve, points, useful_threads(len(points), threads))
+    own_sizes = by_thread.sum(axis=0)
+    sizes = comm.sum(own_sizes)
+    ends = np.cumsum(sizes)
+    split_bins = np.searchsorted(ends, starts, side="right")
+    is_whole = np.ones(len(sizes), bool)
+    is_whole[split_bins] = False
+    rank_of_bin = np.searchsorted(starts, ends - sizes, side="right")
+    # Rank and bucket both rise along the curve, so their sum numbers the pairs in order.
+    bucket_of_bin = (ends - sizes) * MOST_BUCKETS // (ends[-1] + 1)
+    parcel_of_bin = np.where(is_whole, rank_of_bin + bucket_of_bin, _UNDECIDED).astype(np.int32)
 
+    undecided = np.empty(own_sizes[~is_whole].sum(), np.int64)
+    _look_up_parcels(words, parcel_of_bin, undecided)
     keys = whole_keys(curve, points[undecided])
     order = np.argsort(keys, kind="stable")
-    decided_before = np.cumsum(np.where(rank_of_bin == _UNDECIDED, 0, bin_sizes))[split_bins]
-    cuts = _cuts(keys[order], split_bins, starts - decided_before, comm)
-    ranks[undecided[order]] = np.searchsorted(cuts, np.arange(len(order)), side="right")
-    return ranks
+    keys, undecided = keys[order], undecided[order]
+    cuts = _cuts(keys, split_bins, starts - np.cumsum(sizes * is_whole)[split_bins], comm)
+    ranks = np.searchsorted(cuts, np.arange(len(keys)), side="right")
+    parcels = words.view(np.int32)
+    parcels[undecided] = ranks + bucket_of_bin[keys >> np.uint64(32 + BIN_SHIFT)]
+
+    def tally(of_bins: Array, of_undecided: Array, length: int) -> Ints:
+        whole = np.bincount(of_bins[is_whole], own_sizes[is_whole], length).astype(np.int64)
+        return whole + np.bincount(of_undecided, minlength=length)
+
+    parcel_sizes = tally(parcel_of_bin, parcels[undecided], comm.size + MOST_BUCKETS)
+    _number_by_parcel(parcels, np.cumsum(parcel_sizes) - parcel_sizes)
+    return parcels, tally(rank_of_bin, ranks, comm.size)
 
 
 def _cuts(keys: Array, bins: Ints, wanted: Ints, comm: Communicator) -> Ints:
@@ -58,12 +74,21 @@ def _cuts(keys: Array, bins: Ints, wanted: Ints, comm: Communicator) -> Ints:
 
 
 @lean_kernel
-def _look_up_ranks(words: Array, rank_of_bin: Array, undecided: Ints) -> None:
-    """Overwrite each word with its bin's rank, and list the points whose bin is split."""
+def _look_up_parcels(words: Array, parcel_of_bin: Array, undecided: Ints) -> None:
+    """Overwrite each word with its bin's parcel, and list the points whose bin is split."""
     listed = 0
     for point in range(len(words)):
-        rank = rank_of_bin[words[point] >> BIN_SHIFT]
-        words[point] = rank
-        if rank == _UNDECIDED:
+        parcel = parcel_of_bin[words[point] >> BIN_SHIFT]
+        words[point] = parcel
+        if parcel == _UNDECIDED:
             undecided[listed] = point
             listed += 1
+
+
+@lean_kernel
+def _number_by_parcel(parcels: Array, cursors: Ints) -> None:
+    """Overwrite each point's parcel with its place when the parcels are laid end to end."""
+    for point in range(len(parcels)):
+        parcel = np.uint32(parcels[point])
+        parcels[point] = cursors[parcel]
+        cursors[parcel] += 1
