@@ -17,6 +17,7 @@ import numpy as np
 
 import geotool
 import geotool_ipyparallel
+from benchmarks.clouds import CLOUDS, cloud
 from benchmarks.report import Target, geometric_mean, print_table, print_targets, timed
 from benchmarks.zoltan import ZoltanPeer
 from geotool.arrays import Floats
@@ -24,7 +25,6 @@ from geotool_mpi import launcher
 
 N = 10_000_000
 REPEATS = 3
-CLOUDS = ("uniform2d", "graded2d", "uniform3d")
 
 
 class Measure(NamedTuple):
@@ -32,15 +32,6 @@ class Measure(NamedTuple):
     peak: int
     imbalance: float
     timings: dict[str, float]
-
-
-def cloud(name: str, n: int = N) -> Floats:
-    """Return points in random order. Graded spacing grows a hundredfold from middle to rim."""
-    rng = np.random.default_rng(0)
-    if name == "graded2d":
-        places = 100 ** rng.random(n) * np.exp(2j * np.pi * rng.random(n))
-        return np.column_stack([places.real, places.imag])
-    return rng.random((n, 3 if name == "uniform3d" else 2))
 
 
 @contextmanager
@@ -58,7 +49,7 @@ def on_ranks(ranks: int, path: Path, dim: int, k: int) -> Measure:
 
 
 def scaling() -> list[Target]:
-    points = cloud("uniform2d")
+    points = cloud("uniform2d", N)
     with stored(points) as path, ZoltanPeer(points) as peer:
         runs = [
             (on_ranks(1, path, 2, 64), on_ranks(2, path, 2, 64), peer.run("multijagged", 64)[0])
@@ -79,7 +70,7 @@ def scaling() -> list[Target]:
 
 
 def memory() -> list[Target]:
-    with stored(cloud("uniform2d")) as path:
+    with stored(cloud("uniform2d", N)) as path:
         peaks = {ranks: on_ranks(ranks, path, 2, 64).peak for ranks in (1, 2, 4)}
     print_table(
         "10M uniform 2D points, k = 64: peak memory of the fullest rank, its input included",
@@ -121,7 +112,7 @@ def own_uniform_points(rank: int, size: int) -> Floats:
 def peers(names: tuple[str, ...] = CLOUDS) -> list[Target]:
     rows = []
     for name in names:
-        points = cloud(name)
+        points = cloud(name, N)
         with stored(points) as path, ZoltanPeer(points) as peer:
             for k in (64, 1024):
                 runs = [

@@ -49,7 +49,7 @@ class MpiCommunicator(Communicator):
         if comm.is_inter:
             raise InputError("an intercommunicator cannot partition; merge it with `comm.Merge()`")
         self.rank, self.size = comm.rank, comm.size
-        self._team = Team.of(comm)
+        self._team = Team.of(cast(MPI.Intracomm, comm))
         self._comm, self._wait = self._team.comm, self._team.wait.for_data
         self._message_bytes = message_bytes
         self.threads = max(1, min(int(self._team.cores), available_threads()))

@@ -41,7 +41,7 @@ class Operation(IntEnum):
 class Team:
     """geotool's private copy of a communicator, which the caller's messages cannot reach."""
 
-    def __init__(self, comm: MPI.Comm) -> None:
+    def __init__(self, comm: MPI.Intracomm) -> None:
         self.wait = Waiter()
         self.comm, request = comm.Idup()
         self.wait.for_ranks(request)
@@ -51,7 +51,7 @@ class Team:
         self._agreed: BaseException | None = None
 
     @staticmethod
-    def of(comm: MPI.Comm) -> "Team":
+    def of(comm: MPI.Intracomm) -> "Team":
         """Return the team of `comm`. The first call is collective; freeing `comm` frees it."""
         team = comm.Get_attr(_team_key())
         if not isinstance(team, Team):
