@@ -20,6 +20,8 @@ from geotool.view.timeline import Timeline
 BLUE, ORANGE, GREY = "#3b8bdc", "#e8763a", "#8a8f98"  # each shows on white and on black
 _FLOOR = 1e-4  # where a logarithmic axis draws zero
 _MOST_BARS = 128
+# Not every step has these, or has them yet; their reading is the latest that there is.
+_LATEST_KNOWN = ("movement", "edge_cut", "total_comm_volume")
 
 Series = dict[str, dict[str, Floats]]
 
@@ -42,7 +44,7 @@ PANELS = (
     Panel("total_comm_volume", "Comm. volume", "The values sent in one halo exchange."),
     Panel("objective", "Objective", "The mean squared distance to the centers, as a share of its "
           "first value.", True),
-    Panel("movement", "Center movement", "The longest move of a center, as a share of "
+    Panel("movement", "Movement", "The longest move of a center, as a share of "
           "tolerance_scale.", True, True),
     Panel("influences", "Influences", "The least and the greatest influence.", False, True),
     Panel("saved", "Work saved", "The share of distances that pruning did not compute.", True),
@@ -91,7 +93,7 @@ def _curve_numbers(
     if panel.name == "influences":
         reading = f"{now['least_influence'][position]:.2g} to {now[name][position]:.2g}"
     else:
-        known = now[name][: position + 1] if name == "movement" else now[name][[position]]
+        known = now[name][: position + 1] if name in _LATEST_KNOWN else now[name][[position]]
         reading = _reading(known[np.isfinite(known)][-1:], panel.percent)
     x_range = (start, start + 1.02 * (end - start))
     ticks = _round_ticks(*y_range) if panel.logarithmic else None

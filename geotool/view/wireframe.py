@@ -1,4 +1,4 @@
-"""Chooses the edges worth drawing: those in view that are long enough to tell apart."""
+"""Chooses the edges worth drawing: those in view, where the cells are large enough to make out."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ from geotool.arrays import Floats, Ints
 from geotool.view.camera import Camera
 
 _MOST_EDGES = 120_000
-_FAINTEST, _FULL = 2.5, 14.0  # lengths in pixels
+_FAINTEST, _FULL = 3.0, 12.0  # cell sizes in pixels
+_SMOOTHINGS = 8
 
 
 class Wires(NamedTuple):
@@ -24,25 +25,39 @@ class Wireframe:
     """Remembers its last choice, which holds from step to step until the camera moves."""
 
     def __init__(self) -> None:
-        self._last: tuple[Any, Any, Any, Any] = (None, None, None, None)
+        self._sized: tuple[Any, Any, Any] = (None, None, None)
+        self._chosen: tuple[Any, Any] = (None, None)
 
     def seen(self, points: Floats, edges: Ints, camera: Camera) -> Wires:
         """Return those of `edges` (e, 2) between `points` (m, 3) that `camera` can make out."""
-        last_points, last_edges, last_camera, wires = self._last
-        if points is not last_points or edges is not last_edges or camera is not last_camera:
-            wires = _choose(points, edges, camera)
-            self._last = points, edges, camera, wires
-        return wires
+        if points is not self._sized[0] or edges is not self._sized[1]:
+            self._sized, self._chosen = (points, edges, _cell_sizes(points, edges)), (None, None)
+        if camera is not self._chosen[0]:
+            self._chosen = camera, _choose(*self._sized, camera)
+        return self._chosen[1]
 
 
-def _choose(points: Floats, edges: Ints, camera: Camera) -> Wires:
+def _cell_sizes(points: Floats, edges: Ints) -> Floats:
+    """Return the typical length around each edge; going by its own would leave only scratches."""
+    tails, heads = np.ascontiguousarray(edges.T)
+    lengths = np.linalg.norm(points[tails] - points[heads], axis=1)
+    logs = np.log(np.maximum(lengths, 1e-12 * lengths.max(initial=0) or 1.0))
+    degrees = np.maximum(np.bincount(edges.ravel(), minlength=len(points)), 1)
+    for _ in range(_SMOOTHINGS):
+        sums = np.bincount(tails, logs, len(points)) + np.bincount(heads, logs, len(points))
+        means = sums / degrees
+        logs = (means[tails] + means[heads]) / 2
+    return np.exp(logs)
+
+
+def _choose(points: Floats, edges: Ints, sizes: Floats, camera: Camera) -> Wires:
     x, y, _ = camera.project(points).T
     (tails, heads), (width, height) = edges.T, camera.size
     outside = np.packbits([x < 0, x > width, y < 0, y > height], axis=0)[0]
-    lengths = np.sqrt((x[tails] - x[heads]) ** 2 + (y[tails] - y[heads]) ** 2)
-    shown = np.flatnonzero((lengths > _FAINTEST) & (outside[tails] & outside[heads] == 0))
+    sizes = sizes / camera.pixel
+    shown = np.flatnonzero((sizes > _FAINTEST) & (outside[tails] & outside[heads] == 0))
     if len(shown) > _MOST_EDGES:
-        shown = shown[np.argpartition(lengths[shown], -_MOST_EDGES)[-_MOST_EDGES:]]
+        shown = shown[np.argpartition(sizes[shown], -_MOST_EDGES)[-_MOST_EDGES:]]
     rows = edges[shown].ravel()
-    strength = np.minimum((lengths[shown] - _FAINTEST) / _FULL, 1)
+    strength = np.minimum((sizes[shown] - _FAINTEST) / (_FULL - _FAINTEST), 1)
     return Wires(points[rows], np.arange(len(rows)).reshape(-1, 2), rows, np.repeat(strength, 2))

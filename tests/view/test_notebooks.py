@@ -36,4 +36,5 @@ def test_it_runs_without_errors_or_warnings(path, tmp_path, monkeypatch):
     complaints = [output.text for output in outputs if output.get("name") == "stderr"]
     assert not [text for text in complaints if "warning" in text.lower() or "Traceback" in text]
     widgets = [state.get("status", {}) for state in client.widget_state.values()]
+    assert any(widgets) or path != NOTEBOOKS[0]
     assert not [status["error"] for status in widgets if status.get("error")]

@@ -1,0 +1,36 @@
+"""Films the explorer in JupyterLab for explorer.gif: python docs/images/record.py"""
+
+import io
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+from benchmarks.lab import open_lab
+from geotool.view.picture import Picture, write_gif
+
+OPEN = """import geotool, numpy as np
+mesh = geotool.examples.airfoil(8000)
+last = len(geotool.partition(mesh, 16).history)
+steps = iter(np.unique((np.linspace(0.1, 1, 22) ** 1.8 * last).astype(int)))
+explorer = geotool.explore(mesh, 16, height=380)
+explorer.aim(zoom=1.2)
+explorer"""
+NEXT = """step = explorer.goto(next(steps)).step
+explorer.history()  # measures every step, so that the next call sends complete curves
+print(explorer.goto(step).step, explorer.done)"""
+
+pictures, done = [], "False"
+with (
+    tempfile.TemporaryDirectory() as folder,
+    open_lab(Path(folder), height=1100) as lab,
+    lab.notebook(OPEN, NEXT) as notebook,
+):
+    notebook.run(0)
+    while done == "False":
+        step, done = notebook.run(1).split()
+        notebook.wait_until(f"canvas.dataset.step === '{step}'")
+        notebook.page.wait_for_timeout(300)  # the curves follow a moment later
+        notebook.settle()
+        pictures.append(Picture(Image.open(io.BytesIO(notebook.root.screenshot())).convert("RGB")))
+write_gif(Path(__file__).with_name("explorer.gif"), pictures, fps=4)
