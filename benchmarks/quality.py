@@ -76,6 +76,7 @@ def uniform_3d_target() -> Target:
     from benchmarks.zoltan import ZoltanPeer
 
     mesh = geotool.examples.delaunay(250_000, dim=3)
+    assert mesh.points is not None
     with ZoltanPeer(mesh.points) as peer:
         theirs = peer.run("multijagged", 64, ranks=2)[1]
     cuts = [

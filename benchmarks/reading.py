@@ -35,6 +35,7 @@ def prepare(folder: Path, n: int, shuffled: bool) -> Path:
     path = folder / f"{'shuffled' if shuffled else 'airfoil'}-{n}.graph"
     if not path.exists():
         mesh = geotool.examples.airfoil(n)
+        assert mesh.points is not None and mesh.cells is not None
         points, triangles = mesh.points, mesh.cells.nodes.reshape(-1, 3)
         if shuffled:
             rng = np.random.default_rng(0)

@@ -20,6 +20,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import Delaunay
 
 import geotool
+from benchmarks.clouds import cloud
 from benchmarks.report import (
     Target,
     best_of,
@@ -140,10 +141,7 @@ def generated(seeds: int) -> list[Target]:
 
 
 def graded_delaunay(n: int) -> Mesh:
-    """Triangulate random points whose spacing grows a hundredfold from the middle to the rim."""
-    rng = np.random.default_rng(0)
-    places = 100 ** rng.random(n) * np.exp(2j * np.pi * rng.random(n))
-    points = np.column_stack([places.real, places.imag])
+    points = cloud("graded2d", n)
     return Mesh(points, cells=Delaunay(points).simplices)
 
 

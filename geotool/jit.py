@@ -11,6 +11,8 @@ from numba.core import event
 
 Kernel = Callable[..., Any]
 
+_njit: Any = numba.njit  # its stubs lack the flags that are used here
+
 
 def kernel(function: Kernel) -> Kernel:
     """Compile `function` on first use. It releases the GIL, so threads can share the work."""
@@ -24,7 +26,7 @@ def lean_kernel(function: Kernel) -> Kernel:
 
 def inlined(function: Kernel) -> Kernel:
     """Compile a small helper that allocates nothing into the kernels that call it."""
-    return numba.njit(
+    return _njit(
         function,
         error_model="numpy",
         forceinline=True,
@@ -36,7 +38,7 @@ def inlined(function: Kernel) -> Kernel:
 
 def _compile(function: Kernel, **flags: bool) -> Kernel:
     flags.setdefault("_nrt", True)  # numba would otherwise inherit the caller's setting
-    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)
+    compiled = _njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)
     # With no writable folder at all, numba refuses to cache; the kernel then compiles each time.
     with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()

@@ -73,7 +73,7 @@ class Finisher:
     def _repair(self, state: State) -> Finish:
         pyramid = self._pyramid
         labels = pyramid.labels(state)
-        is_current = state.finishing == 1 and state.phase == "balance"
+        is_current = state.finishing == 1 and state.phase == "balance" and state.rounds > 0
         sums = state.sums if is_current else pyramid.sums(labels, pyramid.problem.k)
         if self.keeps_promise(state, sums):
             return Finish(labels, sums, "Every block is within its limit; nothing needs repair.")

@@ -42,6 +42,7 @@ class Iteration:
         self._pyramid = pyramid
         self._problem = pyramid.problem
         self._previous = previous
+        self._is_one_spot = np.array_equal(*self._problem.frame)
         self._aims: dict[object, _Aims] = {}
 
     def start(self, options: Options, parents: tuple[Stage, ...] = ()) -> State:
@@ -69,6 +70,8 @@ class Iteration:
         if state.keep:
             return None
         options = state.options
+        if self._is_one_spot:  # every distance ties, and only repair can part the points
+            return None if state.stage == self._problem.last_stage else self._next_stage(state)
         may_move = not state.settled and state.moves < moves_allowed(state)
         if state.phase == "move" and state.stride > 1 and not may_move:
             return self._round(self._grown(state, options.sample_growth))
@@ -84,8 +87,7 @@ class Iteration:
             growth = state.stride if state.balanced else options.sample_growth
             return self._round(self._grown(state, growth))
         if state.stage < self._problem.last_stage:
-            begun = self.start(options, state.stages)
-            return begun._replace(step=state.step + 1, iteration=state.iteration)
+            return self._next_stage(state)
         return None
 
     def measured(self, state: State, **changes: object) -> State:
@@ -156,6 +158,10 @@ class Iteration:
                 centers = means if left_behind else stage.centers
                 return state._replace(centers=centers, influences=stage.influences)
         return state._replace(centers=self.means(state.centers, sums))
+
+    def _next_stage(self, state: State) -> State:
+        begun = self.start(state.options, state.stages)
+        return begun._replace(step=state.step + 1, iteration=state.iteration)
 
     def _grown(self, state: State, growth: int) -> State:
         stride = max(state.stride // growth, 1)

@@ -88,7 +88,8 @@ _define_operator(operator.le, _mask, lambda builder, a, b: builder.fcmp_ordered(
 _define_operator(operator.eq, _mask, lambda builder, a, b: builder.fcmp_ordered("==", a, b))
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, of: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, values: Any, of: Any) -> Any:
+    array, offset = values[:2]
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), of.as_pointer())
 
@@ -99,7 +100,7 @@ def load(typing: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.VectorType(_INT32, WIDTH) if array.dtype == types.int32 else _VECTOR
-        vector = builder.load(_address(context, builder, array, *values, kind), align=4)
+        vector = builder.load(_address(context, builder, array, values, kind), align=4)
         return vector if kind is _VECTOR else builder.sitofp(vector, _VECTOR)
 
     return _lanes(array, types.intp), generate
@@ -110,10 +111,10 @@ def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
     """Write to flat position `offset` of a C-contiguous float64 or int32 array."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        target, position, vector = values
+        vector = values[2]
         if array.dtype == types.int32:
             vector = builder.fptosi(vector, ir.VectorType(_INT32, WIDTH))
-        address = _address(context, builder, array, target, position, vector.type)
+        address = _address(context, builder, array, values, vector.type)
         builder.store(vector, address, align=4)
 
     return types.void(array, types.intp, lanes), generate
@@ -124,7 +125,7 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Start fetching flat position `offset` of a C-contiguous array into the cache."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, *values, ir.IntType(8))
+        address = _address(context, builder, array, values, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
         call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(call, [address, _INT32(0), _INT32(3), _INT32(1)])  # read, keep, data

@@ -132,7 +132,7 @@ class Program:
         following = None if state.finishing else self._iteration.step(state)
         if following is not None:
             return following
-        state = state._replace(finishing=state.finishing + 1)
+        state = state._replace(finishing=state.finishing + 1, stride=1)
         finish = self._finisher.finish(state)
         return self._iteration.judged(
             state,

@@ -31,11 +31,9 @@ def steered(
     if not by_hand and options == state.options:
         return state
     balanced = bool((state.sums[:, problem.dim : problem.dim + m] <= limits).all())
-    state = state._replace(options=options, balanced=balanced)
+    state = state._replace(options=options, balanced=balanced, rounds=0)  # so, measure anew
     if state.finishing or state.keep:
-        state = state._replace(
-            phase="balance", finishing=0, done=False, keep=False, rounds=0, adapt=False
-        )
+        state = state._replace(phase="balance", finishing=0, done=False, keep=False, adapt=False)
     if not by_hand:
         return state
     if centers is not None:
@@ -46,9 +44,7 @@ def steered(
         state = state._replace(influences=checked.reshape(k, m))
     gains, steps = fresh_gains(k, m)
     moves = min(state.moves, moves_allowed(state) - options.max_moves)  # time to react
-    return state._replace(
-        gains=gains, steps=steps, moves=moves, rounds=0, adapt=False, settled=False
-    )
+    return state._replace(gains=gains, steps=steps, moves=moves, adapt=False, settled=False)
 
 
 def _checked(values: Any, name: str, shape: tuple[int, ...], low: float, high: float) -> Floats:

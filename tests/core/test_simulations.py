@@ -58,6 +58,14 @@ def test_changed_weights_migrate_little_and_are_reported(k, bare):
     assert np.array_equal(np.flatnonzero(new.predict(POINTS) != new.labels), new.moved)
 
 
+def test_inertia_changed_after_the_last_round_still_ends_balanced():
+    old = geotool.partition(POINTS, 12, weights=front(0.3))
+    run = geotool.Run(POINTS, 12, weights=front(0.4), previous=old, inertia=0)
+    run.rewind(list(run)[-2])
+    run.update(inertia=5)
+    assert_promise(run.result().labels, 12, weights=front(0.4))
+
+
 def test_inertia_trades_migration_against_compactness():
     old = geotool.partition(POINTS, 24, weights=front(0.3))
     loose, tight = (
