@@ -28,7 +28,6 @@ def partition_by(
     *,
     weights: Any,
     targets: Any,
-    backend: Any,
     previous: Any,
     preset: str | None,
     threads: int | None,
@@ -42,7 +41,6 @@ def partition_by(
     start = perf_counter()
     job = Job(data, hierarchy, options, weights, targets, None, threads)
     for unsupported, what in (
-        (backend != "numba", "another backend than 'numba'"),
         (previous is not None, "a previous partition"),
         (len(hierarchy) > 1, "a hierarchy"),
     ):

@@ -4,6 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from geotool.backend import resolve
+from geotool.communicator import together
 from geotool.errors import InputError
 from geotool.options import DEFAULTS
 from geotool.result import Partition, warn_unless_balanced
@@ -74,14 +76,17 @@ def partition(
         If heavy points, or several weights, kept a block from meeting its limit.
     """
     arguments: dict[str, Any] = {
-        **{"weights": weights, "targets": targets, "backend": backend, "previous": previous},
+        **{"weights": weights, "targets": targets, "previous": previous},
         **{"preset": preset, "threads": threads},
         **{"epsilon": epsilon, "refine": refine, "seed": seed, **tuning},
     }
-    if method == "kmeans":
+    with together(resolve(backend).communicator()):
         if "resume" in tuning:
             raise InputError("partition() always starts afresh; use Run(..., resume=...).result()")
-        with Run(data, k, progress=progress, **arguments) as run:
+        if method != "kmeans" and backend != "numba":
+            raise InputError(f"another backend than 'numba' needs method 'kmeans'; got {method!r}")
+    if method == "kmeans":
+        with Run(data, k, backend=backend, progress=progress, **arguments) as run:
             result = run._finish()
     else:
         from geotool.other_methods import partition_by

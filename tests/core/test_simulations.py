@@ -114,7 +114,7 @@ def test_new_points_and_new_blocks_need_no_previous_label():
 def test_pruning_is_exact_under_inertia(points, k, inertia):
     k = min(k, len(points))
     homes = geotool.partition(points[:, ::-1] ** 2, k).labels
-    snapshot = geotool.Run(points, k, previous=homes, inertia=inertia).step()
+    snapshot = geotool.Run(points, k, previous=homes, inertia=inertia).snapshot
     distances = squared_distances(points, snapshot) * (1 / snapshot.influences**2)
     distances[np.arange(len(points)), homes] *= (1 + inertia) ** -2
     assert np.array_equal(snapshot.labels, distances.argmin(axis=1))
