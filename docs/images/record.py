@@ -30,7 +30,7 @@ with (
     while done == "False":
         step, done = notebook.run(1).split()
         notebook.wait_until(f"canvas.dataset.step === '{step}'")
-        notebook.page.wait_for_timeout(300)  # the curves follow a moment later
+        notebook.page.wait_for_timeout(500)  # the curves follow a moment later
         notebook.settle()
         pictures.append(Picture(Image.open(io.BytesIO(notebook.root.screenshot())).convert("RGB")))
 write_gif(Path(__file__).with_name("explorer.gif"), pictures, fps=4)

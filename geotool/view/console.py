@@ -33,6 +33,7 @@ class Console:
         self.actions: deque[Callable[[], object]] = deque()
         self.is_smooth = False
         self._frames, self._curves_at = 0, 0.0
+        self._drawn: tuple[object, object] = (None, None)
         self._smooth_seconds = 3e-6 * len(desk.projector.scene.subject.points)
         form = {
             "parameters": status.parameter_fields(desk.timeline),
@@ -45,8 +46,12 @@ class Console:
         self._resize(self.remembered["width"], desk.size[1], self.remembered["density"])
 
     def draw(self, smooth: bool = False) -> None:
-        """Send the picture, the status and the curves together."""
+        """Send the status and the curves, and with them the picture if it has changed."""
         scene, start = self.desk.projector.scene, time.perf_counter()
+        is_same = self._drawn[0] is scene.layers and self._drawn[1] is scene.camera
+        if is_same and (self.is_smooth or not smooth):
+            self.tell()
+            return
         self.is_smooth = smooth or self._smooth_seconds < _QUICK_SECONDS
         sharpness = 2 if self.is_smooth and 2 * max(scene.camera.size) <= 1.5 * _LARGEST_SIDE else 1
         image = scene.image(sharpness)
@@ -56,7 +61,7 @@ class Console:
             self._smooth_seconds = time.perf_counter() - start
         data = io.BytesIO()
         image.save(data, "jpeg", quality=92 if self.is_smooth else 85, subsampling=0)
-        self._frames += 1
+        self._frames, self._drawn = self._frames + 1, (scene.layers, scene.camera)
         with self.widget.hold_sync():
             self.widget.frame = data.getvalue()
             self.tell()

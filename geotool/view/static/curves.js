@@ -33,7 +33,7 @@ function curvesPanel(model) {
   }
 
   // Eight plots take the browser longer than a frame does, so they follow at their own pace.
-  const redraw = throttled(draw, 250);
+  const redraw = throttled(draw, 400);
   function update() {
     for (const { name, reading } of panels) reading.textContent = model.get("curves")[name]?.reading;
     redraw();
