@@ -16,7 +16,7 @@ def main() -> None:
         flat, nested = geotool.partition(mesh, 64), geotool.partition(mesh, (4, 16))
         assert nested.balanced
         # Flat blocks are numbered along the curve of their seeds; try that of their centers too.
-        by_centers = np.argsort(curve_order(flat.centers, threads=1))[flat.labels]
+        by_centers = np.argsort(curve_order(flat.centers, threads=1, aligned=True))[flat.labels]
         ours, *theirs = (
             [
                 level.edge_cut

@@ -13,7 +13,7 @@ def hilbert(
 ) -> Labels:
     """Give each block a run of consecutive points along the curve."""
     n, k = len(mesh), len(shares)
-    order = curve_order(coordinates(mesh), threads)
+    order = curve_order(coordinates(mesh), threads, aligned=True)
     wanted = np.cumsum(shares[:-1])
     if weights is None:
         cuts = np.rint(wanted * n).astype(np.int64)

@@ -19,7 +19,6 @@ from geotool.errors import BackendError
 _EXTENSIONS = {
     "@jupyter-widgets/jupyterlab-manager": "jupyterlab-widgets",
     "anywidget": "anywidget",
-    "@bokeh/jupyter_bokeh": "jupyter-bokeh",
 }
 _COUNT_RANKS = "from mpi4py import MPI; print('ranks', MPI.COMM_WORLD.allreduce(1))"
 _PYTHON = shlex.quote(sys.executable)
@@ -120,7 +119,7 @@ def _extensions() -> Finding:
     disabled = [name for name in _EXTENSIONS if name in config.get("disabledExtensions", ())]
     missing = [name for name in _EXTENSIONS if name not in installed and name not in disabled]
     if not (missing or disabled):
-        return Finding(f"widgets, anywidget and bokeh, in JupyterLab {jupyterlab.__version__}")
+        return Finding(f"widgets and anywidget, in JupyterLab {jupyterlab.__version__}")
     reinstall = f"{_PYTHON} -m pip install --force-reinstall --no-deps"
     remedies = [f"{reinstall} {_EXTENSIONS[name]}" for name in missing]
     remedies += [f"{_PYTHON} -m jupyter labextension enable {name}" for name in disabled]

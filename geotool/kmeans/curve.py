@@ -25,10 +25,10 @@ _HALF = np.uint64(32)
 _INDEX = np.uint64(0xFFFFFFFF)
 
 
-def curve_order(points: Floats, threads: int) -> Ints:
-    """Return the indices that sort `points` along the curve through their own frame."""
+def curve_order(points: Floats, threads: int, *, aligned: bool = False) -> Ints:
+    """Return the indices that sort `points` along k-means' curve, or one `aligned` to their box."""
     frame, _ = survey(points, 0, len(points), Alone(), threads)
-    return sort_along(curve_through(frame), points, threads)
+    return sort_along(curve_through(frame, aligned=aligned), points, threads)
 
 
 def first_words(curve: Curve, points: Floats, threads: int) -> tuple[Array, Ints]:

@@ -10,6 +10,7 @@ from geotool.communicator import together
 from geotool.kmeans.gathering import Gathering
 from geotool.kmeans.homes import label_changes
 from geotool.kmeans.inputs import NO_HOME, Inputs
+from geotool.kmeans.numbering import renumbered
 from geotool.kmeans.pyramid import Pyramid, cells_key
 from geotool.kmeans.repair import repaired
 from geotool.kmeans.state import State
@@ -132,7 +133,7 @@ class Finisher:
             )
 
         held = np.ones((problem.n, 1)) if weights is None else problem.scale.held(weights.T).T
-        yield from refinement_steps(
+        steps = refinement_steps(
             mesh,
             labels,
             weights=np.ascontiguousarray(held),
@@ -144,3 +145,11 @@ class Finisher:
             stay_close=job.previous is not None and job.previous.stay_close,
             threads=self._pyramid.threads,
         )
+        # A second start numbers its blocks its own way, which would part them from their centers.
+        may_renumber = (
+            job.previous is None and not problem.last_stage and not np.ptp(problem.shares)
+        )
+        for step in steps:
+            if may_renumber:
+                step = step._replace(labels=renumbered(step.labels, labels, problem.k))
+            yield step

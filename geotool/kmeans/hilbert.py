@@ -33,11 +33,13 @@ class Curve(NamedTuple):
     last_cell: float
 
 
-def curve_through(frame: Frame) -> Curve:
+def curve_through(frame: Frame, *, aligned: bool = False) -> Curve:
     dim = len(frame.low)
     cells = 2.0 ** (2 * _LOOKUPS[dim] * _LEVELS[dim])
     x, y, z = (float(frame.low[axis]) for axis in (0, 1, -1))
-    return Curve(_table(dim), (x, y, z), cells / frame.side / _MARGIN, cells - 1)
+    return Curve(
+        _table(dim), (x, y, z), cells / frame.side / (1 if aligned else _MARGIN), cells - 1
+    )
 
 
 @cache

@@ -131,6 +131,12 @@ def test_a_closed_run_says_how_to_go_on():
         run.step()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_refined_blocks_keep_their_numbers(seed):
+    mesh = geotool.examples.airfoil(4000)
+    assert len(geotool.partition(mesh, 16, refine=True, seed=seed).moved) < 0.6 * len(mesh)
+
+
 def test_the_preset_is_overridden_by_keywords():
     options = geotool.Run(POINTS, 9, preset="paper", erosion=False).options
     assert options == dataclasses.replace(PRESETS["paper"], erosion=False)
@@ -162,7 +168,6 @@ def test_ctrl_c_stops_a_run_and_leaves_it_usable():
         [sys.executable, "-c", ENDLESS],
         stdout=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as child:
         try:
             assert child.stdout.readline() == "running\n"
