@@ -46,6 +46,8 @@ class Finisher:
         self._made_for = None  # an interrupt ends the generator, so it must start again
         while len(self._taken) < state.finishing and not (self._taken and self._taken[-1].is_last):
             self._taken.append(next(self._remaining))
+        if self._taken[-1].is_last:  # the generator refers to us, and would keep the points alive
+            self._remaining = iter(())
         self._made_for = purpose
         return self._taken[min(state.finishing, len(self._taken)) - 1]
 

@@ -17,7 +17,7 @@ from geotool.options import Options
 # Balancing a sample to the end would chase its noise.
 _ROUNDS_ON_A_SAMPLE = 8
 # Above this many points a block, a sample finer than the tiles costs more to make than it saves.
-_DENSE_SAMPLE = 4096
+_DENSE_SAMPLE = 3000
 
 
 class _Aims(NamedTuple):
@@ -53,17 +53,17 @@ class Iteration:
         gains, steps = balancing.fresh_gains(k, problem.m)
         influences = np.ones((k, problem.m))
         state = State(options, parents, nothing, influences, gains, steps, nothing, stride, stride)
-        level = pyramid.level(state, stride)
+        if pyramid.homes is not None:
+            # The rough work is done, and the noise of the first sample would only cause migration.
+            state = self._grown(state, options.sample_growth)
+        level = pyramid.level(state, state.stride)
         centers = seed_centers(level, problem.stage_shares(stage), options, pyramid.comm)
         if options.graded_start and options.influence_cap:
             influences = (
                 influences * balancing.graded_influences(centers, problem.frame.side)[:, None]
             )
         state = state._replace(centers=centers, influences=influences)
-        if pyramid.homes is not None:
-            # The rough work is done, and the noise of the first sample would only cause migration.
-            state = self._grown(self._from_previous(state), options.sample_growth)
-        return self.measured(state)
+        return self.measured(state if pyramid.homes is None else self._from_previous(state))
 
     def step(self, state: State) -> State | None:
         """Return the next state, or None if only repair and refinement remain."""

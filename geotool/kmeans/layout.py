@@ -80,7 +80,9 @@ class Layout:
         compared = 0 if labels is others else self.count
         differ = labels[:compared] != others[:compared]
         if self._comm.size == 1:
-            return np.sort(self._order[np.flatnonzero(differ)])
+            marked = np.zeros(compared, bool)
+            marked[self._order[np.flatnonzero(differ)]] = True
+            return np.flatnonzero(marked)
         if not self._comm.max(np.array([differ.any()], np.int64))[0]:
             return np.empty(0, np.int64)
         return np.flatnonzero(self.to_input((labels != others).astype(np.int32)))

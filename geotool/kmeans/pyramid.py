@@ -152,8 +152,9 @@ class Pyramid:
         level = Level(tree, self.threads)
         if full.is_plain and options.sampling == "centroids":
             return level, spread
-        places = drawn_places(layout.first, layout.count, stride, options.seed)
+        places = np.minimum(np.arange(tree.count) * stride + stride // 2, layout.count - 1)
         if options.sampling == "random":
+            places = drawn_places(layout.first, layout.count, stride, options.seed)
             drawn = picked(layout.coordinates, places)
             level.tree, spread = self._tree(tree.count, drawn, tree.weights)
 

@@ -1,8 +1,10 @@
 import dataclasses
+import gc
 import pickle
 import signal
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -135,6 +137,22 @@ def test_a_closed_run_says_how_to_go_on():
 def test_refined_blocks_keep_their_numbers(seed):
     mesh = geotool.examples.airfoil(4000)
     assert len(geotool.partition(mesh, 16, refine=True, seed=seed).moved) < 0.6 * len(mesh)
+
+
+@pytest.mark.parametrize("options", [{}, {"epsilon": 0}, {"refine": True}, {"preset": "paper"}])
+def test_a_finished_run_frees_its_points_without_the_garbage_collector(options):
+    mesh = geotool.examples.airfoil(2000)
+    geotool.partition(mesh, 5, **options)  # compiling leaves cycles of its own
+    gc.disable()
+    try:
+        run = geotool.Run(mesh, 5, **options)
+        points = weakref.ref(run._session._pyramid)
+        part = run.result()
+        del run
+        assert points() is None
+    finally:
+        gc.enable()
+    assert part.balanced
 
 
 def test_the_preset_is_overridden_by_keywords():
