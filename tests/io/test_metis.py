@@ -31,7 +31,7 @@ POINTS = "0 0\n1.5 0\n5 5\n1.5 2\n"
         PATH.encode("utf-8-sig"),
         PATH.encode("utf-16"),
         PATH.encode("utf-16-be"),
-        gzip.compress(PATH.encode()),
+        gzip.compress(PATH.encode(), mtime=0),
         "\n% title\n4 2 000\n% first\n2\n\t1  4 % second\n\n %third\n2\n%end",
         "4 3\n1 2\n1 4\n\n2\n",
         "4 5\n2 1\n4 1\n\n2\n",
@@ -53,7 +53,7 @@ def test_sizes_several_weights_and_edge_weights(write):
 
 @pytest.mark.parametrize("name", ["a.graph.xyz", "a.xyz", "a.coords", "a.graph.xyz.gz"])
 def test_coordinates_are_found_beside_the_graph(write, name):
-    content = gzip.compress(POINTS.encode()) if name.endswith("gz") else POINTS
+    content = gzip.compress(POINTS.encode(), mtime=0) if name.endswith("gz") else POINTS
     path = write("a.graph", PATH, **{name: content})
     assert geotool.read(path).points.tolist() == [[0, 0], [1.5, 0], [5, 5], [1.5, 2]]
     assert geotool.read(path, coordinates=False).points is None
