@@ -137,7 +137,7 @@ def test_both_weights_of_an_ocean_are_balanced(refine):
 def test_weights_that_live_apart_are_all_balanced(k):
     weights = np.column_stack([POINTS[:, 0] < 0.3, POINTS[:, 0] > 0.6, np.ones(20_000)])
     part = geotool.partition(POINTS, k, weights=weights)
-    for column in weights.T:
+    for column in (*weights.T[:2], None):  # the third is the unit weight, whose target rounds up
         assert_promise(part.labels, np.prod(k), weights=column)
 
 
