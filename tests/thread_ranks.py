@@ -11,6 +11,7 @@ from geotool.backend import Communicator
 class ThreadRank(Communicator):
     def __init__(self, rank, board, barrier):
         self.rank, self.size, self._board, self._barrier = rank, len(board), board, barrier
+        self.most_received = 0
 
     def gather(self, value):
         self._board[self.rank] = value
@@ -20,27 +21,29 @@ class ThreadRank(Communicator):
         return values
 
     def sum(self, values):
+        assert values.dtype in (np.int64, np.float64)
         return np.sum(self.gather(values.copy())[::-1], axis=0)
 
     def max(self, values):
+        assert values.dtype in (np.int64, np.float64)
         return np.max(self.gather(values.copy()), axis=0)
 
     def exchange(self, rows, counts):
         parts = [sent[self.rank] for sent in self.gather(np.split(rows, np.cumsum(counts)[:-1]))]
+        assert len({part.dtype for part in parts}) == 1
         received = np.concatenate(parts)
+        self.most_received = max(self.most_received, len(received))
         self.gather(None)
         return received, np.array([len(part) for part in parts], np.int64)
 
 
-def on_ranks(cuts, n, work):
-    """Call work(comm, rows) on one rank for each stretch between the cuts of range(n)."""
-    edges = [0, *sorted(cuts), n]
-    size = len(edges) - 1
+def on_ranks(size, work):
+    """Call work(comm) on each of `size` ranks."""
     board, barrier = [None] * size, threading.Barrier(size)
 
     def rank(number):
         try:
-            return work(ThreadRank(number, board, barrier), slice(*edges[number : number + 2]))
+            return work(ThreadRank(number, board, barrier))
         except BaseException:
             barrier.abort()
             raise
@@ -51,3 +54,9 @@ def on_ranks(cuts, n, work):
     if errors:
         raise min(errors, key=lambda error: isinstance(error, threading.BrokenBarrierError))
     return [future.result() for future in futures]
+
+
+def on_stretches(cuts, n, work):
+    """Call work(comm, rows) on one rank for each stretch between the cuts of range(n)."""
+    edges = [0, *sorted(cuts), n]
+    return on_ranks(len(cuts) + 1, lambda comm: work(comm, slice(*edges[comm.rank :][:2])))

@@ -5,7 +5,7 @@ import pytest
 from clouds import cloud, clouds
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from thread_ranks import on_ranks
+from thread_ranks import on_stretches
 
 import geotool
 
@@ -63,7 +63,9 @@ def test_ranks_agree_however_the_points_are_dealt(points, data):
         return geotool.partition(points[rows], k, backend=comm, **own, **options)
 
     with warnings.catch_warnings(action="ignore", category=geotool.BalanceWarning):
-        assert_same(on_ranks(cuts, n, work), geotool.partition(points, k, **per_point, **options))
+        assert_same(
+            on_stretches(cuts, n, work), geotool.partition(points, k, **per_point, **options)
+        )
 
 
 def test_ranks_end_up_with_equal_shares_of_coincident_points():
@@ -72,7 +74,7 @@ def test_ranks_end_up_with_equal_shares_of_coincident_points():
     def work(comm, rows):
         return geotool.Run(points[rows], 4, backend=comm).snapshot.ranks
 
-    for reports in on_ranks([0, 150_000, 150_001], len(points), work):
+    for reports in on_stretches([0, 150_000, 150_001], len(points), work):
         assert [abs(report.points - 50_000) <= 1024 for report in reports] == [True] * 4
 
 
@@ -88,7 +90,7 @@ def test_samples_and_saved_files_cover_all_ranks(tmp_path):
         again = geotool.partition(points[rows], 5, previous=geotool.load(path), backend=comm)
         return run.sample(100), run.snapshot.sample_labels(100), active, again.migration.weight
 
-    for sample, labels, active, migrated in on_ranks([700, 800], len(points), work):
+    for sample, labels, active, migrated in on_stretches([700, 800], len(points), work):
         assert np.array_equal(sample.indices, alone.sample(100).indices)
         assert np.array_equal(sample.points, points[sample.indices])
         assert np.array_equal(labels, expected.labels[sample.indices])

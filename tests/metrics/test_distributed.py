@@ -1,7 +1,5 @@
 """`evaluate` on slices of a graph: many cases on threads, and a few on real MPI ranks."""
 
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,43 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from metrics.graphs import assert_same_metrics, delaunay, grid, labelled_graphs, nearest_seed
 from scipy import sparse
+from thread_ranks import on_ranks
 
 import geotool
-from geotool.communicator import Communicator
 from geotool.errors import InputError
-
-
-class ThreadRank(Communicator):
-    def __init__(self, rank, board, barrier):
-        self.rank, self.size, self.board, self.barrier = rank, len(board), board, barrier
-        self.most_received = 0
-
-    def gather(self, value):
-        self.board[self.rank] = value
-        self.barrier.wait()
-        values = list(self.board)
-        self.barrier.wait()
-        return values
-
-    def sum(self, values):
-        assert values.dtype in (np.int64, np.float64)
-        return np.sum(self.gather(values.copy()), axis=0)
-
-    def max(self, values):
-        assert values.dtype in (np.int64, np.float64)
-        return np.max(self.gather(values.copy()), axis=0)
-
-    def exchange(self, rows, counts):
-        parcels = [sent[self.rank] for sent in self.gather(np.split(rows, np.cumsum(counts)[:-1]))]
-        assert len({parcel.dtype for parcel in parcels}) == 1
-        self.most_received = max(self.most_received, sum(map(len, parcels)))
-        return np.concatenate(parcels), np.array([len(parcel) for parcel in parcels])
-
-
-def on_ranks(size, work):
-    board, barrier = [None] * size, threading.Barrier(size, timeout=120)
-    with ThreadPoolExecutor(size) as pool:
-        return list(pool.map(lambda rank: work(ThreadRank(rank, board, barrier)), range(size)))
 
 
 def evaluate_slice(comm, graph, labels, starts, weights=None, **options):
