@@ -14,6 +14,7 @@ from geotool.cli.terminal import json_option
 from geotool.options import DEFAULTS, PRESETS
 
 METHODS = ("kmeans", "rcb", "rib", "multijagged", "hilbert", "metis")
+COMPARED = (METHODS[0], "kmeans+refine", *METHODS[1:])
 
 
 def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[int, int]:
@@ -196,10 +197,10 @@ def plot(**given: Any) -> None:
 @click.option(
     "--method",
     "methods",
-    type=click.Choice(METHODS),
+    type=click.Choice(COMPARED),
     multiple=True,
     metavar="NAME",
-    help=f"One of {', '.join(METHODS)}. Repeatable; by default all that are installed.",
+    help=f"One of {', '.join(COMPARED)}. Repeatable; by default all that are installed.",
 )
 @click.option(
     "--labels",
@@ -207,7 +208,7 @@ def plot(**given: Any) -> None:
     metavar="TOOL=FILE",
     help="Another tool's partition. With several meshes, give it once for each, in their order.",
 )
-@click.option("--refine/--no-refine", default=True, help="Whether to add refined k-means.")
+@click.option("--refine/--no-refine", default=True, help="Whether kmeans adds kmeans+refine.")
 @click.option(
     "--spmv/--no-spmv",
     default=None,

@@ -61,14 +61,14 @@ def chosen_methods(methods: Any, refine: Any, several_weights: bool) -> tuple[li
         names = [KMEANS, *(name for name in METHODS if name != "metis" or is_installed())]
         if "metis" not in names:
             notes.append("METIS is left out; `pip install pymetis` adds it.")
-    if refine and KMEANS in names:
+    if refine and KMEANS in names and REFINED not in names:
         names.insert(names.index(KMEANS) + 1, REFINED)
     return names, notes
 
 
 def _known_methods(methods: Any) -> list[str]:
     is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
-    names, known = list(methods) if is_many else [methods], [KMEANS, *METHODS]
+    names, known = list(methods) if is_many else [methods], [KMEANS, REFINED, *METHODS]
     for name in names:
         if not isinstance(name, str) or name not in known:
             raise InputError(f"methods must be among {', '.join(known)}; got {name!r:.60}")

@@ -59,11 +59,13 @@ def compare(
         the tables also give the cut between the 4 groups of consecutive blocks.
     methods : list of str, optional
         By default "kmeans", "rcb", "rib", "multijagged", "hilbert" and, if installed, "metis".
+        "kmeans+refine" may be named too, with or without "kmeans".
     labels : dict, optional
         Other tools' results, as ``{"scotch": labels}``; a Partition will do for labels. With
         several meshes, each tool has a list of labels, or a dict by mesh name.
     refine : bool or {"cut", "volume"}, default True
-        Adds the row "kmeans+refine", for k-means with this `refine`.
+        Adds the row "kmeans+refine" after "kmeans", for k-means with this `refine`. With False,
+        that row comes only if `methods` names it, and is refined for cut.
     spmv : bool, optional
         Whether to time the halo exchange of 100 sparse matrix-vector products on MPI ranks
         that this call starts. By default it does, unless there is no MPI.
@@ -96,7 +98,7 @@ def compare(
     ranks = _spmv_ranks(spmv, ranks, blocks, notes)
 
     kmeans = {"k": k, "preset": preset, **tuning}
-    keywords = {inputs.KMEANS: kmeans, inputs.REFINED: {**kmeans, "refine": refine}}
+    keywords = {inputs.KMEANS: kmeans, inputs.REFINED: {**kmeans, "refine": refine or "cut"}}
     calls = {tool: keywords.get(tool, {"k": blocks, "method": tool}) for tool in tools}
     entries = {}
     with _progress_bar(len(named) * len(tools), progress) as bar:

@@ -131,6 +131,13 @@ def test_compare_takes_other_tools_labels(cli, ocean):
     assert rows[2]["edge_cut"] == geotool.evaluate(ocean, labels).edge_cut
 
 
+def test_compare_takes_the_refined_row_by_name(cli, ocean):
+    flags = "--method kmeans+refine --no-spmv --no-refine"
+    [row] = cli(f"compare ocean.graph -k 4 {flags} --json")["results"]
+    assert row["tool"] == "kmeans+refine"
+    assert row["edge_cut"] < geotool.evaluate(ocean, geotool.partition(ocean, 4)).edge_cut
+
+
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [

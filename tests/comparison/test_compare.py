@@ -8,6 +8,7 @@ from metrics.graphs import delaunay, grid
 from PIL import Image
 
 import geotool
+from geotool.comparison.inputs import chosen_methods
 from geotool.errors import BackendError, InputError
 
 TOOLS = ("kmeans", "kmeans+refine", "rcb", "rib", "multijagged", "hilbert", "metis", "<i>$^$")
@@ -32,6 +33,26 @@ def test_rows_are_what_partition_and_evaluate_give(comparison):
             assert table.loc[(name, tool), "edge_cut"] == geotool.evaluate(mesh, part).edge_cut
         assert table.loc[name, "seconds"].isna().tolist() == [False] * 7 + [True]
         assert table.loc[(name, TOOLS[-1]), "disconnected_blocks"] == 4
+
+
+@pytest.mark.parametrize("refine", [True, False])
+@pytest.mark.parametrize(
+    "methods", [("kmeans+refine",), ("kmeans", "kmeans+refine"), ("kmeans+refine", "rcb", "kmeans")]
+)
+def test_the_refined_row_can_be_named(methods, refine):
+    rows, _ = chosen_methods(methods, refine, several_weights=False)
+    assert tuple(rows) == methods
+
+
+def test_the_named_row_is_refined_whatever_refine_says():
+    mesh = MESHES["../<b>solid"]
+    labels = {goal: geotool.partition(mesh, 4, refine=goal).labels for goal in ("cut", "volume")}
+    assert (labels["cut"] != labels["volume"]).any()
+    assert (labels["cut"] != geotool.partition(mesh, 4).labels).any()
+    for refine, goal in [(False, "cut"), (True, "cut"), ("volume", "volume")]:
+        result = geotool.compare(mesh, 4, methods=["kmeans+refine"], **QUICK | {"refine": refine})
+        assert result.tools == ("kmeans+refine",)
+        assert (result.labels["mesh"]["kmeans+refine"] == labels[goal]).all()
 
 
 def test_relative_is_the_geometric_mean_over_kmeans(comparison):
