@@ -1,6 +1,7 @@
 """Every notebook runs from top to bottom, and is stored without outputs."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -14,6 +15,12 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 def test_the_tour_comes_first():
     assert NOTEBOOKS[0].name == "01-tour.ipynb"
+
+
+def test_the_tour_links_to_all_the_others():
+    cells = nbformat.read(NOTEBOOKS[0], as_version=4).cells
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert set(re.findall(r"\]\((\S+\.ipynb)\)", text)) == {path.name for path in NOTEBOOKS[1:]}
 
 
 @each_notebook
