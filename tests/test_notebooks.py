@@ -1,4 +1,7 @@
-"""Every notebook runs from top to bottom, and is stored without outputs."""
+"""Every notebook runs from top to bottom, and is stored without outputs.
+
+An exercise in code is the cells with the ids NAME-task, NAME-stub, NAME-check and NAME-solution.
+"""
 
 import os
 import re
@@ -11,6 +14,38 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+# For each notebook's exercises, a likely mistake: what to replace in the solution, and by what.
+MISTAKES = {
+    "02-how-it-works": {
+        "targets": ("(targets /", "(len(points) / k /"),
+        "boxes": (" / influences", ""),
+    },
+    "03-tuning": {
+        "budget": (".mean()", ".min()"),
+        "methods": ("[False, True]", "[False]"),
+    },
+    "05-mpi": {
+        "shares": ("len(rows) * (rank + 1) // size", "len(rows) // size * (rank + 1)"),
+        "means": ("allreduce(sums)", "allreduce(sums / sums[:, 2:])"),
+    },
+}
+
+
+def add_attempts(notebook, mistakes):
+    """Follow each check with a wrong and a right answer; return the checks and their verdicts."""
+    by_id, verdicts = {cell.id: cell for cell in notebook.cells}, []
+    assert set(mistakes) == {key.removesuffix("-stub") for key in by_id if key.endswith("-stub")}
+    for name, mistake in mistakes.items():
+        stub, check, folded = (by_id[f"{name}-{part}"] for part in ("stub", "check", "solution"))
+        [solution] = re.findall(r"(?s)<details>.*```python\n(.*?)```.*</details>", folded.source)
+        # The stub comes again at the end, so that the later cells run as in an unsolved notebook.
+        sources = solution.replace(*mistake), check.source, solution, check.source, stub.source
+        added = [nbformat.v4.new_code_cell(source) for source in sources]
+        place = notebook.cells.index(check) + 1
+        notebook.cells[place:place] = added
+        verdicts += [(check, "Not yet:"), (added[1], "Wrong:"), (added[3], "Right:")]
+    return verdicts
 
 
 def test_the_tour_comes_first():
@@ -37,8 +72,12 @@ def test_it_runs_without_errors_or_warnings(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("GEOTOOL_ENGINES", "2")
     notebook = nbformat.read(path, as_version=4)
+    verdicts = add_attempts(notebook, MISTAKES.get(path.stem, {}))
     client = NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}})
     client.execute()
+    for check, verdict in verdicts:
+        printed = "".join(output.text for output in check.outputs if output.get("name") == "stdout")
+        assert printed.startswith(verdict)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     complaints = [output.text for output in outputs if output.get("name") == "stderr"]
     assert not [text for text in complaints if "warning" in text.lower() or "Traceback" in text]
