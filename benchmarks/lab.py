@@ -26,7 +26,7 @@ _QUIET = [
 
 
 @contextmanager
-def open_lab(folder: Path, width: int = 1366, height: int = 900) -> Iterator["Lab"]:
+def open_lab(folder: Path, width: int = 1280, height: int = 720) -> Iterator["Lab"]:
     """Yield a `Lab` that serves `folder`."""
     token = secrets.token_hex(12)
     settings = folder / ".settings/@jupyterlab/apputils-extension"
@@ -83,16 +83,22 @@ class Lab:
     size: dict[str, int]
 
     @contextmanager
-    def notebook(self, *cells: str) -> Iterator["Notebook"]:
+    def notebook(self, *cells: str, density: int = 1) -> Iterator["Notebook"]:
         """Yield a `Notebook` of `cells` with a kernel of its own."""
-        name = secrets.token_hex(4)
+        name = f"{secrets.token_hex(4)}.ipynb"
         book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
         book.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-        nbformat.write(book, self.folder / f"{name}.ipynb")
-        page = self.browser.new_page(viewport=self.size)
+        nbformat.write(book, self.folder / name)
+        with self.opened(name, density) as notebook:
+            yield notebook
+
+    @contextmanager
+    def opened(self, name: str, density: int = 1) -> Iterator["Notebook"]:
+        """Yield the `Notebook` of a file in the folder."""
+        page = self.browser.new_page(viewport=self.size, device_scale_factor=density)
         try:
-            address = f"{self.url}lab/workspaces/{name}/tree/{name}.ipynb?token={self.token}"
-            yield Notebook(page, address, self.url)
+            address = f"{self.url}lab/workspaces/{secrets.token_hex(4)}/tree/{name}"
+            yield Notebook(page, f"{address}?token={self.token}", self.url)
         finally:
             page.close()
             for session in json.loads(self._request("api/sessions")):
@@ -146,6 +152,10 @@ class Notebook:
             "".join(out.get("text", "")) for out in outputs if out.get("name") == "stdout"
         )
 
+    def command(self, name: str) -> None:
+        """Carry out one of JupyterLab's commands, such as "docmanager:save"."""
+        self.page.evaluate("async name => { await jupyterapp.commands.execute(name) }", name)
+
     def set_theme(self, name: str) -> None:
         script = "theme => { jupyterapp.commands.execute('apputils:change-theme', {theme}) }"
         self.page.evaluate(script, f"JupyterLab {name}")
@@ -156,6 +166,9 @@ class Notebook:
 
     def press(self, name: str) -> None:
         self.root.get_by_role("button", name=name, exact=True).click()
+
+    def open_tab(self, name: str) -> None:
+        self.root.get_by_role("tab", name=name).click()
 
     def enter(self, name: str, text: str) -> None:
         field = self.root.get_by_label(name, exact=True)
@@ -177,8 +190,8 @@ class Notebook:
     def settle(self) -> None:
         """Wait until the picture is the kernel's latest, and in the size of its frame."""
         self.wait_until(
-            "root.dataset.settled === 'true' && root.dataset.frame === canvas.dataset.frame"
-            " && canvas.width === canvas.clientWidth"
+            "root.dataset.settled === 'true'"
+            " && canvas.width === canvas.clientWidth * devicePixelRatio"
             " && root.querySelector('.gt-curves').dataset.ready"
         )
 

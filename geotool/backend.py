@@ -9,13 +9,14 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Protocol, runtime_checkable
 
-from geotool.base.arrays import Floats, Labels
+from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.communicator import Alone, Communicator
 from geotool.errors import InputError
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.mesh import Mesh
 from geotool.options import Options
+from geotool.pipeline.excerpt import Excerpt, Window
 from geotool.pipeline.job import Job
 from geotool.pipeline.program import Program
 from geotool.pipeline.reports import Outcome, Progress, Sample
@@ -61,6 +62,23 @@ class Session(Protocol):
 
     def close(self) -> None:
         """Free what the session holds elsewhere. Closing twice is harmless."""
+
+
+@runtime_checkable
+class Inspectable(Protocol):
+    """A session that also serves the explorer's close-ups and its curve of migration."""
+
+    def excerpt(self, window: Window, limit: int) -> Excerpt | None:
+        """Return the part of the mesh in `window`, if that has at most `limit` points."""
+
+    def sample_at(self, indices: Ints) -> Sample:
+        """Return the points with these ascending indices in the input."""
+
+    def labels_at(self, state: State, indices: Ints) -> Labels:
+        """Return the blocks of `sample_at(indices)`."""
+
+    def migrated(self, state: State) -> float:
+        """Return the share of the weight that has left its previous block; of several, the most."""
 
 
 class Backend(ABC):

@@ -14,11 +14,13 @@ import numpy as np
 
 from geotool.base.arrays import Labels
 from geotool.base.checks import as_weights
+from geotool.base.communicator import Alone
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.mesh.mesh import Mesh
+from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of
 from geotool.pipeline.inputs import checked_labels
 from geotool.pipeline.job import Job
 from geotool.pipeline.reports import Outcome
@@ -50,6 +52,12 @@ class RemoteSession:
 
     first_state, advance, sample = _shared("first_state"), _shared("advance"), _shared("sample")
     sample_labels, active_sample = _shared("sample_labels"), _shared("active_sample")
+    sample_at, labels_at, migrated = _shared("sample_at"), _shared("labels_at"), _shared("migrated")
+
+    def excerpt(self, window: Window, limit: int) -> Excerpt | None:
+        if self.mesh is None or self.mesh.points is None:
+            return self.call("excerpt", (window, limit), from_all=False)[0]
+        return excerpt_of(self.mesh, self.mesh.points, window, limit, Alone())  # it has the cells
 
     def labels(self, state: State) -> Labels:
         return np.concatenate(self.call("labels", (state,), from_all=True))

@@ -99,13 +99,13 @@ class Run:
         self._progress = progress if comm.rank == 0 else False
         self._weights = weights
         self._closed = False
-        self._session = chosen.start(job)
+        self.session = chosen.start(job)  # internal
         try:
-            self._problem = self._session.problem()
+            self._problem = self.session.problem()
             self._records: list[Record] = []
             self._ranks: tuple[RankReport, ...] = ()
             if start is None:
-                self._advance(self._session.first_state(settings), 0)
+                self._advance(self.session.first_state(settings), 0)
             else:
                 self.rewind(start)
                 self.update(**asdict(settings))
@@ -133,7 +133,7 @@ class Run:
     @property
     def mesh(self) -> Mesh | None:
         """The input, or None if the points are only on engines."""
-        return self._session.mesh
+        return self.session.mesh
 
     def step(self) -> Snapshot:
         """Take one step: a balancing round, a move of the centers, the repair or a refinement.
@@ -174,7 +174,7 @@ class Run:
         cells = {"centers": state.centers.tolist(), "influences": state.influences.tolist()}
         require_agreement(self._comm, asdict(changed) | cells)
         if start_only:
-            first = self._session.first_state(changed)
+            first = self.session.first_state(changed)
             state = steered(first, self._problem, changed, centers, influences)
         self._show(state)
 
@@ -192,7 +192,7 @@ class Run:
 
         The result has `points`, `weights`, their `indices` in the input and their `ranks`.
         """
-        return self._session.sample(as_count(limit, "limit"))
+        return self.session.sample(as_count(limit, "limit"))
 
     def result(self) -> Partition:
         """Run to the end, and return the partition. Ctrl-C leaves the run usable."""
@@ -210,7 +210,7 @@ class Run:
     def close(self) -> None:
         """Free what the backend holds for this run."""
         self._closed = True
-        self._session.close()
+        self.session.close()
 
     def __enter__(self) -> Self:
         return self
@@ -230,14 +230,14 @@ class Run:
     def _advance(self, state: State, steps: int) -> Snapshot:
         self._require_open()
         with self._comm.guard():  # so that an interrupt leaves all ranks at the same step
-            progress = self._session.advance(state, steps)
+            progress = self.session.advance(state, steps)
             self._records[state.step :] = progress.records
             self._ranks = progress.ranks
             return self._show(progress.state)
 
     def _show(self, state: State) -> Snapshot:
         checkpoint = Checkpoint(state, self._problem, self._records)
-        self._snapshot = Snapshot(checkpoint, self._ranks, self._session)
+        self._snapshot = Snapshot(checkpoint, self._ranks, self.session)
         return self._snapshot
 
     def _require_open(self) -> None:
@@ -247,7 +247,7 @@ class Run:
     def _partition(self) -> Partition:
         snapshot, problem, mesh = self._snapshot, self._problem, self.mesh
         state, scale = self._state, problem.scale
-        outcome = self._session.outcome(state)
+        outcome = self.session.outcome(state)
         migration = None
         if outcome.transfers is not None:
             senders, receivers = outcome.transfers[:, :2].T.astype(np.int64)

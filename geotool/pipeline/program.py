@@ -8,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Labels
+from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import per_weight
 from geotool.base.communicator import Alone, Communicator, Timed, together
 from geotool.kmeans.problem import Problem
@@ -16,6 +16,7 @@ from geotool.kmeans.state import State
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh.mesh import graph_for
 from geotool.options import Options
+from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of, own_rows
 from geotool.pipeline.finishing import Finisher
 from geotool.pipeline.job import Job, inputs_of
 from geotool.pipeline.previous import transfers
@@ -122,6 +123,34 @@ class Program:
             first = -(self._points.layout.first // state.stride) % spacing
             own = tree.coordinates[:, first : tree.count : spacing].T
             return self._comm.gather_rows(own.copy())
+
+    def excerpt(self, window: Window, limit: int) -> Excerpt | None:
+        with self._comm.guard():
+            return excerpt_of(self.mesh, self._inputs.points, window, limit, self._comm)
+
+    def sample_at(self, indices: Ints) -> Sample:
+        inputs, layout, comm = self._inputs, self._points.layout, self._comm
+        rows = own_rows(indices, inputs.first, len(self.mesh))
+        with comm.guard():
+            ranks = layout.to_input(np.full(layout.count, comm.rank, np.int32), comm.size)[rows]
+            weights = np.ones((len(rows), 1)) if inputs.weights is None else inputs.weights[rows]
+            own = inputs.points[rows], per_weight(weights), inputs.first + rows, ranks
+            return Sample(*(comm.gather_rows(np.array(each, order="C")) for each in own))
+
+    def labels_at(self, state: State, indices: Ints) -> Labels:
+        rows = own_rows(indices, self._inputs.first, len(self.mesh))
+        with self._comm.guard():
+            return self._comm.gather_rows(self.labels(state)[rows])
+
+    def migrated(self, state: State) -> float:
+        points, scale = self._points, self.problem().scale
+        with self._comm.guard():
+            labels, below = self._curve_labels(state), points.problem.k // len(state.centers)
+            if below > 1:  # an upper level of a hierarchy moves only what leaves its group
+                old = np.asarray(points.previous_labels)
+                labels = np.where(old // below == labels, old, labels * below)
+            moved = transfers(points, labels)[:, 2:].sum(axis=0)
+        return float((moved / np.maximum(scale.totals, 1)).max())
 
     def close(self) -> None:
         """Nothing is held elsewhere, and snapshots can go on giving labels."""

@@ -1,6 +1,7 @@
 """Still pictures of a finished partition."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ from geotool.api.improve import embed
 from geotool.base.arrays import Array, Floats
 from geotool.base.balance import excess
 from geotool.base.checks import as_count, as_labels
+from geotool.base.communicator import Alone
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh
+from geotool.pipeline.excerpt import excerpt_of
 from geotool.view.render import opengl
 from geotool.view.render.picture import Picture
+from geotool.view.scene import close_up
 from geotool.view.scene.geometry import DETAIL, Geometry
-from geotool.view.scene.layers import State
 from geotool.view.scene.scene import Scene
+from geotool.view.scene.state import State
 from geotool.view.scene.style import Style, checked_size
 
 
@@ -27,6 +31,7 @@ def plot_partition(
     path: str | os.PathLike[str] | None = None,
     size: tuple[int, int] = (900, 600),
     title: str | None = None,
+    view: str | None = None,
     window: Any = None,
     turn: tuple[float, float] | None = None,
     zoom: float = 1.0,
@@ -47,10 +52,11 @@ def plot_partition(
         In pixels, without the title and the legend.
     title : str, optional
         By default a partition's k and imbalance; "" for none.
-    window, turn, zoom
+    view, window, turn, zoom
         Where the camera looks; see `Explorer.aim`.
     detail : int
-        A mesh of more points than this is drawn as a sample of so many points.
+        A mesh of more points than this is drawn as a sample of so many points, unless the
+        camera sees few enough to draw them all.
     **look
         Layers, colours, clipping and theme; see `Explorer.show`.
 
@@ -64,7 +70,7 @@ def plot_partition(
         raise InputError("there is no mesh to draw these labels on; pass it as mesh=")
     opengl.warm_up()
     mesh = as_mesh(mesh)
-    labels = _checked_labels(partition, len(mesh))
+    labels = checked_labels(partition, len(mesh))
     embedded = style.embedded or mesh.points is None
     points = embedding(mesh) if embedded else mesh.points
     weights = getattr(partition, "weights", None)
@@ -74,18 +80,27 @@ def plot_partition(
         geometry, shown = Geometry(points, mesh, weights=weights), labels
     else:
         rows = np.sort(np.random.default_rng(0).choice(len(mesh), detail, replace=False))
-        weights = None if weights is None else weights[rows]
-        geometry, shown = Geometry(points[rows], weights=weights, total=len(mesh)), labels[rows]
-    scene = Scene(geometry, _state(partition, labels, shown, mesh, embedded), style, size)
+        sampled = None if weights is None else weights[rows]
+        geometry, shown = Geometry(points[rows], weights=sampled, total=len(mesh)), labels[rows]
+    state = _state(partition, labels, shown, mesh, embedded)
+    scene = Scene(geometry, state, style, size)
     if style.color_by not in scene.colorings():
         offered = ", ".join(map(repr, scene.colorings()))
         raise InputError(f"cannot color this picture by {style.color_by!r}; it offers {offered}")
-    obstacles = {"walls": "the mesh is not a volume"} | scene.offered()
+    obstacles = {"walls": "the mesh is not a volume", "axes": "the mesh is flat"} | scene.offered()
     for layer in style.layers - Style().layers if len(mesh) <= detail else ():
         if obstacles[layer]:
             raise InputError(f"cannot draw {layer!r}: {obstacles[layer]}")
-    scene.fit()
+    if view is not None:
+        scene.fit(view)
     scene.aim(window, turn, zoom)
+    if len(mesh) > detail and not style.explode:
+        limit = close_up.most_points(geometry, detail)
+        if found := excerpt_of(mesh, points, close_up.window_of(scene.camera), limit, Alone()):
+            scene.geometry = geometry.close_up(
+                found.mesh, None if weights is None else weights[found.indices]
+            )
+            scene.present(replace(state, labels=labels[found.indices]), style)
     picture = scene.picture(_title(partition, mesh) if title is None else title)
     opengl.forget()
     if path is not None:
@@ -105,7 +120,7 @@ def loads(block_weights: Floats, targets: Floats) -> Floats:
     return excess(block_weights, targets).reshape(len(targets), -1).max(axis=1)
 
 
-def _checked_labels(partition: Any, count: int) -> Array:
+def checked_labels(partition: Any, count: int) -> Array:
     labels = as_labels(partition, count)
     if labels.max() >= max(count, 2**20):
         raise InputError(f"labels must number blocks from 0; the largest is {labels.max()}")

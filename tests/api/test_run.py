@@ -146,7 +146,7 @@ def test_a_finished_run_frees_its_points_without_the_garbage_collector(options):
     gc.disable()
     try:
         run = geotool.Run(mesh, 5, **options)
-        points = weakref.ref(run._session._points)
+        points = weakref.ref(run.session._points)
         part = run.result()
         del run
         assert points() is None

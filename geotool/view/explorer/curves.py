@@ -1,34 +1,26 @@
-"""The curves of a run: their numbers, and their holoviews plots."""
+"""The numbers that the curves of a run show."""
 
-import functools
-import json
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.embed import json_item
-from bokeh.models import FixedTicker, NumeralTickFormatter
 
 from geotool.base.arrays import Floats
+from geotool.base.balance import block_limits
+from geotool.view.explorer.rival import Rival
 from geotool.view.explorer.timeline import Timeline
 from geotool.view.plot import loads
 
-BLUE, ORANGE, GREY = "#3b8bdc", "#e8763a", "#8a8f98"  # each shows on white and on black
 _FLOOR = 1e-4  # where a logarithmic axis draws zero
 _MOST_BARS = 128
 # Not every step has these, or has them yet; their reading is the latest that there is.
-_LATEST_KNOWN = ("movement", "edge_cut", "total_comm_volume")
-
-Series = dict[str, dict[str, Floats]]
+_LATEST_KNOWN = ("movement", "edge_cut", "total_comm_volume", "migration")
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One small plot. `name` is a key of `Step.figures`, unless the panel has a rule of its own."""
+    """One plot. `name` is a key of `Step.figures`, unless the panel has a rule of its own."""
 
     name: str
     title: str
@@ -48,22 +40,40 @@ PANELS = (
           "tolerance_scale.", True, True),
     Panel("influences", "Influences", "The least and the greatest influence.", False, True),
     Panel("saved", "Work saved", "The share of distances that pruning did not compute.", True),
+    Panel("migration", "Migration", "The share of the weight that has left its previous "
+          "block.", True),
 )  # fmt: skip
 
 
-def numbers(timeline: Timeline) -> dict[str, dict[str, Any]]:
-    """Return for each panel its series, its ranges and the current reading."""
+def panels(timeline: Timeline) -> list[Panel]:
+    """Return the panels that bear on this run."""
+    return [panel for panel in PANELS if panel.name != "migration" or timeline.migrates]
+
+
+def first_choice(timeline: Timeline, has_rival: bool) -> list[str]:
+    """Name the panels that the widget starts with."""
+    mesh = timeline.run.mesh
+    has_edges = mesh is not None and (mesh.cells is not None or mesh.graph is not None)
+    third = "total_comm_volume" if has_rival and has_edges else "loads"
+    second = "edge_cut" if has_edges else "objective"
+    return ["imbalance", second, "migration" if timeline.migrates else third]
+
+
+def numbers(timeline: Timeline, rival: Rival | None) -> dict[str, dict[str, Any]]:
+    """Return for each panel its series, its ranges and the current reading, as plain values."""
     steps, position = [step.figures for step in timeline.steps], timeline.position
     now, before = _columns(steps), _columns(timeline.abandoned or steps[:0], steps[0])
     first = next((value for value in now["objective"] if value > 0), 1.0)
     for columns in (now, before):
         columns["objective"] = columns["objective"] / first
     result = {}
-    for panel in PANELS:
+    for panel in panels(timeline):
         if panel.name == "loads":
             result[panel.name] = _load_numbers(timeline)
         else:
-            result[panel.name] = _curve_numbers(panel, now, before, position)
+            result[panel.name] = _curve_numbers(panel, now, before, position, rival)
+        for columns in result[panel.name]["series"].values():
+            columns.update({name: values.tolist() for name, values in columns.items()})
     return result
 
 
@@ -72,7 +82,11 @@ def _columns(rows: list[dict[str, float]], model: dict[str, float] | None = None
 
 
 def _curve_numbers(
-    panel: Panel, now: dict[str, Floats], before: dict[str, Floats], position: int
+    panel: Panel,
+    now: dict[str, Floats],
+    before: dict[str, Floats],
+    position: int,
+    rival: Rival | None,
 ) -> dict[str, Any]:
     def line(columns: dict[str, Floats], name: str) -> dict[str, Floats]:
         known = np.isfinite(columns[name])
@@ -86,18 +100,22 @@ def _curve_numbers(
         series["limit"] = line(now, "epsilon")
     if panel.name == "influences":
         series["second"] = line(now, "least_influence")
+    start = float(now["step"][0])
+    end = float(max(start + 10, now["step"][-1], *before["step"][-1:]))
+    x_range, about = (start, start + 1.02 * (end - start)), {}
+    if rival is not None and name in rival.figures:
+        level = np.full(2, rival.figures[name])
+        series["rival"] = {"x": np.array(x_range), "y": level}
+        about["rival"] = f"{rival.name} {_reading(level, panel.percent)}"
     y_range = _padded(np.concatenate([each["y"] for each in series.values()]), panel.logarithmic)
-    step, start = now["step"][position], now["step"][0]
-    series["cursor"] = {"x": np.array([step, step]), "y": np.array(y_range)}
-    end = max(start + 10, now["step"][-1], *before["step"][-1:])
     if panel.name == "influences":
         reading = f"{now['least_influence'][position]:.2g} to {now[name][position]:.2g}"
     else:
         known = now[name][: position + 1] if name in _LATEST_KNOWN else now[name][[position]]
         reading = _reading(known[np.isfinite(known)][-1:], panel.percent)
-    x_range = (start, start + 1.02 * (end - start))
     ticks = _round_ticks(*y_range) if panel.logarithmic else None
-    return {"series": series, "x": x_range, "y": y_range, "ticks": ticks, "reading": reading}
+    about |= {"reading": reading}
+    return {"series": series, "x": x_range, "y": y_range, "ticks": ticks, **about}
 
 
 def _round_ticks(low: float, high: float) -> list[float]:
@@ -113,21 +131,23 @@ def _round_ticks(low: float, high: float) -> list[float]:
 
 def _load_numbers(timeline: Timeline) -> dict[str, Any]:
     snapshot, epsilon = timeline.current.snapshot, timeline.current.figures["epsilon"]
-    excess = loads(snapshot.block_weights, snapshot.targets)
-    k = len(excess)
+    k = len(snapshot.centers)
+    weights, targets = snapshot.block_weights.reshape(k, -1), snapshot.targets.reshape(k, -1)
+    is_over = (weights > block_limits(targets, snapshot.options.epsilon)).any(axis=1)
+    excess = loads(weights, targets).round(5)
     # With more blocks than pixels, a bar spans the loads of several.
     starts = np.arange(0, k, -(-k // _MOST_BARS))
-    widths = np.diff(starts, append=k)
+    widths, is_heavy = np.diff(starts, append=k), np.logical_or.reduceat(is_over, starts)
     low = np.minimum(np.minimum.reduceat(excess, starts), 0)
     high = np.maximum(np.maximum.reduceat(excess, starts), 0)
     bars = {"left": starts - 0.4, "right": starts + widths - 0.6, "bottom": low, "top": high}
     series = {
-        "bars": {name: values[high <= epsilon] for name, values in bars.items()},
-        "heavy": {name: values[high > epsilon] for name, values in bars.items()},
+        "bars": {name: values[~is_heavy] for name, values in bars.items()},
+        "heavy": {name: values[is_heavy] for name, values in bars.items()},
         "limit": {"x": np.array([-0.5, k - 0.5]), "y": np.array([epsilon, epsilon])},
     }
     y_range = _padded(np.concatenate([low, high, [epsilon]]), logarithmic=False)
-    reading = f"{np.count_nonzero(excess > epsilon + 1e-12)} over"
+    reading = f"{np.count_nonzero(is_over)} over"
     return {"series": series, "x": (-0.5, k - 0.5), "y": y_range, "reading": reading}
 
 
@@ -147,89 +167,3 @@ def _reading(values: Floats, percent: bool) -> str:
     if percent:
         return f"{values[0]:.1%}" if values[0] < 1.005 else f"{values[0]:,.0%}"
     return f"{values[0]:,.0f}" if values[0] >= 100 else f"{values[0]:.3g}"
-
-
-_STYLES: dict[str, dict[str, Any]] = {
-    "before": {"color": GREY, "line_width": 1.5, "alpha": 0.8},
-    "cursor": {"color": GREY, "line_width": 1},
-    "limit": {"color": ORANGE, "line_width": 1.5, "line_dash": [4, 3]},
-    "main": {"color": BLUE, "line_width": 1.8},
-    "second": {"color": BLUE, "line_width": 1.8},
-    "bars": {"color": BLUE, "line_width": 0},
-    "heavy": {"color": ORANGE, "line_width": 0},
-}
-
-
-def plot(panel: Panel, series: Series, hooks: Sequence[Any] = ()) -> Any:
-    """Return a panel as a holoviews overlay."""
-    across = hv.Dimension("x", label="block" if panel.name == "loads" else "step")
-    up = hv.Dimension("y", label=panel.title)
-    elements = []
-    for name, columns in series.items():
-        if "top" in columns:
-            element = hv.Rectangles(columns, ["left", "bottom", "right", "top"])
-        else:
-            element = hv.Curve(columns, across, up)
-        naming = functools.partial(_name_source, name)
-        elements.append(element.opts(**_STYLES[name], hooks=[naming], backend="bokeh"))
-    return hv.Overlay(elements).opts(
-        logy=panel.logarithmic,
-        xlabel=across.label,
-        ylabel=up.label,
-        yformatter=NumeralTickFormatter(format="0.[000]%" if panel.percent else "0.[000]a"),
-        show_legend=False,
-        hooks=list(hooks),
-        backend="bokeh",
-    )
-
-
-def layout(timeline: Timeline) -> Any:
-    """Return all panels as one holoviews layout."""
-    data = numbers(timeline)
-    plots = [plot(panel, data[panel.name]["series"]) for panel in PANELS]
-    sized = [each.opts(width=380, height=200, backend="bokeh") for each in plots]
-    return hv.Layout(sized).opts(shared_axes=False, backend="bokeh").cols(2)
-
-
-def _name_source(name: str, rendered: Any, element: Any) -> None:
-    rendered.handles["source"].name = name
-
-
-def blend_in(rendered: Any, element: Any) -> None:
-    """Restyle a plot so that it suits a light page and a dark one alike."""
-    figure = rendered.state
-    figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
-    for axis in figure.axis:
-        axis.update(axis_line_color=GREY, major_label_text_color=GREY)
-        axis.update(axis_label_text_color=GREY, axis_label_text_font_style="normal")
-        axis.update(major_tick_line_color=None, minor_tick_line_color=None)
-    figure.ygrid[0].update(grid_line_color=GREY, grid_line_alpha=0.2)
-
-
-def _shrink(panel: Panel, rendered: Any, element: Any) -> None:
-    figure = rendered.state
-    figure.update(sizing_mode="stretch_both", width=None, height=None, toolbar_location=None)
-    figure.update(tools=[], min_border=3, min_border_left=38, min_border_right=6)
-    for axis in figure.axis:
-        axis.update(axis_label=None, major_label_text_font_size="10px", major_label_standoff=2)
-        axis.update(major_tick_out=0, minor_tick_out=0)
-        axis.ticker.desired_num_ticks = 3
-    figure.xaxis[0].ticker.min_interval = 1
-    if panel.logarithmic:
-        figure.yaxis.ticker = figure.ygrid.ticker = FixedTicker(ticks=[])
-
-
-_templates: dict[str, str] = {}
-
-
-def templates(timeline: Timeline) -> list[dict[str, str]]:
-    """Describe the panels for the browser, which fills their data sources by name."""
-    for panel in PANELS if len(_templates) < len(PANELS) else ():
-        shape = numbers(timeline)[panel.name]["series"]
-        series = {
-            name: dict.fromkeys(columns, np.arange(1.0, 3)) for name, columns in shape.items()
-        }
-        hooks = [blend_in, functools.partial(_shrink, panel)]
-        figure = hv.render(plot(panel, series, hooks), backend="bokeh")
-        _templates[panel.name] = json.dumps(json_item(figure))
-    return [{**vars(panel), "item": _templates[panel.name]} for panel in PANELS]

@@ -3,7 +3,6 @@
 import inspect
 import math
 import os
-import sys
 import time
 from collections.abc import Iterator
 from numbers import Integral, Real
@@ -15,9 +14,13 @@ from geotool.base.checks import as_count
 from geotool.errors import InputError
 from geotool.results.partition import Partition
 from geotool.results.snapshot import Snapshot
+from geotool.view.explorer import curves, kernel, status
 from geotool.view.explorer.controller import Controller
+from geotool.view.explorer.recording import MOST_FRAMES, record
+from geotool.view.explorer.rival import Rival
 from geotool.view.explorer.scene_builder import SceneBuilder
 from geotool.view.explorer.script import sources
+from geotool.view.explorer.stage import Stage
 from geotool.view.explorer.timeline import Timeline
 from geotool.view.render import opengl
 from geotool.view.render.picture import Picture, check_suffix
@@ -27,7 +30,10 @@ from geotool.view.scene.style import Style, checked_size
 if TYPE_CHECKING:
     import pandas as pd
 
+    from geotool.view.explorer.presenter import Presenter
+
 _BROWSER_SECONDS = 4
+_HEIGHT = 420
 
 # The open explorers of each notebook cell, and the execution of it that made them.
 _by_cell: dict[str, tuple[str, list["Explorer"]]] = {}
@@ -37,8 +43,9 @@ def explore(
     data: Any,
     k: int | tuple[int, ...],
     *,
+    against: Any = None,
     show: dict[str, Any] | None = None,
-    height: int = 420,
+    height: int | None = None,
     detail: int = DETAIL,
     **options: Any,
 ) -> "Explorer":
@@ -50,18 +57,23 @@ def explore(
     ----------
     data, k, **options
         As for `partition`, on any backend.
+    against : str, labels, Partition or path, optional
+        Another partition to show beside the run, with its cut and volume in the curves: a
+        method of `partition` such as "metis", "kmeans+refine", or any tool's labels.
     show : dict, optional
         How to draw at first: the keywords of `Explorer.show`.
-    height : int
-        Of the picture, in pixels.
+    height : int, optional
+        Of the picture, in pixels. By default 420, or less if the browser's window is low.
     detail : int
-        A mesh of more points than this is drawn as a sample of at most 100,000 of them.
+        A mesh of more points than this is drawn as a sample of at most 100,000 of them,
+        until the camera is close enough to draw all that it sees.
 
     Returns
     -------
     Explorer
         At step 0. It shows itself as the last line of a cell, or through ``display``.
     """
+    fits_window, height = height is None, _HEIGHT if height is None else height
     if not isinstance(height, Integral) or not 100 <= height <= 2000:
         raise InputError(f"height must be 100 to 2000 pixels; got {height!r}")
     if not isinstance(show, dict | None):
@@ -74,23 +86,18 @@ def explore(
     written = sources({"mesh": data, **options}, {**caller.f_globals, **caller.f_locals})
     timeline = Timeline(data, k, options)
     try:
-        controller = Controller(SceneBuilder(timeline, style, size, detail), written, size)
+        rival = None if against is None else Rival(against, timeline)
+        controller = Controller(Stage(SceneBuilder(timeline, style, size, detail), rival), written)
     except BaseException:
         timeline.run.close()
         raise
-    siblings.append(Explorer(controller, follows_page="theme" not in style))
+    siblings.append(Explorer(controller, "theme" not in style, fits_window))
     return siblings[-1]
-
-
-def _kernel_request() -> dict[str, Any]:
-    """Return the message that Jupyter's kernel is working on, or {} outside of one."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return shell.get_parent() if shell is not None and hasattr(shell, "kernel") else {}
 
 
 def _close_earlier_explorers() -> list["Explorer"]:
     """Close what the running cell left open last time, and return the list for this time."""
-    request = _kernel_request()
+    request = kernel.request()
     cell = request.get("metadata", {}).get("cellId") or request.get("content", {}).get("code")
     if cell is None:
         return []
@@ -110,9 +117,12 @@ class Explorer:
     works in a plain script.
     """
 
-    def __init__(self, controller: Controller, follows_page: bool) -> None:
+    def __init__(
+        self, controller: Controller, follows_page: bool, fits_window: bool = False
+    ) -> None:
         self._open: Controller | None = controller
-        self._follows_page = follows_page
+        self._follows_page, self._fits_window = follows_page, fits_window
+        self._presenter: Presenter | None = None
 
     @property
     def _controller(self) -> Controller:
@@ -156,7 +166,7 @@ class Explorer:
     def step(self) -> Snapshot:
         """Take one balancing round or one move of the centers. At the end, do nothing."""
         with self._paused().changing():
-            self._controller.timeline.forward()
+            self._controller.forward()
             return self.snapshot
 
     def iterate(self) -> Snapshot:
@@ -180,8 +190,8 @@ class Explorer:
 
     def play(self) -> None:
         """Start playing in the background, and return at once."""
-        if _kernel_request():
-            self._widget()  # takes a moment the first time, which the run must not use up
+        if kernel.request():
+            self._presented()  # takes a moment the first time, which the run must not use up
         with self._controller.changing():
             if self.done:
                 self._controller.goto(0)
@@ -196,7 +206,7 @@ class Explorer:
     def reset(self) -> None:
         """Start again, with the parameters of the step on show."""
         with self._paused().changing():
-            self._controller.timeline.restart({})
+            self._controller.update(None)
 
     def update(self, **changes: Any) -> None:
         """Change parameters from the step on show onwards.
@@ -205,7 +215,7 @@ class Explorer:
         A new `k`, or an option that acts only on the start, such as `seed`, starts the run again.
         """
         with self._controller.changing():
-            self._controller.timeline.update(changes)
+            self._controller.update(changes)
 
     def place_center(self, block: int, position: ArrayLike) -> None:
         """Put one block's center at `position`, of shape (dim,)."""
@@ -223,13 +233,14 @@ class Explorer:
         Parameters
         ----------
         blocks, edges, cut, changed, sample, curve, centers, trails, influences, cells, walls, \
-numbers : bool
+numbers, axes : bool
             Switch one layer. `cells` are the Voronoi borders, and `walls` their surfaces in 3D.
         layers : list of str
             Switch these layers on, and all others off.
         color_by : {"block", "load", "influence", "weight", "rank"}
-        clip : {"x", "y", "z", None}
-            Cut a 3D mesh open across this axis.
+        clip : {"x", "y", "z", None} or (x, y, z)
+            Cut a 3D mesh open across this axis, or take away the side that this direction
+            points to.
         clip_at : float
             Where to cut, from 0 to 1.
         explode : float
@@ -238,18 +249,22 @@ numbers : bool
             Use the coordinates of `geotool.embed`.
         selected : int or None
             The block to highlight.
+        isolate : bool
+            Show only the selected block and its ghosts: the other blocks' points next to it.
         theme : {"light", "dark"}
             By default the notebook's.
         """
         with self._controller.changing():
             self._controller.builder.restyle(style)
             self._follows_page &= "theme" not in style
-            if self._controller.presenter is not None:
-                self._controller.presenter.follows_page = self._follows_page
+            if self._presenter is not None:
+                self._presenter.follows_page = self._follows_page
 
     def aim(
         self,
         *,
+        view: str | None = None,
+        block: int | None = None,
         window: ArrayLike | None = None,
         turn: tuple[float, float] | None = None,
         zoom: float | None = None,
@@ -258,6 +273,10 @@ numbers : bool
 
         Parameters
         ----------
+        view : {"all", "x", "-x", "y", "-y", "z", "-z"}, optional
+            Show the whole mesh: as it is turned, or from that end of an axis.
+        block : int, optional
+            Zoom to this block.
         window : array-like of shape (2, dim), optional
             Two opposite corners of the region to show.
         turn : (right, down), optional
@@ -266,17 +285,26 @@ numbers : bool
             The factor by which to magnify.
         """
         with self._controller.changing():
-            if window is None and turn is None and zoom is None:
-                self._controller.home()
-            self._controller.builder.scene.aim(window, turn, 1.0 if zoom is None else zoom)
+            controller, scene = self._controller, self._controller.builder.scene
+            camera = scene.camera
+            try:
+                if all(each is None for each in (view, block, window, turn, zoom)):
+                    scene.go_home(camera.size)
+                if view is not None:
+                    scene.fit(view)
+                if block is not None:
+                    controller.builder.zoom_to(controller.checked_block(block))
+                scene.aim(window, turn, 1.0 if zoom is None else zoom)
+            except InputError:
+                scene.camera = camera
+                raise
 
     def block(self, block: int) -> dict[str, Any]:
         """Return a block's weight, target, center, influence, neighbours and metrics."""
         controller = self._controller
         with controller.lock:
             block = controller.checked_block(block)
-            if controller.measurer.usable:
-                controller.measurer.measure(controller.timeline.current, diameters=True)
+            controller.measurer.measure(controller.timeline.current, diameters=True)
             return controller.block_facts(block)
 
     def history(self) -> "pd.DataFrame":
@@ -287,14 +315,16 @@ numbers : bool
             steps = self._measured().steps
             table = pd.DataFrame([step.figures for step in steps])
             table.insert(1, "phase", [step.snapshot.phase for step in steps])
-        return table
+        return table if self._controller.timeline.migrates else table.drop(columns="migration")
 
     def curves(self) -> Any:
         """Return the curves as a holoviews layout."""
-        from geotool.view.explorer import curves
+        from geotool.view.explorer.curve_plots import layout
 
         with self._controller.lock:
-            return curves.layout(self._measured())
+            timeline = self._measured()
+            numbers = curves.numbers(timeline, self._controller.stage.rival)
+            return layout(curves.panels(timeline), numbers)
 
     def result(self) -> Partition:
         """Run to the end, and return the partition."""
@@ -304,43 +334,57 @@ numbers : bool
 
     def picture(self, *, size: tuple[int, int] | None = None) -> Picture:
         """Return the step on show with its legend; ``.save("step.png")`` writes it."""
-        with self._controller.lock:
-            return self._controller.picture(None if size is None else checked_size(size))
+        stage, size = self._controller.stage, None if size is None else checked_size(size)
+        with self._controller.lock, stage.sized(size):
+            return stage.picture()
 
     def record(
         self,
         path: str | os.PathLike[str],
         *,
         fps: float = 8,
-        frames: int = 80,
+        frames: int | None = None,
         size: tuple[int, int] | None = None,
     ) -> None:
-        """Run to the end, and write a GIF of at most `frames` evenly spaced steps."""
-        check_suffix(path, [".gif"])
+        """Run to the end, and write the run as it is drawn now.
+
+        Parameters
+        ----------
+        path : path
+            A ".html" page that replays it with narration and curves, and needs neither Python
+            nor a network; or a ".gif".
+        fps : float
+            Frames a second.
+        frames : int, optional
+            The most steps to show, evenly spaced: by default 200 in a page and 80 in a GIF.
+        size : (width, height), optional
+            Of the picture, in pixels.
+        """
+        check_suffix(path, list(MOST_FRAMES))
         if not isinstance(fps, Real) or not 0.1 <= fps <= 50:
             raise InputError(f"fps must be a number from 0.1 to 50; got {fps!r}")
-        if not isinstance(frames, Integral) or frames < 1:
+        if frames is not None and (not isinstance(frames, Integral) or frames < 1):
             raise InputError(f"frames must be a positive integer; got {frames!r}")
         size = None if size is None else checked_size(size)
         self.finish()
         with self._controller.lock:
-            self._controller.record(path, fps, frames, size)
+            record(self._controller, path, fps, frames, size)
 
     def close(self) -> None:
         """Remove the widget and free the run. Closing twice is harmless."""
-        controller, self._open = self._open, None
+        controller, self._open, self._presenter = self._open, None, None
         if controller is not None:
             controller.close()
 
     def __iter__(self) -> Iterator[Snapshot]:
-        if self._controller.presenter is None and _kernel_request():
+        if self._controller.presenter is None and kernel.request():
             self._ipython_display_()
         while time.perf_counter() < self._controller.browser_deadline:
             time.sleep(0.05)
         while not self.done:
             due = time.perf_counter() + 1 / self.speed
             yield self.step()
-            if self._controller.presenter is not None:
+            if self._presenter is not None:
                 time.sleep(max(due - time.perf_counter(), 0))
 
     def __enter__(self) -> Self:
@@ -352,34 +396,34 @@ numbers : bool
     def __repr__(self) -> str:
         if self._open is None:
             return "<Explorer, closed>"
-        return f"<Explorer at step {self.snapshot.step}: {self.snapshot.description}>"
+        return status.summary(self._controller.timeline)
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
-        bundle = {"text/plain": repr(self)}
-        if self._open is not None and _kernel_request():
-            bundle = self._widget().bundle(repr(self))
-        display(bundle, raw=True)
+        if self._open is None or not kernel.request():
+            display({"text/plain": repr(self)}, raw=True)
+            return
+        presenter = self._presented()
+        with self._controller.lock:
+            presenter.display()
 
-    def _widget(self) -> Any:
+    def _presented(self) -> "Presenter":
         from geotool.view.explorer.presenter import Presenter
 
         controller = self._controller
-        if controller.presenter is None:
+        if self._presenter is None:
             with controller.changing():
-                controller.presenter = Presenter(controller, self._follows_page)
-            if "cellId" in _kernel_request().get("metadata", {}):  # someone is watching
+                self._presenter = Presenter(controller, self._follows_page, self._fits_window)
+                controller.presenter = self._presenter
+            if "cellId" in kernel.request().get("metadata", {}):  # someone is watching
                 controller.browser_deadline = time.perf_counter() + _BROWSER_SECONDS
-        return controller.presenter.widget
+        return self._presenter
 
     def _paused(self) -> Controller:
         self._controller.steer("pause")
         return self._controller
 
     def _measured(self) -> Timeline:
-        controller = self._controller
-        for step in controller.timeline.steps if controller.measurer.usable else ():
-            if not step.measured:
-                controller.measurer.measure(step)
-        return controller.timeline
+        self._controller.measurer.measure_all()
+        return self._controller.timeline

@@ -1,192 +1,190 @@
 """Connects an explorer to its widget: actions come in, and frames go out."""
 
-import io
 import math
-import tempfile
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
-
-from geotool.view.explorer import curves, status
+from geotool.view.explorer import curve_plots, curves, kernel, status, tuning_form
+from geotool.view.explorer.actions import Actions
 from geotool.view.explorer.controller import Controller
+from geotool.view.explorer.frames import FrameWriter
+from geotool.view.explorer.link import Link
+from geotool.view.explorer.quality import Pictures, Quality
 from geotool.view.explorer.widgets import ExplorerWidget
 from geotool.view.render import opengl
 
-_DEGREES_PER_PIXEL = 0.4
 _LARGEST_SIDE = 2600  # pixels
-_QUICK_SECONDS = 0.08  # a smooth frame that takes longer is kept for when nothing moves
-_CURVE_SECONDS = 0.25  # between updates that bring only newly measured steps
+_SETTLE_SECONDS = 0.15  # of quiet, before a picture is drawn at its best
+_NEWS_SECONDS = 0.25  # between frames that bring only newly measured steps
+_SAVE_SECONDS = 0.7  # of quiet, before the picture in the notebook is renewed
 
 
 class Presenter:
-    """The widget of one `Controller`. All but `_receive` runs under the controller's lock."""
+    """The widget of one `Controller`. Whatever sends runs under the controller's lock."""
 
     # A busy kernel may not hear from the browser, so a new view starts as the last one was.
-    remembered: ClassVar[dict[str, Any]] = {"theme": "light", "density": 1.0, "width": 600}
+    remembered: ClassVar[dict[str, Any]] = {"theme": "light", "density": 1.0, "width": 560}
 
-    def __init__(self, controller: Controller, follows_page: bool) -> None:
-        self.controller, self.follows_page = controller, follows_page
+    def __init__(self, controller: Controller, follows_page: bool, fits_window: bool) -> None:
+        self.controller, self._stage, self.follows_page = controller, controller.stage, follows_page
         self.actions: deque[Callable[[], object]] = deque()
-        self.is_smooth = False
-        self._frames, self._curves_at = 0, 0.0
-        self._drawn: tuple[object, object] = (None, None)
-        self._smooth_seconds = 3e-6 * len(controller.builder.scene.geometry.points)
+        self.link, self._writer, self._pictures = Link(), FrameWriter(), Pictures(self._stage)
+        self._due: float | None = None  # when to send a frame of whatever has changed by then
+        self._changed_at = self._moved_at = 0.0
+        self._saved: tuple[Any, ...] | None = None  # the content of the picture in the notebook
+        self._is_settled = self._has_failed = False
+        timeline, self._height = controller.timeline, self._stage.size[1]
         form = {
-            "parameters": status.parameter_fields(controller.timeline),
-            "curves": curves.templates(controller.timeline),
-            "height": controller.size[1],
+            "parameters": tuning_form.groups(timeline),
+            "curves": curve_plots.templates(curves.panels(timeline)),
+            "chosen": curves.first_choice(timeline, self._stage.rival is not None),
+            "height": self._height,
+            "fits": fits_window,
+            "paired": self._stage.rival is not None,
         }
         self.widget: Any = ExplorerWidget(form=form)
         self.widget.on_msg(self._receive)
+        self._outputs = kernel.Outputs(self.widget)
+        self._handlers = Actions(controller, self._send_file).by_name()
+        self._handlers |= {"resize": self._resize, "theme": self._theme, "resend": self._resend}
+        controller.activity.show = lambda words: setattr(self.widget, "busy", words)
+        kernel.events().listeners.add(self)
         self._theme(self.remembered["theme"])
-        self._resize(self.remembered["width"], controller.size[1], self.remembered["density"])
+        self._stage.resize((self.remembered["width"], self._height))
 
-    def draw(self, smooth: bool = False) -> None:
-        """Send the status and the curves, and with them the picture if it has changed."""
-        scene, start = self.controller.builder.scene, time.perf_counter()
-        is_same = self._drawn[0] is scene.layers and self._drawn[1] is scene.camera
-        if is_same and (self.is_smooth or not smooth):
-            self.send_status()
-            return
-        self.is_smooth = smooth or self._smooth_seconds < _QUICK_SECONDS
-        sharpness = 2 if self.is_smooth and 2 * max(scene.camera.size) <= 1.5 * _LARGEST_SIDE else 1
-        image = scene.image(sharpness)
-        if sharpness == 2 and self.remembered["density"] <= 1:
-            image = image.reduce(2)
-        if self.is_smooth and self._frames:  # the first frame also starts the renderer
-            self._smooth_seconds = time.perf_counter() - start
-        data = io.BytesIO()
-        image.save(data, "jpeg", quality=92 if self.is_smooth else 85, subsampling=0)
-        self._frames, self._drawn = self._frames + 1, (scene.layers, scene.camera)
-        with self.widget.hold_sync():
-            self.widget.frame = data.getvalue()
-            self.send_status()
+    def display(self) -> None:
+        """Show the widget in the running cell."""
+        self._outputs.display(self._stage.picture(), status.summary(self.controller.timeline))
+        self._saved = self._stage.content
+
+    def update(self) -> None:
+        """Show a change: now, or else as soon as the browser has shown the last frame."""
+        self._changed_at, self._due, self._has_failed = time.perf_counter(), 0.0, False
+        self.widget.error = self.controller.error
+        if not self.link.wait:
+            self._send_frame()
+
+    def mark_stale(self) -> None:
+        """Have a frame sent soon, for the curves' sake."""
+        if self._due is None:
+            self._due = time.perf_counter() + _NEWS_SECONDS
+
+    def seconds_to_next(self) -> float | None:
+        """Return when `send_next` has something to send, at the latest; None for never."""
+        times, is_resting = [self._due], not self.controller.playing
+        if is_resting and not self._is_settled:
+            times.append(self._changed_at + _SETTLE_SECONDS)
+        if is_resting and self.link.has_heard and self._is_unsaved:
+            times.append(self._changed_at + _SAVE_SECONDS)
+        known = [each for each in times if each is not None]
+        if self._has_failed or not known:
+            return None
+        return max(min(known) - time.perf_counter(), self.link.wait)
+
+    def send_next(self) -> None:
+        if self._due is not None or not self._is_settled:
+            self._send_frame()
+        else:
+            self._save()
+
+    def show_error(self) -> None:
+        """Show the error, and the state that it left if that can be had."""
+        try:
+            self.update()
+        except Exception:  # the run itself is lost, as when an engine has died
+            self._has_failed = True
+
+    def on_interrupt(self) -> None:
+        if self.controller.playing:
+            self._receive(self.widget, {"action": "pause"}, [])
+
+    def after_cell(self) -> None:
+        """Renew the picture in the notebook; a program that runs it listens only during cells."""
+        if self._is_unsaved or (self._outputs.are_displayed and self._due is not None):
+            with self.controller.lock, suppress(Exception):  # the widget tells of a lost run
+                self._save()
+
+    def close(self) -> None:
+        kernel.events().listeners.discard(self)
+        self.controller.activity.show = None
+        self.after_cell()
+        self.widget.close()
 
     @property
-    def curves_due(self) -> float:
-        """The seconds until newly measured steps are worth sending."""
-        return max(0.0, self._curves_at + _CURVE_SECONDS - time.perf_counter())
+    def _is_unsaved(self) -> bool:
+        return self._saved not in (None, self._pictures.content)
 
-    def send_status(self) -> None:
-        """Send the status and the curves."""
-        controller, scene = self.controller, self.controller.builder.scene
-        block, card = scene.style.selected, None
-        if block is not None:
-            card = status.card(scene, block, controller.block_facts(block))
-        state = status.of_timeline(controller.timeline) | status.of_scene(controller.builder)
-        state |= {
+    def _save(self) -> None:
+        content, self._saved = self._saved, self._pictures.content
+        if content != self._stage.content:
+            self._outputs.renew(self._stage.picture(), status.summary(self.controller.timeline))
+
+    def _send_frame(self) -> None:
+        controller, self._due = self.controller, None
+        if self.link.is_deaf and not self.link.has_heard:  # the browser may have missed the last
+            self._writer.start_afresh()
+        with controller.activity("Drawing"):
+            quality = self._quality()
+            image = self._pictures.new(quality, self._writer.is_fresh)
+        scene = controller.builder.scene
+        block = scene.style.selected
+        card = None if block is None else status.card(scene, block, controller.block_facts(block))
+        state = status.of_run(self._stage) | {
             "playing": controller.playing,
+            "settled": self._is_settled and not self.actions,
             "speed": controller.speed,
             "block": card,
             "code": controller.code,
+            "note": opengl.probe() or "",
         }
-        state |= {"error": controller.error, "note": opengl.probe() or "", "frame": self._frames}
-        state["settled"] = self.is_smooth and not controller.playing and not self.actions
-        numbers = curves.numbers(controller.timeline)
-        for panel in numbers.values():
-            for columns in panel["series"].values():
-                columns.update({n: each.astype("<f8").tobytes() for n, each in columns.items()})
-        self._curves_at = time.perf_counter()
-        with self.widget.hold_sync():
-            self.widget.status, self.widget.curves = state, numbers
+        frame = self._writer.write(state, image, is_draft=quality == Quality.DRAFT)
+        self.link.sent(frame["number"])
+        self.widget.frame, self.widget.error = frame, controller.error
 
-    def send_error(self) -> None:
-        """Send the error alone, for when the rest of the status cannot be had."""
-        self.widget.status = self.widget.status | {"error": self.controller.error, "playing": False}
+    def _quality(self) -> Quality:
+        """Decide how well to draw now, and fetch a close-up once the camera rests."""
+        builder, quiet_since = self.controller.builder, time.perf_counter() - _SETTLE_SECONDS
+        if self._pictures.camera_has_moved and not self._writer.is_fresh:
+            self._moved_at = self._changed_at
+        self._is_settled = not self.controller.playing and self._changed_at <= quiet_since
+        if self._moved_at > quiet_since:
+            return Quality.DRAFT
+        builder.look_closely()
+        if self._is_settled:
+            return Quality.DENSE if self.remembered["density"] > 1 else Quality.SMOOTH
+        is_costly = self.controller.playing and builder.scene.body.follows_labels
+        return Quality.DRAFT if is_costly else Quality.SMOOTH
 
     def _receive(self, widget: Any, message: dict[str, Any], buffers: Any) -> None:
         """Queue an action. The kernel's thread never waits for a frame, so a pause gets through."""
-        name, values = message.get("action"), message.get("values", {})
-        self.controller.steer(name)
-        self.actions.append(lambda: self._handlers()[name](**values))
+        name, values = message.get("action", ""), message.get("values", {})
+        if name in ("shown", "resend"):
+            self.link.shown(values.get("number"))
+        if name != "shown":
+            self.controller.steer(name)
+            self.actions.append(lambda: self._handlers[name](**values))
         self.controller.thread.wake()
 
-    def _handlers(self) -> dict[Any, Callable[..., object]]:
-        controller, timeline = self.controller, self.controller.timeline
-        return {
-            **dict.fromkeys(("ready", "play", "pause", "finish", "dismiss"), lambda: None),
-            "step": timeline.forward,
-            "iteration": controller.iterate,
-            "back": lambda: controller.goto(max(timeline.position - 1, 0)),
-            "goto": lambda step: controller.goto(min(step, timeline.last)),
-            "reset": lambda: timeline.restart({}),
-            "speed": controller.set_speed,
-            "update": lambda name, text: timeline.update({name: status.parse(name, text)}),
-            "show": lambda **style: controller.builder.restyle(style),
-            "home": controller.home,
-            "pan": lambda right, down: self._move("panned", right, down),
-            "zoom": lambda factor, x, y: self._move("zoomed", factor, x, y),
-            "rotate": self._rotate,
-            "pick": self._pick,
-            "place": self._place,
-            "influence": self._influence,
-            "resize": self._resize,
-            "theme": self._theme,
-            "download": self._download,
-        }
-
-    def _move(self, how: str, *amounts: float) -> None:
-        scene = self.controller.builder.scene
-        scene.camera = getattr(scene.camera, how)(*amounts)
-
-    def _rotate(self, right: float, down: float) -> None:
-        self._move("rotated", _DEGREES_PER_PIXEL * right, _DEGREES_PER_PIXEL * down)
-
-    def _pick(self, x: float, y: float) -> None:
-        hit = self.controller.builder.scene.pick(x, y)
-        self.controller.builder.restyle({"selected": None if hit is None else hit.block})
-
-    def _place(self, x: float, y: float) -> None:
-        """Move the selected center under the pointer: along a surface, or else across the view."""
-        scene = self.controller.builder.scene
-        block = scene.style.selected
-        if block is not None:
-            hit = scene.pick(x, y) if scene.geometry.kind == "surface" else None
-            depth = scene.camera.project(scene.layers.middles[block])[2]
-            place = scene.camera.unproject(x, y, depth) if hit is None else hit.place
-            self.controller.place_center(block, place[:2] if scene.geometry.flat else place)
-
-    def _influence(self, value: Any) -> None:
-        block = self.controller.builder.scene.style.selected
-        if block is not None:
-            self.controller.set_influence(block, status.parse("influence", str(value)))
+    def _resend(self) -> None:
+        self._writer.start_afresh()
 
     def _resize(self, width: int, height: int, density: float) -> None:
-        scene, shrink = self.controller.builder.scene, max(1, max(width, height) / _LARGEST_SIDE)
-        size = (math.ceil(width / shrink), math.ceil(height / shrink))
-        # A view that the user has not moved stays fitted; any other keeps what it shows.
-        fitted = scene.geometry.camera(scene.camera.size)
-        untouched = np.allclose(scene.camera.project(fitted.focus), fitted.project(fitted.focus))
-        if untouched and math.isclose(fitted.pixel, scene.camera.pixel):
-            scene.camera = replace(scene.camera, size=size)
-            scene.fit()
-        else:
-            scene.camera = scene.camera.resized(size)
-        self.remembered.update(
-            density=density, width=width if height == self.controller.size[1] else 600
-        )
+        shrink = max(1, max(width, height) / _LARGEST_SIDE)
+        size = math.ceil(width / shrink), math.ceil(height / shrink)
+        if size != self._stage.size:
+            self._stage.resize(size)
+        self.remembered["density"] = density
+        if height <= self._height:  # not in full screen
+            self.remembered["width"] = width
 
     def _theme(self, name: str) -> None:
         if self.follows_page:
             self.controller.builder.restyle({"theme": name})
         self.remembered["theme"] = name
 
-    def _download(self, format: str) -> None:
-        controller = self.controller
-        writers: dict[str, Callable[[Path], object]] = {
-            "png": lambda path: controller.picture().save(path),
-            "gif": lambda path: controller.record(path, fps=8, frames=60),
-            "txt": lambda path: np.savetxt(path, controller.timeline.current.snapshot.labels, "%d"),
-        }
-        with tempfile.TemporaryDirectory() as folder:
-            write, path = (
-                writers[format],
-                Path(folder, f"step-{controller.timeline.position}.{format}"),
-            )
-            write(path)
-            self.widget.send({"name": path.name}, [path.read_bytes()])
+    def _send_file(self, path: Path) -> None:
+        self.widget.send({"name": path.name}, [path.read_bytes()])

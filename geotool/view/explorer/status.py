@@ -1,52 +1,32 @@
 """What the widget's controls show, as plain values."""
 
-import ast
 import math
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from geotool.errors import InputError
 from geotool.metrics.result import Metrics
-from geotool.options import Options
-from geotool.view.explorer.scene_builder import SceneBuilder
-from geotool.view.explorer.timeline import RESTARTING, Timeline
+from geotool.view.explorer import curves
+from geotool.view.explorer.stage import Stage
+from geotool.view.explorer.timeline import Timeline
 from geotool.view.render.colours import css
 from geotool.view.scene.scene import Scene
 from geotool.view.scene.style import LAYERS
 
-_ALWAYS_IN_SIGHT = ("k", "epsilon", "refine")
+
+def of_run(stage: Stage) -> dict[str, Any]:
+    """Describe the step on show, as far as a replay shows it too."""
+    timeline = stage.builder.timeline
+    numbers = curves.numbers(timeline, stage.rival)
+    return _of_timeline(timeline) | _of_scene(stage) | {"curves": numbers}
 
 
-def parameter_fields(timeline: Timeline) -> list[dict[str, Any]]:
-    """Describe a field for k and for each option that bears on this run."""
-    result: list[dict[str, Any]] = [
-        {"name": "k", "help": "The number of blocks, or a hierarchy such as 4, 16."}
-    ]
-    for option in fields(Options):
-        if option.name != "inertia" or timeline.arguments.get("previous") is not None:
-            result.append({"name": option.name, "help": option.metadata["help"]})
-            if "choices" in option.metadata:
-                result[-1]["choices"] = [str(choice) for choice in option.metadata["choices"]]
-            elif option.name != "epsilon":  # which may be several numbers
-                result[-1]["step"] = 1 if option.type is int else "any"
-    for field in result:
-        field.update(main=field["name"] in _ALWAYS_IN_SIGHT, restarts=field["name"] in RESTARTING)
-    return result
+def summary(timeline: Timeline) -> str:
+    snapshot = timeline.current.snapshot
+    return f"<Explorer at step {snapshot.step}: {snapshot.description}>"
 
 
-def parse(name: str, text: str) -> Any:
-    """Return the value that a field's text stands for."""
-    if not text.strip():
-        raise InputError(f"{name} needs a value")
-    try:
-        return ast.literal_eval(text.strip()[:200])
-    except (ValueError, SyntaxError, TypeError):
-        return text
-
-
-def of_timeline(timeline: Timeline) -> dict[str, Any]:
+def _of_timeline(timeline: Timeline) -> dict[str, Any]:
     """Describe the current step and the steps around it."""
     snapshot = timeline.current.snapshot
     values = {"k": timeline.k, **vars(snapshot.options)}
@@ -55,15 +35,16 @@ def of_timeline(timeline: Timeline) -> dict[str, Any]:
         "last": timeline.last,
         "done": timeline.at_end,
         "complete": timeline.run.done,
+        "stretches": timeline.stretches(),
         "phase": snapshot.phase,
         "description": snapshot.description,
         "parameters": {name: ", ".join(map(str, np.ravel(each))) for name, each in values.items()},
     }
 
 
-def of_scene(builder: SceneBuilder) -> dict[str, Any]:
+def _of_scene(stage: Stage) -> dict[str, Any]:
     """Describe the layers, the legend and the ways to draw."""
-    scene = builder.scene
+    scene = stage.builder.scene
     style, scale, keys = scene.style, scene.scale, scene.keys()
     layers = [
         {"name": name, "label": LAYERS[name], "on": name in style.layers, "obstacle": obstacle}
@@ -72,14 +53,19 @@ def of_scene(builder: SceneBuilder) -> dict[str, Any]:
     ]
     return {
         "layers": layers,
-        "stretches": builder.timeline.stretches(scene.geometry.total),
         "style": {name: value for name, value in vars(style).items() if name != "layers"},
         "colorings": scene.colorings(),
-        "scale": scale and {"ends": scale.ends(), "ramp": [css(each) for each in scale.ramp(9)]},
+        "scale": scale
+        and {
+            "title": scale.title,
+            "ends": scale.ends(),
+            "ramp": [css(each) for each in scale.ramp(9)],
+        },
+        "patches": [(key.label, css(key.colour)) for key in scene.colour_keys()],
         "flat": scene.geometry.flat,
-        "embeddable": builder.embeddable,
+        "embeddable": stage.builder.selection.embeddable,
         "detail": scene.geometry.detail,
-        "size": scene.camera.size,
+        "size": stage.size,
     }
 
 
@@ -114,7 +100,7 @@ def card(scene: Scene, block: int, facts: dict[str, Any]) -> dict[str, Any]:
     titles |= {"pieces": "pieces", "diameter": "diameter"}
     if scene.geometry.edges is not None or "pieces" in facts:
         rows += [(title, _number(facts.get(name, math.nan))) for name, title in titles.items()]
-    x, y, _ = scene.camera.project(scene.layers.middles + scene.layers.shifts)[block].tolist()
+    grip = scene.camera.project(scene.marker.places[block])[:2].tolist()
     movable = "centers" in scene.shown() and not scene.style.explode
     influences = scene.state.influences
     return {
@@ -123,8 +109,7 @@ def card(scene: Scene, block: int, facts: dict[str, Any]) -> dict[str, Any]:
         "facts": rows,
         "influence": None if influences is None else float(f"{influences[block]:.4g}"),
         "neighbours": facts["neighbours"],
-        "x": x,
-        "grip": (x, y) if movable else None,
+        "grip": grip if movable else None,
     }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geotool.api.run import Run
+from geotool.backend import Inspectable
 from geotool.options import Options
 from geotool.results.snapshot import Snapshot
 from geotool.view.plot import scalar_influences
@@ -38,6 +39,7 @@ class Step:
             "epsilon": float(np.max(snapshot.options.epsilon)),
             "edge_cut": math.nan,
             "total_comm_volume": math.nan,
+            "migration": math.nan,
             "objective": snapshot.objective if snapshot.phase != "refine" else math.nan,
             "movement": snapshot.movement if snapshot.phase == "move" else math.nan,
             "least_influence": influences.min(),
@@ -54,6 +56,9 @@ class Timeline:
         self.run = Run(data, k, **arguments)
         self.steps = [Step(self.run.snapshot)]
         self.position = 0
+        self.total = sum(rank.points for rank in self.run.snapshot.ranks)
+        has_previous = arguments.get("previous") is not None
+        self.migrates = has_previous and isinstance(self.run.session, Inspectable)
         self.abandoned: list[dict[str, float]] = []  # the figures of the branch before this one
         if self.run.mesh is not None:
             self.data = self.run.mesh  # a file is read once
@@ -69,6 +74,11 @@ class Timeline:
     @property
     def at_end(self) -> bool:
         return self.position == self.last and self.run.done
+
+    @property
+    def refines_next(self) -> bool:
+        snapshot = self.current.snapshot
+        return bool(snapshot.options.refine) and snapshot.phase in FINISHING
 
     def forward(self) -> None:
         """Go one step on, taking it first if it has not been taken. At the end, do nothing."""
@@ -109,12 +119,12 @@ class Timeline:
         self.run, self.k, self.arguments = run, k, arguments
         self.steps, self.position = [Step(run.snapshot)], 0
 
-    def stretches(self, total: int) -> list[tuple[str, int]]:
+    def stretches(self) -> list[tuple[str, int]]:
         """Count the steps in a row that work on a "sample" or on "all" points, or end the run."""
 
         def stage(step: Step) -> str:
             if step.snapshot.phase in FINISHING:
                 return step.snapshot.phase
-            return "sample" if step.snapshot.sample_size < total else "all"
+            return "sample" if step.snapshot.sample_size < self.total else "all"
 
         return [(name, len(list(steps))) for name, steps in groupby(self.steps[1:], stage)]

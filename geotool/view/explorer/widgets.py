@@ -11,14 +11,21 @@ import traitlets
 from bokeh.resources import Resources
 
 _STATIC = Path(__file__).with_name("static")
+# What the widget and the replay page have in common.
+PLAYER = ("dom", "bokeh_loader", "frames", "keyboard", "curves", "controls")
 
 
-def _script(*names: str) -> str:
-    return "\n".join((_STATIC / f"{name}.js").read_text(encoding="utf-8") for name in names)
+def static(name: str) -> str:
+    return (_STATIC / name).read_text(encoding="utf-8")
+
+
+def script(*names: str) -> str:
+    """Join files of `static/` into one module."""
+    return "\n".join(static(f"{name}.js") for name in names)
 
 
 @functools.cache
-def _bokeh() -> dict[str, Any]:
+def packed_bokeh() -> dict[str, Any]:
     source = Resources(mode="inline", components=["bokeh"], minified=True).js_raw[0]
     return {"version": bokeh.__version__, "script": gzip.compress(source.encode(), 3)}
 
@@ -29,12 +36,7 @@ class BokehWidget(anywidget.AnyWidget):
     bokeh = traitlets.Dict().tag(sync=True)
 
     def __init__(self, **traits: Any) -> None:
-        super().__init__(bokeh=_bokeh(), **traits)
-
-    def bundle(self, text: str) -> dict[str, Any]:
-        """Return what to display: this widget, or `text` where widgets cannot show."""
-        view = {"version_major": 2, "version_minor": 1, "model_id": self.model_id}
-        return {"application/vnd.jupyter.widget-view+json": view, "text/plain": text}
+        super().__init__(bokeh=packed_bokeh(), **traits)
 
     def close(self) -> None:
         """Close the widget and its layout, which ipywidgets would keep for good."""
@@ -47,18 +49,18 @@ class BokehWidget(anywidget.AnyWidget):
 class ExplorerWidget(BokehWidget):
     """The explorer's face. Every trait flows from the kernel to the browser."""
 
-    _esm = _script("dom", "bokeh_loader", "curves", "stage", "controls", "explorer")
-    _css = (_STATIC / "explorer.css").read_text(encoding="utf-8")
+    _esm = script(*PLAYER, "stage", "settings", "side", "explorer")
+    _css = static("explorer.css")
 
     form = traitlets.Dict().tag(sync=True)  # what never changes
-    frame = traitlets.Bytes().tag(sync=True)
-    status = traitlets.Dict().tag(sync=True)
-    curves = traitlets.Dict().tag(sync=True)
+    frame = traitlets.Dict().tag(sync=True)  # see `FrameWriter`
+    busy = traitlets.Unicode().tag(sync=True)  # these two do not wait for a frame
+    error = traitlets.Unicode().tag(sync=True)
 
 
 class ChartWidget(BokehWidget):
     """One Bokeh figure."""
 
-    _esm = _script("bokeh_loader", "chart")
+    _esm = script("dom", "bokeh_loader", "chart")
 
     item = traitlets.Unicode().tag(sync=True)

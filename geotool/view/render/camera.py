@@ -73,22 +73,33 @@ class Camera:
         turn = Rotation.from_rotvec([down, right, 0], degrees=True).as_matrix()
         return replace(self, axes=turn.T @ self.axes)
 
+    def facing(self, towards: Floats) -> "Camera":
+        """Look at the focus from the direction `towards`."""
+        return replace(self, axes=axes_facing(towards))
+
+    def magnified(self, factor: int) -> "Camera":
+        """Show the same with `factor` times as many pixels each way."""
+        size = factor * self.size[0], factor * self.size[1]
+        return replace(self, size=size, pixel=self.pixel / factor)
+
     def resized(self, size: tuple[int, int]) -> "Camera":
         """Show the same part of the scene in a picture of another size."""
         return replace(self, size=size, pixel=self.pixel * min(self.size) / min(size))
 
 
-def _first_view(extent: Floats) -> Floats:
-    """Face a flat object squarely, and look at any other from above a corner, with z up."""
-    thinnest = int(extent.argmin())
-    if extent[thinnest] <= 1e-9 * extent.max():
-        towards = np.eye(3)[thinnest]
-        up = np.eye(3)[1 if thinnest == 2 else 2]
-    else:
-        towards = np.array([0.8, -0.5, 0.45])
-        towards[thinnest] *= min(extent.max() / extent[thinnest], 2.5)
-        towards /= np.linalg.norm(towards)
-        up = np.eye(3)[2]
-    right = np.cross(up, towards)
+def axes_facing(towards: Floats) -> Floats:
+    """Return the axes of a view from `towards`, with z up; or with y up, if that is along z."""
+    towards = towards / np.linalg.norm(towards)
+    right = np.cross(np.eye(3)[1 if abs(towards[2]) > 0.999 else 2], towards)
     right /= np.linalg.norm(right)
     return np.array([right, np.cross(towards, right), towards])
+
+
+def _first_view(extent: Floats) -> Floats:
+    """Face a flat object squarely, and look at any other from above a corner."""
+    thinnest = int(extent.argmin())
+    if extent[thinnest] <= 1e-9 * extent.max():
+        return axes_facing(np.eye(3)[thinnest])
+    towards = np.array([0.8, -0.5, 0.45])
+    towards[thinnest] *= min(extent.max() / extent[thinnest], 2.5)
+    return axes_facing(towards)

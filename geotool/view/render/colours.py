@@ -20,6 +20,15 @@ class Theme:
     text: Colour
     border: Colour  # lines that run over both the blocks and the background
 
+    @property
+    def land(self) -> Array:
+        """The colour of a globe where it has no mesh."""
+        return self.paler(np.array(self.text), 0.15)
+
+    def paler(self, colours: Array, kept: float) -> Array:
+        """Blend `colours` (..., 3) with the background."""
+        return (kept * colours + (1 - kept) * np.array(self.background)).astype(np.uint8)
+
 
 THEMES = {
     "light": Theme((255, 255, 255), (33, 37, 45), (33, 37, 45)),
@@ -32,6 +41,7 @@ CUT: Colour = (185, 15, 40)
 CHANGED: Colour = (225, 0, 110)
 SAMPLE: Colour = (30, 70, 190)
 CURVE: Colour = (110, 40, 180)
+AXES: dict[str, Colour] = {"x": (217, 64, 79), "y": (46, 160, 87), "z": (59, 139, 220)}
 
 # Middle tones, so that both dark and white marks show on every one of them.
 _HUES = (

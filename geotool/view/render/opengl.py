@@ -1,4 +1,4 @@
-"""Turns shapes into pixels: with pyvista in a helper process, or without OpenGL if need be."""
+"""Finds the cell under each pixel: with pyvista in a helper process, or else without OpenGL."""
 
 import atexit
 import contextlib
@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from geotool.base.arrays import Array
+from geotool.base.arrays import UInt32s
 from geotool.view.render.camera import Camera
-from geotool.view.render.colours import Colour
 from geotool.view.render.raster import rasterize
-from geotool.view.render.shapes import AMBIENT, LIGHT, Shapes, loose
+from geotool.view.render.shapes import Shape, Shapes
 
 ADVICE = (
     "Off-screen OpenGL does not work here, so geotool draws with its own renderer instead of "
@@ -25,6 +24,7 @@ ADVICE = (
 )
 
 _PATIENCE_SECONDS = 90
+_MOST_CELLS = 2**24 - 1  # OpenGL tells them apart by their colours
 _BROKEN_PIPE = (OSError, EOFError, pickle.UnpicklingError)
 
 
@@ -56,10 +56,9 @@ class _RendererProcess:
             process.stdout.close()
             process.wait()
 
-    def paint(self, shapes: Shapes, camera: Camera, background: Colour, sharpness: float) -> Array:
+    def paint(self, shapes: Shapes, camera: Camera) -> UInt32s:
         self.start()
-        view = {**vars(camera), "depth": camera.depth, "ambient": AMBIENT, "light": LIGHT}
-        view |= {"background": background, "sharpness": sharpness}
+        view = {**vars(camera), "depth": camera.depth}
         watchdog = threading.Timer(_PATIENCE_SECONDS, self.process.kill)
         watchdog.daemon = True
         watchdog.start()
@@ -78,9 +77,9 @@ class _RendererProcess:
     def _changes(self, shapes: Shapes) -> dict[str, dict[str, Any]]:
         return {
             name: {
-                field: value
-                for field, value in vars(shape).items()
-                if value is not getattr(self.sent.get(name), field, None)
+                field: getattr(shape, field)
+                for field in ("points", "cells", "size", "lift")
+                if getattr(shape, field) is not getattr(self.sent.get(name), field, None)
             }
             for name, shape in shapes.items()
         }
@@ -108,30 +107,29 @@ def probe() -> str | None:
 
 def _draws_a_triangle() -> bool:
     corners = np.array([[-1.0, -1, 0], [1, -1, 0], [0, 1, 0]])
-    shapes = {"probe": loose(corners[None], (255, 0, 0))}
+    shapes = {"probe": Shape(corners, np.arange(3)[None], np.arange(3))}
     try:
-        pixels = _renderer.paint(shapes, Camera.showing(corners, (16, 16), flat=True), (0, 0, 0), 1)
+        numbers = _renderer.paint(shapes, Camera.showing(corners, (16, 16), flat=True))
     except _BROKEN_PIPE:
         return False
-    if pixels[8, 8, 0] < 200:
+    if np.unique(numbers).tolist() != [0, 1]:
         _renderer.stop()
     return _renderer.process is not None
 
 
-def render(shapes: Shapes, camera: Camera, background: Colour, sharpness: float = 1.0) -> Array:
-    """Return (height, width, 3) pixels, `sharpness` times as many each way as the camera has."""
-    shapes = {name: shape for name, shape in shapes.items() if len(shape.cells)}
+def render(shapes: Shapes, camera: Camera) -> UInt32s:
+    """Do what `rasterize` does, with pyvista if possible."""
     with _renderer.lock:
-        if probe() is None:
+        if probe() is None and sum(len(shape.cells) for shape in shapes.values()) <= _MOST_CELLS:
             for _ in range(2):  # a helper that was killed gets one fresh start
                 with contextlib.suppress(*_BROKEN_PIPE):
-                    return _renderer.paint(shapes, camera, background, sharpness)
+                    return _renderer.paint(shapes, camera)
             _renderer.works = False
-    return rasterize(shapes, camera, background, sharpness)
+    return rasterize(shapes, camera)
 
 
 def forget() -> None:
     """Free the shapes that the helper keeps from the last picture."""
     with _renderer.lock:
         if _renderer.sent:
-            render({}, Camera.showing(np.eye(3), (16, 16), flat=True), (0, 0, 0))
+            render({}, Camera.showing(np.eye(3), (16, 16), flat=True))

@@ -28,7 +28,7 @@ class Key(NamedTuple):
     """One entry of a legend."""
 
     label: str
-    mark: str  # "line", "dot", "ring" or "center"
+    mark: str  # "line", "dot", "ring", "patch" or "center"
     colour: Colour
 
 
@@ -62,9 +62,11 @@ class Picture:
         return f"Picture({self.image.width} x {self.image.height})"
 
     def _repr_png_(self) -> bytes:
-        data = io.BytesIO()
-        self.image.save(data, "png")
-        return data.getvalue()
+        return _png(self.image)
+
+    def indexed_png(self) -> bytes:  # internal
+        """Return a PNG of 256 colours, which is about a third of the size."""
+        return _png(self.image.quantize(256, Image.Quantize.MAXCOVERAGE))
 
     @classmethod
     def annotated(
@@ -106,6 +108,12 @@ def write_gif(path: str | os.PathLike[str], pictures: Iterable[Picture], fps: fl
         first.save(scratch, save_all=True, append_images=rest, duration=durations, loop=0)
 
 
+def _png(image: Image.Image) -> bytes:
+    data = io.BytesIO()
+    image.save(data, "png")
+    return data.getvalue()
+
+
 def _stacked(images: Sequence[Image.Image]) -> Image.Image:
     return Image.fromarray(np.vstack([np.asarray(image) for image in images]))
 
@@ -136,6 +144,8 @@ def _key_entry(key: Key, theme: Theme) -> Image.Image:
         draw.line((0, 32, 64, 32), key.colour, 8)
     elif key.mark == "dot":
         draw.ellipse((18, 18, 46, 46), key.colour)
+    elif key.mark == "patch":
+        draw.rounded_rectangle((6, 6, 58, 58), 10, key.colour)
     elif key.mark == "ring":
         draw.ellipse((4, 4, 60, 60), None, key.colour, 4)
     else:

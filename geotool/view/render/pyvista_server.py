@@ -1,4 +1,4 @@
-"""Draws shapes with pyvista. Run as a script, it serves one picture after another over a pipe.
+"""Draws each cell in the colour that spells its number. As a script, it serves these over a pipe.
 
 It gets a process of its own because VTK crashes where OpenGL is missing, and because an OpenGL
 context belongs to one thread, while a kernel draws from several. The file imports nothing from
@@ -20,13 +20,14 @@ from vtkmodules.vtkRenderingCore import vtkPolyDataMapper
 _DRIFT = 64
 
 
-def polydata(points: np.ndarray, cells: np.ndarray, colours: np.ndarray) -> pv.PolyData:
-    """Wrap dots, lines or triangles, with a colour for each point."""
+def polydata(points: np.ndarray, cells: np.ndarray, first: int) -> pv.PolyData:
+    """Wrap dots, lines or triangles, numbered from `first`."""
     data = pv.PolyData()
     data.points = points
     setter = (data.SetVerts, data.SetLines, data.SetPolys)[cells.shape[1] - 1]
     setter(pv.CellArray.from_regular_cells(cells, deep=True))
-    data.point_data.set_scalars(colours, "colours")
+    digits: Any = np.arange(first, first + len(cells), dtype="<u4").view(np.uint8).reshape(-1, 4)
+    data.cell_data.set_scalars(digits[:, :3].copy(), "numbers")
     return data
 
 
@@ -38,8 +39,8 @@ class Renderer:
         self.plotter = plotter
         self.plotter.disable_anti_aliasing()
         self.plotter.render_window.SetMultiSamples(0)
-        self.light = pv.Light(light_type="camera light")
-        self.plotter.add_light(self.light)
+        self.plotter.set_background("black")
+        self.plotter.add_light(pv.Light(light_type="headlight"))  # without one, dots are square
         self.plotter.enable_parallel_projection()
         self.plotter.show(auto_close=False)
         self.shapes: dict[str, dict[str, Any]] = {}
@@ -51,18 +52,20 @@ class Renderer:
         for name in self.actors.keys() - changes.keys():
             self.plotter.renderer.RemoveActor(self.actors.pop(name))
             del self.shapes[name]
-        drifted = self._follow(view)
+        drifted, first = self._follow(view), 1
         for name, changed in changes.items():
-            self.shapes.setdefault(name, {}).update(changed)
-            if drifted or "points" in changed or "cells" in changed:
+            shape = self.shapes.setdefault(name, {})
+            is_renumbered = shape.get("first") != first
+            shape.update(changed, first=first)
+            if drifted or is_renumbered or "points" in changed or "cells" in changed:
                 self._rebuild(name)
-            elif "colours" in changed:
-                shown = self.actors[name].GetMapper().GetInput()
-                shown.point_data.set_scalars(changed["colours"], "colours")
             self._style(name, view)
+            first += len(shape["cells"])
         self._aim(view)
         self.plotter.render()
-        return np.ascontiguousarray(self.plotter.screenshot(return_img=True))
+        digits = np.zeros((*view["size"][::-1], 4), np.uint8)
+        digits[..., :3] = self.plotter.screenshot(return_img=True)
+        return digits.view("<u4")[..., 0]
 
     def _follow(self, view: dict[str, Any]) -> bool:
         span = view["pixel"] * view["size"][1]
@@ -75,7 +78,7 @@ class Renderer:
     def _rebuild(self, name: str) -> None:
         shape = self.shapes[name]
         points = ((shape["points"] - self.origin) / self.unit).astype(np.float32)
-        data = polydata(points, shape["cells"], shape["colours"])
+        data = polydata(points, shape["cells"], shape["first"])
         if name not in self.actors:
             mapper = vtkPolyDataMapper()
             mapper.SetVBOShiftScaleMethod(0)  # off: it would undo what `_follow` does
@@ -86,17 +89,13 @@ class Renderer:
     def _style(self, name: str, view: dict[str, Any]) -> None:
         shape, actor = self.shapes[name], self.actors[name]
         actor.position = view["axes"][2] * (shape["lift"] / self.unit)
-        actor.prop.point_size = actor.prop.line_width = shape["size"] * view["sharpness"]
+        actor.prop.point_size = actor.prop.line_width = shape["size"]
         actor.prop.render_points_as_spheres = shape["cells"].shape[1] == 1
-        actor.prop.ambient = view["ambient"] if shape["lit"] else 1.0
-        actor.prop.diffuse = 1.0 - actor.prop.ambient
+        actor.prop.ambient, actor.prop.diffuse = 1.0, 0.0
 
     def _aim(self, view: dict[str, Any]) -> None:
-        size = [round(view["sharpness"] * side) for side in view["size"]]
-        if list(self.plotter.window_size) != size:
-            self.plotter.render_window.SetSize(*size)
-        self.plotter.set_background(view["background"])
-        self.light.position = view["light"]
+        if tuple(self.plotter.window_size) != view["size"]:
+            self.plotter.render_window.SetSize(*view["size"])
         focus, depth = (view["focus"] - self.origin) / self.unit, view["depth"] / self.unit
         camera = self.plotter.camera
         camera.focal_point = focus

@@ -1,34 +1,42 @@
-"""A depth-buffered renderer for machines without OpenGL.
+"""Depth-buffered drawing without OpenGL: of all marks, and of the mesh where OpenGL is missing.
 
 matplotlib has no depth buffer and takes seconds for a mesh that these loops draw in hundredths.
 """
 
 import numpy as np
 
-from geotool.base.arrays import Array, Bytes, Floats, Ints, ThreeD, TwoD
+from geotool.base.arrays import Floats, ThreeD, TwoD, UInt32s, as_kind
 from geotool.base.jit import inlined, lean_kernel
 from geotool.view.render.camera import Camera
-from geotool.view.render.colours import Colour
-from geotool.view.render.shapes import AMBIENT, LIGHT, Shapes
+from geotool.view.render.shapes import Shapes
 
-# A shape's points in pixels, its cells, colours and size, and the ambient light.
-_Projected = tuple[TwoD[Floats], TwoD[Ints], TwoD[Bytes], float, float]
+# The cells' corners in pixels, the value that each cell leaves in the image, and its size.
+_Cells = tuple[ThreeD[Floats], UInt32s, Floats]
 
 
-def rasterize(shapes: Shapes, camera: Camera, background: Colour, sharpness: float = 1.0) -> Array:
-    """Return (height, width, 3) pixels, `sharpness` times as many each way as the camera has."""
-    width, height = (round(sharpness * side) for side in camera.size)
-    pixels = np.full((height, width, 3), background, dtype=np.uint8)
-    nearest = np.full((height, width), -np.inf)
+def rasterize(shapes: Shapes, camera: Camera) -> UInt32s:
+    """Return for each pixel the cell that shows there, counted from 1 over all shapes, or 0."""
+    numbers = np.zeros(camera.size[::-1], np.uint32)
+    depth, first = np.full(numbers.shape, -np.inf), 1
     for shape in shapes.values():
-        seen = camera.project(shape.points)
-        seen[:, 2] += shape.lift / camera.pixel
-        seen *= sharpness
-        cells, colours = np.array(shape.cells, np.int64, order="C"), np.array(shape.colours)
-        draw = (_draw_dots, _draw_lines, _draw_triangles)[cells.shape[1] - 1]
-        ambient = AMBIENT if shape.lit else 1.0
-        draw(pixels, nearest, (seen, cells, colours, float(shape.size * sharpness), ambient))
-    return pixels
+        seen = camera.project(shape.points) + np.array([0, 0, shape.lift / camera.pixel])
+        own = np.arange(first, first + len(shape.cells))
+        draw(numbers, depth, seen[shape.cells], own, shape.size, hides=True)
+        first += len(own)
+    return numbers
+
+
+def draw(
+    image: UInt32s, depth: Floats, corners: Floats, values: object, sizes: object, *, hides: bool
+) -> None:
+    """Write `values` where the cells (c, 1 | 2 | 3, 3) are no farther away than `depth`.
+
+    If they hide what lies behind them, they enter their own depth too.
+    """
+    each = [as_kind(np.broadcast_to(np.asarray(given), len(corners)), kind)
+            for given, kind in ((values, np.uint32), (sizes, np.float64))]  # fmt: skip
+    kernel = (_draw_dots, _draw_lines, _draw_triangles)[corners.shape[1] - 1]
+    kernel(image, depth, (as_kind(corners, np.float64), *each), hides)
 
 
 @inlined
@@ -40,89 +48,63 @@ def _covered(low: float, high: float, count: int) -> tuple[int, int]:
 
 
 @inlined
-def _brightness(right: float, down: float, towards: float, ambient: float) -> float:
-    """Return how bright a surface with the given normal is."""
-    facing = right * LIGHT[0] - down * LIGHT[1] + towards * LIGHT[2]
-    return ambient + (1 - ambient) * max(facing, 0.0) / np.sqrt(right**2 + down**2 + towards**2)
+def _shows(depth: TwoD[Floats], row: int, column: int, z: float, hides: bool) -> bool:
+    if z < depth[row, column]:
+        return False
+    if hides:
+        depth[row, column] = z
+    return True
 
 
 @lean_kernel
-def _draw_dots(
-    pixels: ThreeD[Bytes],
-    nearest: TwoD[Floats],
-    shape: _Projected,
-) -> None:
-    seen, cells, colours, size, ambient = shape
-    radius = max(size / 2, 0.71)
-    for cell in range(len(cells)):
-        point = cells[cell, 0]
-        x, y, z = seen[point, 0], seen[point, 1], seen[point, 2]
-        left, right = _covered(x - radius, x + radius, pixels.shape[1])
-        top, bottom = _covered(y - radius, y + radius, pixels.shape[0])
+def _draw_dots(image: TwoD[UInt32s], depth: TwoD[Floats], cells: _Cells, hides: bool) -> None:
+    corners, values, sizes = cells
+    for cell in range(len(corners)):
+        x, y, z = corners[cell, 0, 0], corners[cell, 0, 1], corners[cell, 0, 2]
+        radius = max(sizes[cell] / 2, 0.71)
+        left, right = _covered(x - radius, x + radius, image.shape[1])
+        top, bottom = _covered(y - radius, y + radius, image.shape[0])
         for row in range(top, bottom):
             for column in range(left, right):
-                dx, dy = column + 0.5 - x, row + 0.5 - y
-                bulge = radius**2 - dx**2 - dy**2
-                if bulge >= 0 and z + np.sqrt(bulge) >= nearest[row, column]:
-                    nearest[row, column] = z + np.sqrt(bulge)
-                    light = _brightness(dx, dy, np.sqrt(bulge), ambient)
-                    for channel in range(3):
-                        pixels[row, column, channel] = light * colours[point, channel]
+                bulge = radius**2 - (column + 0.5 - x) ** 2 - (row + 0.5 - y) ** 2
+                if bulge >= 0 and _shows(depth, row, column, z + np.sqrt(bulge), hides):
+                    image[row, column] = values[cell]
 
 
 @lean_kernel
-def _draw_lines(
-    pixels: ThreeD[Bytes],
-    nearest: TwoD[Floats],
-    shape: _Projected,
-) -> None:
-    seen, cells, colours, size, _ = shape
-    half = max(size, 1.0) / 2
-    for cell in range(len(cells)):
-        a, b = cells[cell, 0], cells[cell, 1]
-        along = 0 if abs(seen[b, 0] - seen[a, 0]) >= abs(seen[b, 1] - seen[a, 1]) else 1
-        across, start, end = 1 - along, seen[a, along], seen[b, along]
-        first, last = _covered(min(start, end), max(start, end), pixels.shape[across])
+def _draw_lines(image: TwoD[UInt32s], depth: TwoD[Floats], cells: _Cells, hides: bool) -> None:
+    corners, values, sizes = cells
+    for cell in range(len(corners)):
+        a, b, half = corners[cell, 0], corners[cell, 1], max(sizes[cell], 1.0) / 2
+        along = 0 if abs(b[0] - a[0]) >= abs(b[1] - a[1]) else 1
+        across, start, end = 1 - along, a[along], b[along]
+        first, last = _covered(min(start, end), max(start, end), image.shape[across])
         for step in range(first, last if start != end else first):
             share = (step + 0.5 - start) / (end - start)
-            middle = seen[a, across] + share * (seen[b, across] - seen[a, across])
-            z = seen[a, 2] + share * (seen[b, 2] - seen[a, 2])
-            low, high = _covered(middle - half, middle + half, pixels.shape[along])
+            middle, z = a[across] + share * (b[across] - a[across]), a[2] + share * (b[2] - a[2])
+            low, high = _covered(middle - half, middle + half, image.shape[along])
             for side in range(low, high):
                 row, column = (side, step) if along == 0 else (step, side)
-                if z >= nearest[row, column]:
-                    nearest[row, column] = z
-                    for channel in range(3):
-                        mixed = (1 - share) * colours[a, channel] + share * colours[b, channel]
-                        pixels[row, column, channel] = mixed + 0.5
+                if _shows(depth, row, column, z, hides):
+                    image[row, column] = values[cell]
 
 
 @lean_kernel
-def _draw_triangles(
-    pixels: ThreeD[Bytes],
-    nearest: TwoD[Floats],
-    shape: _Projected,
-) -> None:
-    seen, cells, colours, _, ambient = shape
-    for cell in range(len(cells)):
-        a, b, c = cells[cell, 0], cells[cell, 1], cells[cell, 2]
-        x, y, z = seen[a, 0], seen[a, 1], seen[a, 2]
-        bx, by, bz = seen[b, 0] - x, seen[b, 1] - y, seen[b, 2] - z
-        cx, cy, cz = seen[c, 0] - x, seen[c, 1] - y, seen[c, 2] - z
+def _draw_triangles(image: TwoD[UInt32s], depth: TwoD[Floats], cells: _Cells, hides: bool) -> None:
+    corners, values, _ = cells
+    for cell in range(len(corners)):
+        a, b, c = corners[cell, 0], corners[cell, 1], corners[cell, 2]
+        bx, by, cx, cy = b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1]
         area = bx * cy - by * cx
         if area == 0:
             continue
-        light = _brightness((by * cz - bz * cy) / area, (bz * cx - bx * cz) / area, 1.0, ambient)
-        left, right = _covered(x + min(0.0, bx, cx), x + max(0.0, bx, cx), pixels.shape[1])
-        top, bottom = _covered(y + min(0.0, by, cy), y + max(0.0, by, cy), pixels.shape[0])
+        left, right = _covered(min(a[0], b[0], c[0]), max(a[0], b[0], c[0]), image.shape[1])
+        top, bottom = _covered(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]), image.shape[0])
         for row in range(top, bottom):
             for column in range(left, right):
-                dx, dy = column + 0.5 - x, row + 0.5 - y
+                dx, dy = column + 0.5 - a[0], row + 0.5 - a[1]
                 of_b, of_c = (dx * cy - dy * cx) / area, (bx * dy - by * dx) / area
-                of_a, depth = 1 - of_b - of_c, z + of_b * bz + of_c * cz
-                if min(of_a, of_b, of_c) >= -1e-9 and depth >= nearest[row, column]:
-                    nearest[row, column] = depth
-                    for channel in range(3):
-                        mixed = of_a * colours[a, channel] + of_b * colours[b, channel]
-                        mixed += of_c * colours[c, channel]
-                        pixels[row, column, channel] = light * mixed + 0.5
+                z = a[2] + of_b * (b[2] - a[2]) + of_c * (c[2] - a[2])
+                is_inside = min(1 - of_b - of_c, of_b, of_c) >= -1e-9
+                if is_inside and _shows(depth, row, column, z, hides):
+                    image[row, column] = values[cell]

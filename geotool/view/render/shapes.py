@@ -1,47 +1,49 @@
-"""What a scene hands to a renderer: coloured dots, lines and triangles."""
+"""What a scene hands to the renderers: the mesh as shapes, and the marks that lie over it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotool.base.arrays import Array, Floats
+from geotool.base.arrays import Array, Floats, Ints
 
-# The share of its colour that a lit shape keeps in the shade.
-AMBIENT = 0.58
-# Where the light comes from: to the right, up, and towards the viewer.
-LIGHT = (-0.36, 0.48, 0.8)
+# Owners that are no point of the mesh. The first two index the end of a table of colours.
+BACKGROUND, LAND = -1, -2
+MIDDLE = -3  # of a polygon; its surroundings belong to the polygon's corners
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
     """Dots, lines or triangles, as `cells` has one, two or three columns.
 
-    Renderers recognise an array they have seen by its identity, so arrays are never changed.
+    A line belongs to its first end, and a triangle is divided among its corners. Renderers
+    recognise an array they have seen by its identity, so arrays are never changed.
     """
 
     points: Floats  # (m, 3)
-    cells: Array  # (c, 1 | 2 | 3), rows of `points`
-    colours: Array  # (m, 3) uint8
+    cells: Ints  # (c, 1 | 2 | 3), rows of `points`
+    owners: Ints  # (m,) the mesh point whose colour each of `points` shows
     size: float = 1.0  # a dot's diameter or a line's width, in pixels
-    lit: bool = False
     lift: float = 0.0  # drawn as if this much nearer to the viewer
+    edges: bool = False  # whether the sides of triangles show, except those that end in a MIDDLE
 
 
 Shapes = dict[str, Shape]
 
 
-def loose(corners: Floats, colours: ArrayLike, size: float = 1.0, lit: bool = False) -> Shape:
-    """Make a shape of cells (c, 1 | 2 | 3, 3) that share no points, in one colour or one each."""
-    count, order = corners.shape[:2]
-    each = np.broadcast_to(np.asarray(colours, dtype=np.uint8), (count, 3))
-    cells = np.arange(count * order).reshape(count, order)
-    return Shape(corners.reshape(-1, 3), cells, np.repeat(each, order, axis=0), size, lit)
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Dots (c, 1, 3) or lines (c, 2, 3), with one colour and size, or one for each."""
+
+    corners: Floats
+    colours: ArrayLike
+    sizes: float | Floats = 1.0  # in pixels
+    only_on_mesh: bool = False
 
 
-def dots(points: Floats, colours: ArrayLike, size: float = 1.0, lit: bool = False) -> Shape:
-    """Make a shape of one dot at each of `points` (m, 3)."""
-    return loose(points[:, None], colours, size, lit)
+def dots(points: Floats, colours: ArrayLike, sizes: float | Floats) -> Marks:
+    """Make a dot at each of `points` (m, 3)."""
+    return Marks(points[:, None], colours, sizes)
 
 
 def segments(paths: Floats) -> Floats:

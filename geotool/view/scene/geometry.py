@@ -8,22 +8,24 @@ from scipy.spatial import KDTree
 
 from geotool.base.arrays import Array, Floats, Ints
 from geotool.mesh import Mesh
-from geotool.view.render.camera import Camera
+from geotool.mesh.cells import Cells, uniform_cells
+from geotool.mesh.shapes import HEXAHEDRON
 from geotool.view.render.shapes import in_space
-from geotool.view.scene.surface import CellFaces, Plane, Surface, has_faces
+from geotool.view.scene.surface import CellFaces, Plane, has_faces
 from geotool.view.scene.voronoi import sheet
-from geotool.view.scene.wireframe import Wireframe
 
 # Meshes of more points than this are drawn as a sample of their points.
 DETAIL = 250_000
-_LATTICE_NODES = 150_000
+_LATTICE_BOXES = 40_000
+_BOX = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
 class Geometry:
     """The points on show and, if they are all of a mesh's, its edges and cells.
 
     `total` counts the points of the whole mesh. `curve` lists the points in the order of the
-    Hilbert curve, and `ranks` says which rank holds each.
+    Hilbert curve, and `ranks` says which rank holds each. A close-up of a large mesh names the
+    sample of all its points as its `overview`.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Geometry:
         total: int | None = None,
         curve: Ints | None = None,
         ranks: Array | None = None,
+        overview: "Geometry | None" = None,
     ) -> None:
         self.flat = points.shape[1] == 2
         self.points = in_space(points)
@@ -42,25 +45,36 @@ class Geometry:
         self.mesh, self.curve, self.ranks = mesh, curve, ranks
         self.weights = None if weights is None else weights.reshape(len(points), -1)[:, -1]
         self.total = len(points) if total is None else total
-        self.wireframe = Wireframe()
+        self._overview = overview
         self.cell_faces: CellFaces | None = None
-        self.by_cell = False  # whether the points stand for the cells of `cell_faces`
-        self._surface: tuple[Plane | None, Surface] | None = None
         primal = None if mesh is None or points is not mesh.points else mesh.primal
-        if primal is not None and primal.points is not None and primal.cells is not None:
-            if has_faces(primal.cells):
-                self.cell_faces, self.by_cell = (
-                    CellFaces(in_space(primal.points), primal.cells),
-                    True,
-                )
-        elif mesh is not None and mesh.cells is not None and has_faces(mesh.cells):
-            self.cell_faces = CellFaces(self.points, mesh.cells)
+        self.by_cell = primal is not None  # whether the points stand for the cells
+        with_cells = primal or mesh
+        if with_cells is not None and with_cells.cells and has_faces(with_cells.cells):
+            corners = self.points if primal is None else in_space(np.asarray(primal.points))
+            self.cell_faces = CellFaces(corners, with_cells.cells)
+
+    @property
+    def overview(self) -> "Geometry":
+        """The geometry that spans the whole mesh."""
+        return self._overview or self
+
+    def close_up(
+        self, part: Mesh, weights: Floats | None, ranks: Array | None = None
+    ) -> "Geometry":
+        """Return the geometry of a `part` of the mesh that this one is a sample of."""
+        assert part.points is not None
+        return Geometry(
+            part.points, part, weights=weights, total=self.total, ranks=ranks, overview=self
+        )
 
     @property
     def detail(self) -> str:
         """States the level of detail, if it is not full."""
         if self.total == len(self.points):
             return ""
+        if self._overview is not None:
+            return f"close-up: all points in view, of {self.total:,}"
         return f"drawing {len(self.points):,} of {self.total:,} points"
 
     @cached_property
@@ -82,6 +96,24 @@ class Geometry:
         return np.column_stack([tails, graph.indices])[tails < graph.indices]
 
     @cached_property
+    def wraps(self) -> Array:
+        """Which of the edges cross a periodic boundary, and so join cells that lie apart."""
+        assert self.edges is not None
+        assert self.mesh is not None
+        whole, faces = self.mesh.primal or self.mesh, self.cell_faces
+        if faces is None or whole.cells is None or not whole.couplings.is_periodic:
+            return np.zeros(len(self.edges), dtype=bool)
+        widths = reach = _cell_widths(whole.cells, faces.points)
+        if not self.by_cell:
+            reach = np.zeros(len(self.points))
+            np.maximum.at(reach, whole.cells.nodes, np.repeat(widths, np.diff(whole.cells.offsets)))
+        return self._lengths > 1.001 * reach[self.edges].max(axis=1)
+
+    @property
+    def _lengths(self) -> Floats:
+        return np.linalg.norm(np.diff(self.points[self.edges], axis=1)[:, 0], axis=1)
+
+    @cached_property
     def contacts(self) -> Ints:
         """Pairs (p, 2) of points that touch: the edges, or else links to the nearest points."""
         if self.edges is not None:
@@ -98,6 +130,8 @@ class Geometry:
     @cached_property
     def globe(self) -> tuple[Floats, Ints] | None:
         """If the points lie on a sphere about the origin, a ball that fits just inside them."""
+        if self._overview is not None:
+            return None if self.cell_faces is not None else self._overview.globe
         radii = np.linalg.norm(self.points, axis=1)
         wide = (self.high - self.low).min() > radii.max()
         if self.flat or not wide or radii.min() < 0.999 * radii.max() or len(radii) < 100:
@@ -110,47 +144,57 @@ class Geometry:
         ball = np.column_stack([rings * np.cos(east), rings * np.sin(east), np.cos(south)])
         return 0.997 * radii.min() * ball, triangles
 
+    def covers(self, places: Floats) -> Array:
+        """Tell which of `places` (m, 3) lie among the points, as far as one can without cells."""
+        distance, nearest = self.tree.query(places)
+        in_box = ((places >= self.low) & (places <= self.high)).all(axis=1)
+        return (distance <= self._reach[nearest]) & (in_box | (self.kind == "surface"))
+
     @cached_property
-    def lattice(self) -> tuple[Floats, Array]:
-        """A lattice (a, b, c, 3) around the points, and which of its nodes lie among them."""
+    def _reach(self) -> Floats:
+        """How far from each point a place may be, and still lie in a cell of that point."""
+        if self.edges is None or not len(self.edges):
+            return 1.5 * self.tree.query(self.points, [min(7, len(self.points))])[0][:, 0]
+        longest = np.zeros(len(self.points))
+        np.maximum.at(longest, self.edges, self._lengths[:, None])
+        return 0.75 * longest
+
+    @cached_property
+    def solid(self) -> CellFaces:
+        """The cells of a volume: its own, or else the boxes of a lattice among its points."""
+        if self.cell_faces is not None:
+            return self.cell_faces
         extent = np.maximum(self.high - self.low, (self.high - self.low).max() / 100) + 1e-300
-        step = extent.max() * ((extent / extent.max()).prod() / _LATTICE_NODES) ** (1 / 3)
-        counts = np.ceil(extent / step).astype(int) + 3
-        lines = [low + step * (np.arange(n) - 1) for low, n in zip(self.low, counts, strict=True)]
-        grid = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
-        distance, nearest = self.tree.query(grid)
-        spacing = self.tree.query(self.points, [min(6, len(self.points))])[0][:, 0]
-        inside = ((grid >= self.low) & (grid <= self.high)).all(axis=-1)
-        return grid, inside & (distance <= np.maximum(1.7 * spacing[nearest], step))
+        counts = np.ceil(extent / extent.max() * _LATTICE_BOXES ** (1 / 3) / _fill(extent))
+        counts = counts.astype(int)
+        nodes = self.low + np.argwhere(np.ones(counts + 1)) * (self.high - self.low) / counts
+        corners = np.argwhere(np.ones(counts))[:, None] + _BOX
+        boxes = np.ravel_multi_index(tuple(corners.T), counts + 1).T
+        is_inside = self.covers(nodes)[boxes].sum(axis=1) >= len(_BOX) // 2
+        is_inside[0] |= not is_inside.any()
+        return CellFaces(nodes, uniform_cells(HEXAHEDRON, boxes[is_inside]))
 
     @property
     def outline(self) -> Floats:
         """The points that a picture must have room for."""
         return self.points if self.cell_faces is None else self.cell_faces.points
 
-    def camera(self, size: tuple[int, int]) -> Camera:
-        """Return the camera that a view starts with."""
-        return Camera.showing(self.outline, size, flat=self.flat)
+    def plane(self, direction: str | tuple[float, ...], share: float) -> Plane:
+        """Return the plane at `share` of the way along an axis or a unit vector."""
+        along = np.eye(3)["xyz".index(direction)] if isinstance(direction, str) else direction
+        heights = Plane(tuple(along), 0.0).height(self.overview.points)
+        level = float(heights.min() + share * np.ptp(heights))
+        sign = -1 if direction == "y" else 1  # so that each axis opens towards the first camera
+        return Plane(tuple(sign * np.asarray(along)), sign * level)
 
-    def plane(self, axis: str, share: float) -> Plane:
-        """Return the plane at `share` of the way along `axis` that opens towards the camera."""
-        number = "xyz".index(axis)
-        level = self.low[number] + share * (self.high[number] - self.low[number])
-        return Plane(number, level, -1.0 if axis == "y" else 1.0)
 
-    def surface(self, plane: Plane | None) -> Surface | None:
-        """Return the visible surface, or None if there are no cells."""
-        if self.cell_faces is None:
-            return None
-        if self._surface is None or self._surface[0] != plane:
-            surface = self.cell_faces.whole if plane is None else self.cell_faces.opened(plane)
-            cells = np.arange(len(self.points))
-            self._surface = plane, surface.owned_by_cells(cells) if self.by_cell else surface
-        return self._surface[1]
+def _fill(extent: Floats) -> float:
+    """Return the side of a cube with the box's volume, as a share of the box's longest side."""
+    return float((extent / extent.max()).prod() ** (1 / 3))
 
-    def block_surfaces(self, labels: Array, plane: Plane | None) -> Surface | None:
-        """Return the surfaces of all blocks, detached from each other."""
-        if self.cell_faces is None:
-            return None
-        owners = np.arange(len(labels)) if self.by_cell else self.cell_faces.representatives(labels)
-        return self.cell_faces.apart(labels[owners], plane).owned_by_cells(owners)
+
+def _cell_widths(cells: Cells, points: Floats) -> Floats:
+    """Return the diagonal of each cell's bounding box."""
+    corners, starts = points[cells.nodes], cells.offsets[:-1]
+    spans = np.maximum.reduceat(corners, starts) - np.minimum.reduceat(corners, starts)
+    return np.linalg.norm(spans, axis=1)

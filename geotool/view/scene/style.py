@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
+from geotool.base.arrays import Floats
 from geotool.errors import InputError
 from geotool.view.render.colours import THEMES
 
@@ -21,6 +24,7 @@ LAYERS = {
     "cells": "Voronoi cells",
     "walls": "cell walls",
     "numbers": "numbers",
+    "axes": "axes",
 }
 COLORINGS = ("block", "load", "influence", "weight", "rank")
 
@@ -31,18 +35,18 @@ class Style:
 
     layers: frozenset[str] = frozenset({"blocks", "edges"})
     color_by: str = "block"
-    clip: str | None = None
+    clip: str | tuple[float, ...] | None = None
     clip_at: float = 0.5
     explode: float = 0.0
     embedded: bool = False
     selected: int | None = None
+    isolate: bool = False
     theme: str = "light"
 
     def __post_init__(self) -> None:
         for layer in self.layers:
             _check_choice("a layer", layer, LAYERS)
         _check_choice("color_by", self.color_by, COLORINGS)
-        _check_choice("clip", self.clip, (None, "x", "y", "z"))
         _check_choice("theme", self.theme, THEMES)
         for name, most in (("clip_at", 1), ("explode", 10)):
             value = getattr(self, name)
@@ -61,6 +65,8 @@ class Style:
         switches = {name: changes.pop(name) for name in LAYERS if name in changes}
         layers |= {name for name, on in switches.items() if on}
         layers -= {name for name, on in switches.items() if not on}
+        if changes.get("clip") is not None:
+            changes["clip"] = _checked_clip(changes["clip"])
         if "clip_at" in changes and self.clip is None:
             changes.setdefault("clip", "x")
         return replace(self, layers=frozenset(layers), **changes)
@@ -72,6 +78,28 @@ def checked_size(size: Any) -> tuple[int, int]:
     if len(sides) != 2 or not all(isinstance(n, Integral) and 16 <= int(n) <= 4096 for n in sides):
         raise InputError(f"size must be (width, height), each 16 to 4096 pixels; got {size!r}")
     return int(sides[0]), int(sides[1])
+
+
+def checked_numbers(name: str, value: Any, shapes: list[tuple[int, ...]], wanted: str) -> Floats:
+    """Return finite numbers in one of the `shapes`, or else say what is `wanted`."""
+    try:
+        numbers = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.shape not in shapes or not np.isfinite(numbers).all():
+        raise InputError(f"{name} must be {wanted}; got {value!r}")
+    return numbers
+
+
+def _checked_clip(clip: Any) -> str | tuple[float, ...]:
+    if isinstance(clip, str) and clip in ("x", "y", "z"):
+        return clip
+    wanted = "'x', 'y', 'z', a direction such as (1, 1, 0), or None"
+    direction = checked_numbers("clip", clip, [(3,)], wanted)
+    if not direction.any():
+        raise InputError(f"clip must be {wanted}; got {clip!r}")
+    direction = direction / np.abs(direction).max()
+    return tuple((direction / np.linalg.norm(direction)).tolist())
 
 
 def _check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:

@@ -9,18 +9,18 @@ from scipy.spatial import KDTree
 
 from geotool.base.arrays import Array, Floats, Ints
 from geotool.mesh.cells import Cells, groups
+from geotool.view.render.shapes import MIDDLE, Shape
 
 
 class Plane(NamedTuple):
-    """Hides whatever lies beyond `level` along `axis`, in the direction of `sign`."""
+    """Hides whatever lies beyond `level` in the direction of the unit vector `normal`."""
 
-    axis: int
+    normal: tuple[float, ...]
     level: float
-    sign: float
 
     def height(self, points: Floats) -> Floats:
         """Return how far beyond the plane each point lies."""
-        return self.sign * (points[..., self.axis] - self.level)
+        return np.einsum("...j,j->...", points, self.normal) - self.level
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +42,20 @@ class Surface:
         return cls(points[used], used, sides, np.nonzero(real)[0], cells)
 
     @cached_property
-    def triangles(self) -> Ints:
-        """A fan (t, 3) over each polygon."""
+    def shape(self) -> Shape:
+        """The triangles as they are, and a fan about the middle of each other polygon."""
+        is_fan = np.bincount(self.faces, minlength=len(self.cells)) > 3
+        of_fan = is_fan[self.faces]
+        middles = len(self.points) + np.cumsum(is_fan) - 1
+        fans = np.column_stack([middles[self.faces[of_fan]], self.sides[of_fan]])
+        faces, sides = self.faces[~of_fan], self.sides[~of_fan]
         apex = np.zeros(len(self.cells), dtype=np.int64)
-        apex[self.faces] = self.sides[:, 0]
-        fan = np.column_stack([apex[self.faces], self.sides])
-        return fan[(fan[:, 0] != fan[:, 1]) & (fan[:, 0] != fan[:, 2])]
+        apex[faces] = sides[:, 0]
+        triangles = np.column_stack([apex[faces], sides])
+        triangles = triangles[(triangles[:, :1] != sides).all(axis=1)]
+        points = np.concatenate([self.points, self.centroids[is_fan]])
+        owners = np.concatenate([self.owners, np.full(is_fan.sum(), MIDDLE)])
+        return Shape(points, np.concatenate([triangles, fans]), owners)
 
     @cached_property
     def centroids(self) -> Floats:
@@ -63,22 +71,12 @@ class Surface:
         keys = np.sort(self.sides.min(axis=1) * len(self.points) + self.sides.max(axis=1))
         return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(self.points)))
 
-    def divide(self, labels: Array) -> tuple[Floats, Ints, Floats]:
-        """Share out the polygons whose corners lie in several blocks.
-
-        Each corner gets the part nearest to it. Returns triangles (t, 3, 3), the row of `points`
-        that each belongs to, and the lines (l, 2, 3) between the parts of different blocks.
-        """
-        own = labels[self.owners]
-        cut = own[self.sides[:, 0]] != own[self.sides[:, 1]]
-        mixed = np.zeros(len(self.cells), dtype=bool)
-        mixed[self.faces[cut]] = True
-        chosen = np.flatnonzero(mixed[self.faces])
-        ends, centroids = self.points[self.sides[chosen]], self.centroids[self.faces[chosen]]
-        middles = ends.mean(axis=1)
-        halves = [np.stack([centroids, middles, ends[:, end]], axis=1) for end in (0, 1)]
-        lines = np.stack([middles, centroids], axis=1)[cut[chosen]]
-        return np.concatenate(halves), self.sides[chosen].T.ravel(), lines
+    def around(self, is_wanted: Array) -> "Surface":
+        """Return the polygons that show any of the wanted mesh points."""
+        is_kept = np.zeros(len(self.cells), dtype=bool)
+        is_kept[self.faces[is_wanted[self.owners[self.sides]].any(axis=1)]] = True
+        kept = is_kept[self.faces]
+        return replace(self, sides=self.sides[kept], faces=self.faces[kept]).compacted()
 
     def owned_by_cells(self, owner_of_cell: Array) -> "Surface":
         """Detach the polygons from each other, and give each the one owner of its cell."""

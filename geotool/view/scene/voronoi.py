@@ -11,6 +11,7 @@ import numpy as np
 
 from geotool.base.arrays import Array, Floats, Ints, TwoD
 from geotool.base.jit import lean_kernel
+from geotool.view.scene.surface import CellFaces
 
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
 
@@ -56,34 +57,28 @@ class Diagram:
         junctions = np.broadcast_to(spokes.mean(axis=1, keepdims=True), spokes.shape)
         return np.concatenate([plain, np.stack([spokes, junctions], axis=2).reshape(-1, 2, 3)])
 
-    def walls(self, grid: Floats, wanted: Array) -> tuple[Floats, Ints]:
-        """Return the surfaces between cells as quadrilaterals (q, 4, 3) and their two cells (q, 2).
+    def walls(self, solid: CellFaces) -> tuple[Floats, Ints, Floats]:
+        """Return the surfaces between the Voronoi cells, within the cells of a mesh.
 
-        `grid` (a, b, c, 3) is a lattice, of which only the `wanted` (a, b, c) nodes get walls.
-        Each lattice box gets one vertex, the mean of the crossings on its edges, and each crossed
-        edge joins the vertices of the four boxes around it. Seen from the second cell, a
-        quadrilateral runs counterclockwise.
+        Each crossing on an edge is joined to the mean of the crossings on a face, and to that
+        of the crossings in a mesh cell, so the walls have no gaps and end where the mesh does.
+        Returns triangles (t, 3, 3), their two Voronoi cells (t, 2), and normals (t, 3) that
+        point into the second.
         """
-        owners = self.owners(grid)
-        strides = np.array([grid.shape[1] * grid.shape[2], grid.shape[2], 1])
-        nodes, flat_owners = grid.reshape(-1, 3), owners.ravel()
-        sums, counts = np.zeros_like(nodes), np.zeros(len(nodes))
-        quads, sides = [], []
-        for axis in range(3):
-            crossed = np.zeros(owners.shape, dtype=bool)
-            crossed[1:-1, 1:-1, 1:-1] = (owners != np.roll(owners, -1, axis))[1:-1, 1:-1, 1:-1]
-            start = np.flatnonzero(crossed)
-            end = start + strides[axis]
-            u, v = strides[(axis + 1) % 3], strides[(axis + 2) % 3]
-            boxes = start[:, None] - np.array([u + v, v, 0, u])
-            crossing = self._cross(nodes[start], nodes[end], flat_owners[start], flat_owners[end])
-            np.add.at(sums, boxes, crossing[:, None])
-            np.add.at(counts, boxes, 1)
-            keep = wanted.ravel()[start] & wanted.ravel()[end]
-            quads.append(boxes[keep])
-            sides.append(np.column_stack([flat_owners[start], flat_owners[end]])[keep])
-        vertices = sums / np.maximum(counts, 1)[:, None]
-        return vertices[np.concatenate(quads)], np.concatenate(sides)
+        points, polygons = solid.points, solid.polygons
+        owners = self.owners(points)
+        at_corners = owners[polygons]
+        faces, corners = np.nonzero(at_corners != np.roll(at_corners, -1, axis=1))
+        tails, heads = polygons[faces, corners], polygons[faces, (corners + 1) % polygons.shape[1]]
+        sides = np.column_stack([owners[tails], owners[heads]])
+        crossings = self._cross(points[tails], points[heads], *sides.T)
+        slopes = (crossings[:, None] - self.centers[sides]) / self.influences[sides, None] ** 2
+        normals = slopes[:, 0] - slopes[:, 1]
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        cells = np.column_stack([solid.inner[faces], solid.outer[faces]])
+        rows = np.nonzero(cells >= 0)[0]
+        means = _means(faces, crossings)[rows], _means(cells[cells >= 0], crossings[rows])
+        return np.stack([crossings[rows], *means], axis=1), sides[rows], normals[rows]
 
     def _cross(self, start: Floats, end: Floats, first: Ints, second: Ints) -> Floats:
         """Find where the two cells' effective distances agree between `start` and `end`."""
@@ -110,6 +105,12 @@ def sheet(low: Floats, high: Floats, spacing: float) -> tuple[Floats, Ints]:
     halves = np.array([[0, 1, columns + 1], [0, columns + 1, columns]])
     points = np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)])
     return points, (corner + halves).reshape(-1, 3)
+
+
+def _means(groups: Ints, points: Floats) -> Floats:
+    """Return for each of `points` the mean of its group."""
+    sums = np.column_stack([np.bincount(groups, column) for column in points.T])
+    return sums[groups] / np.bincount(groups)[groups, None]
 
 
 def _mixed(owners: Ints) -> Array:

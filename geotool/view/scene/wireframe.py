@@ -1,40 +1,40 @@
-"""Chooses the edges worth drawing: those in view, where the cells are large enough to make out."""
-
-from typing import Any, NamedTuple
+"""Chooses the lines worth drawing: those in view, where the cells are large enough to make out."""
 
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints
 from geotool.view.render.camera import Camera
+from geotool.view.render.shapes import Shape
 
 _MOST_EDGES = 120_000
-_FAINTEST, _FULL = 3.0, 12.0  # cell sizes in pixels
+_SMALLEST_CELL = 3.0  # pixels
 _SMOOTHINGS = 8
 
 
-class Wires(NamedTuple):
-    """Lines that share no points. Each point has its row in the source and a strength up to 1."""
-
-    points: Floats
-    cells: Ints
-    rows: Ints
-    strength: Floats
-
-
 class Wireframe:
-    """Remembers its last choice, which holds from step to step until the camera moves."""
+    """The `edges` (e, 2) between `points` (m, 3), which show the mesh points `owners` (m,)."""
 
-    def __init__(self) -> None:
-        self._sized: tuple[Any, Any, Any] = (None, None, None)
-        self._chosen: tuple[Any, Any] = (None, None)
+    def __init__(self, points: Floats, edges: Ints, owners: Ints) -> None:
+        self._points, self._edges, self._owners = points, edges, owners
+        self._sizes = _cell_sizes(points, edges)
 
-    def seen(self, points: Floats, edges: Ints, camera: Camera) -> Wires:
-        """Return those of `edges` (e, 2) between `points` (m, 3) that `camera` can make out."""
-        if points is not self._sized[0] or edges is not self._sized[1]:
-            self._sized, self._chosen = (points, edges, _cell_sizes(points, edges)), (None, None)
-        if camera is not self._chosen[0]:
-            self._chosen = camera, _choose(*self._sized, camera)
-        return self._chosen[1]
+    def shape(self, camera: Camera) -> Shape:
+        """Return the edges that `camera` can make out, each as two halves."""
+        x, y, _ = camera.project(self._points).T
+        (tails, heads), (width, height) = self._edges.T, camera.size
+        outside = np.packbits([x < 0, x > width, y < 0, y > height], axis=0)[0]
+        is_large = self._sizes > _SMALLEST_CELL * camera.pixel
+        shown = np.flatnonzero(is_large & (outside[tails] & outside[heads] == 0))
+        if len(shown) > _MOST_EDGES:
+            shown = shown[np.argpartition(self._sizes[shown], -_MOST_EDGES)[-_MOST_EDGES:]]
+        ends = self._edges[shown]
+        middles = len(self._points) + np.arange(len(ends))
+        return Shape(
+            np.concatenate([self._points, self._points[ends].mean(axis=1)]),
+            np.column_stack([ends.ravel(), np.repeat(middles, 2)]),
+            self._owners,
+            lift=3 * camera.pixel,
+        )
 
 
 def _cell_sizes(points: Floats, edges: Ints) -> Floats:
@@ -48,16 +48,3 @@ def _cell_sizes(points: Floats, edges: Ints) -> Floats:
         means = sums / degrees
         logs = (means[tails] + means[heads]) / 2
     return np.exp(logs)
-
-
-def _choose(points: Floats, edges: Ints, sizes: Floats, camera: Camera) -> Wires:
-    x, y, _ = camera.project(points).T
-    (tails, heads), (width, height) = edges.T, camera.size
-    outside = np.packbits([x < 0, x > width, y < 0, y > height], axis=0)[0]
-    sizes = sizes / camera.pixel
-    shown = np.flatnonzero((sizes > _FAINTEST) & (outside[tails] & outside[heads] == 0))
-    if len(shown) > _MOST_EDGES:
-        shown = shown[np.argpartition(sizes[shown], -_MOST_EDGES)[-_MOST_EDGES:]]
-    rows = edges[shown].ravel()
-    strength = np.minimum((sizes[shown] - _FAINTEST) / (_FULL - _FAINTEST), 1)
-    return Wires(points[rows], np.arange(len(rows)).reshape(-1, 2), rows, np.repeat(strength, 2))

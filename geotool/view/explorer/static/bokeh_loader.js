@@ -14,14 +14,14 @@ function loadBokeh({ version, script }) {
   })());
 }
 
-// Returns the Bokeh document and its figure. Bokeh's own embed_item refuses a target that is off
+// Returns the figure and its view. Bokeh's own embed_item refuses a target that is off
 // the page, as the output of a cell is while scrolled away or being replaced.
 async function embedPlot(Bokeh, item, target) {
   const doc = Bokeh.require("document").Document.from_json(JSON.parse(item).doc);
-  await Bokeh.embed.add_document_standalone(doc, target);
+  const views = await Bokeh.embed.add_document_standalone(doc, target);
   const remove = () => {
     doc.clear();
     Bokeh.documents.splice(Bokeh.documents.indexOf(doc), 1);
   };
-  return { doc, figure: doc.roots()[0], remove };
+  return { figure: doc.roots()[0], view: views.roots[0], remove };
 }

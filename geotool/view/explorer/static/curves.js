@@ -1,56 +1,135 @@
-// The curves beside the scene. The kernel lays them out once and then sends only numbers.
+// A few large curves, each chosen from a menu. The kernel lays the plots out, and then sends numbers.
 
-function curvesPanel(model) {
-  const node = el(".curves");
-  const panels = model.get("form").curves.map(({ name, title, help, item }) => {
-    const reading = el("b");
-    const plot = el(".plot");
-    const heading = el(".heading", {}, el("span", {}, title), reading);
-    const box = el(".curve", { title: help }, heading, plot);
-    box.dataset.curve = name;
-    node.append(box);
-    return { name, item, reading, plot };
-  });
+function curvesPanel({ curves, chosen }, bokeh, goto) {
+  const loading = loadBokeh(bokeh);
+  const slots = chosen.map((name) => curveSlot(curves, name, loading, goto));
+  const node = el(".curves", {}, ...slots.map((slot) => slot.node));
+  const ready = Promise.all(slots.map((slot) => slot.ready)).then(() => (node.dataset.ready = "yes"));
 
-  const floats = (view) => new Float64Array(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
+  // A plot takes the browser longer than a frame does, so they take turns.
+  let turn = 0;
+  const redraw = throttled(() => {
+    const outdated = slots.map((_, ahead) => slots[(turn + ahead) % slots.length]).filter((slot) => slot.isOutdated());
+    if (!outdated.length || !node.offsetParent) return;
+    turn = slots.indexOf(outdated[0]) + 1;
+    outdated[0].draw();
+    setTimeout(redraw);
+  }, 150);
 
-  function draw() {
-    const lettering = `${Math.round(0.77 * (parseFloat(getComputedStyle(node).fontSize) || 13))}px`;
-    for (const { name, embedded } of panels) {
-      const curve = model.get("curves")[name];
-      if (!curve || !embedded) continue;
-      for (const axis of [...embedded.figure.left, ...embedded.figure.below]) {
-        axis.major_label_text_font_size = lettering; // larger in full screen
-      }
-      embedded.figure.x_range.setv({ start: curve.x[0], end: curve.x[1] });
-      embedded.figure.y_range.setv({ start: curve.y[0], end: curve.y[1] });
-      if (curve.ticks) embedded.figure.left[0].ticker.ticks = curve.ticks;
-      for (const [series, columns] of Object.entries(curve.series)) {
-        const entries = Object.entries(columns).map(([column, view]) => [column, floats(view)]);
-        embedded.doc.get_model_by_name(series).data = Object.fromEntries(entries);
-      }
-    }
-  }
-
-  // Eight plots take the browser longer than a frame does, so they follow at their own pace.
-  const redraw = throttled(draw, 400);
-  function update() {
-    for (const { name, reading } of panels) reading.textContent = model.get("curves")[name]?.reading;
+  function update(status) {
+    for (const slot of slots) slot.update(status);
     redraw();
   }
+  return { node, update, redraw, ready, remove: () => slots.forEach((slot) => slot.remove()) };
+}
 
-  let removed = false;
-  const ready = loadBokeh(model.get("bokeh")).then(async (Bokeh) => {
-    for (const panel of panels) {
-      if (!removed) panel.embedded = await embedPlot(Bokeh, panel.item, panel.plot);
+function curveSlot({ panels, plots }, first, loading, goto) {
+  const menu = el("select", { ariaLabel: "Curve" });
+  setChoices(menu, panels.map(({ name, title }) => [name, title]));
+  menu.value = first;
+  const [reading, rival, cursor, pointer, tip] = [el("b"), el("span.rival"), el("i.cursor"), el("i.pointer"), el("span.tip")];
+  const figure = el(".figure", { inert: true }); // bokeh's own tab stops lead nowhere
+  const plot = el(".plot", {}, figure, rival, cursor, pointer, tip);
+  const node = el(".curve", {}, el(".heading", {}, menu, reading), plot);
+  let [panel, embedded, status, drawn, embedding] = [null, null, null, null, Promise.resolve()];
+  const numbers = () => status.curves[panel.name];
+  const isOverSteps = () => panel.kind !== "loads";
+
+  function choose() {
+    const kind = panel?.kind;
+    panel = panels.find(({ name }) => name === menu.value);
+    [node.dataset.curve, menu.title, drawn] = [panel.name, panel.help, null];
+    const item = plots[panel.kind];
+    if (panel.kind !== kind) {
+      embedding = embedding.then(async () => {
+        embedded?.remove();
+        embedded = null;
+        embedded = Object.assign(await embedPlot(await loading, item, figure), { item });
+        embedded.view.repainted.connect(placeCursor);
+      });
     }
-    draw();
-    node.dataset.ready = "yes";
-  });
-
-  function remove() {
-    removed = true;
-    ready.then(() => panels.splice(0).forEach(({ embedded }) => embedded?.remove()));
+    if (status) update(status);
+    return embedding.then(draw);
   }
-  return { node, update, remove, ready };
+  menu.onchange = choose;
+
+  const isEmbedded = () => status && embedded?.item === plots[panel.kind];
+  const isOutdated = () => isEmbedded() && ["series", "x", "y"].some((part) => drawn?.[part] !== numbers()[part]);
+
+  function draw() {
+    if (!isEmbedded()) return;
+    const { series, x, y, ticks } = (drawn = numbers());
+    const { left, below, x_range, y_range, renderers } = embedded.figure;
+    for (const axis of [...left, ...below]) axis.major_label_text_font_size = getComputedStyle(tip).fontSize;
+    left[0].formatter.format = panel.format;
+    if (ticks) left[0].ticker.ticks = ticks;
+    x_range.setv({ start: x[0], end: x[1] });
+    y_range.setv({ start: y[0], end: y[1] });
+    for (const { data_source: source } of renderers) source.data = series[source.name] ?? { x: [], y: [] };
+  }
+
+  function placeAt(line, x) {
+    const { x_scale, bbox } = embedded.view.frame;
+    line.style.cssText = `left: ${x_scale.compute(x)}px; top: ${bbox.top}px; height: ${bbox.height}px`;
+  }
+
+  function placeCursor() {
+    cursor.hidden = !isEmbedded() || !drawn || !isOverSteps();
+    if (cursor.hidden) return;
+    placeAt(cursor, Math.min(drawn.x[0] + status.step, drawn.x[1]));
+    if (!drawn.series.rival) return;
+    const [level] = drawn.series.rival.y;
+    const isHigh = level > (drawn.y[0] + drawn.y[1]) / 2;
+    rival.style.cssText = `top: ${embedded.view.frame.y_scale.compute(level)}px; translate: 0 ${isHigh ? 5 : -105}%`;
+  }
+
+  function pointedAt(event) {
+    const x = embedded.view.frame.x_scale.invert(event.clientX - plot.getBoundingClientRect().left);
+    const last = isOverSteps() ? drawn.x[0] + status.last : drawn.x[1] - 0.5;
+    return Math.max(Math.ceil(drawn.x[0]), Math.min(Math.round(x), last));
+  }
+
+  plot.onpointermove = (event) => {
+    if (!isEmbedded() || !drawn) return;
+    const x = pointedAt(event);
+    placeAt(pointer, x);
+    tip.textContent = isOverSteps() ? valuesAt(drawn.series, x, panel) : loadAt(drawn.series, x);
+    tip.classList.toggle("gt-right", event.offsetX < plot.clientWidth / 2);
+  };
+  plot.onclick = (event) => isEmbedded() && drawn && isOverSteps() && goto(pointedAt(event) - drawn.x[0]);
+
+  function update(latest) {
+    status = latest;
+    setText(reading, numbers().reading);
+    setText(rival, numbers().rival ?? "");
+    placeCursor();
+  }
+  const remove = () => embedding.then(() => embedded?.remove());
+  return { node, update, draw, isOutdated, remove, ready: choose() };
+}
+
+function formatted(value, percent) {
+  const digits = percent ? { style: "percent", maximumFractionDigits: 2 } : { maximumFractionDigits: value < 100 ? 3 : 0 };
+  return value.toLocaleString("en", digits);
+}
+
+// Not every step has every figure, so this tells the latest up to `step`.
+function valuesAt(series, step, { percent }) {
+  const latest = (name) => {
+    const index = series[name]?.x.findLastIndex((x) => x <= step) ?? -1;
+    return index < 0 ? null : formatted(series[name].y[index], percent);
+  };
+  const now = [latest("second"), latest("main")].filter(Boolean).join(" to ") || "-";
+  return `step ${step}: ${now}${latest("before") ? `; grey ${latest("before")}` : ""}`;
+}
+
+function loadAt({ bars, heavy }, block) {
+  for (const { left, right, bottom, top } of [bars, heavy]) {
+    const index = left.findIndex((start, each) => start < block && block < right[each]);
+    if (index < 0) continue;
+    const [first, last] = [Math.ceil(left[index]), Math.floor(right[index])];
+    if (first === last) return `block ${block}: ${formatted(top[index] || bottom[index], true)}`;
+    return `blocks ${first} to ${last}: up to ${formatted(top[index], true)}`;
+  }
+  return "";
 }

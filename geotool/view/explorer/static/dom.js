@@ -47,9 +47,22 @@ function setChoices(select, choices) {
   select.replaceChildren(...choices.map(([value, text]) => el("option", { value }, text)));
 }
 
+function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+// Most of the status stays the same from frame to frame, and then is the same object too.
+function whenChanged(names, update) {
+  let last = null;
+  return (status) => {
+    if (names.some((name) => status[name] !== last?.[name])) update(status);
+    last = status;
+  };
+}
+
 // Frames keep arriving while the user types or drags; they must not undo that.
 function setValue(control, value) {
-  if (!control.dataset.busy) control.value = value;
+  if (!control.dataset.busy && control.value !== String(value)) control.value = value;
 }
 
 function guarded(control) {
@@ -80,6 +93,8 @@ function throttled(action, interval = 40) {
     if (!timer) flush();
   };
 }
+
+const hasKernel = (host) => !host.closest(".jupyter-widgets-disconnected");
 
 function isDark(node) {
   const [red, green, blue] = getComputedStyle(node).backgroundColor.match(/[\d.]+/g).map(Number);

@@ -1,54 +1,84 @@
 // Puts the explorer together. All state lives in the kernel; this side shows it and sends actions.
 
-const KEYS = { ArrowRight: "step", ArrowLeft: "back", End: "finish" };
-
 export default {
   render({ model, el: host }) {
-    const send = (action, values = {}) => model.send({ action, values });
-    const { parameters } = model.get("form");
-    const main = parameterFields(parameters.filter((each) => each.main), send);
-    const [stage, curves] = [stagePanel(model, send), curvesPanel(model)];
-    const [transport, story, alerts] = [transportRow(send), storyRow(), messages(send)];
-    const [layers, style] = [layersRow(send), styleRow(send)];
-    const more = drawers(parameters.filter((each) => !each.main), send);
-    const root = el(
-      ".explorer",
-      { tabIndex: 0 },
+    const root = el(".explorer");
+    let [status, isConnected] = [null, hasKernel(host)];
+    const send = (action, values = {}) => {
+      if (!isConnected) return;
+      model.send({ action, values });
+      if (action !== "shown") alerts.awaitAnswer();
+    };
+    const alerts = alertsOverlay(model, send);
+    const form = model.get("form");
+    const [main, ...tuned] = form.parameters;
+    const parameters = parameterControls(main.fields, send);
+    const [transport, story, layers, style] = [transportRow(send, true), storyRow(), layersRow(send), styleRow(send)];
+    const [block, tuning, exporting, stage] = [blockPage(send), tuningPage(tuned, send), exportPage(send), stagePanel(send)];
+    const curves = curvesPanel(form, model.get("bokeh"), (step) => send("goto", { step }));
+    const side = sidePanel({ Curves: curves.node, Block: block.node, Tuning: tuning.node, Export: exporting.node }, curves.redraw);
+    const fields = main.fields.map(({ name, label, help }) => labelled(label, parameters.controls[name], help));
+    stage.node.append(alerts.node);
+    root.append(
       transport.node,
       story.node,
-      alerts.node,
-      el(".main", {}, stage.node, curves.node),
+      el(".main", {}, stage.node, side.node),
       layers.node,
-      el(".row.settings", {}, el("span.group", {}, ...main.nodes), style.node),
-      more.node,
+      el(".row.settings", {}, el("span.group", {}, ...fields), style.node),
     );
-    root.dataset.lmSuppressShortcuts = "true"; // keeps JupyterLab's keys out of the fields
-    root.style.setProperty("--height", `${model.get("form").height}px`);
-    root.onkeydown = (event) => {
-      const playing = model.get("status").playing;
-      const action = event.key === " " ? (playing ? "pause" : "play") : KEYS[event.key];
-      if (event.target !== root || !action) return;
-      event.preventDefault();
-      send(action);
-    };
+    root.classList.toggle("gt-paired", form.paired);
+    root.style.setProperty("--height", form.fits ? `clamp(260px, 100vh - 335px, ${form.height}px)` : `${form.height}px`);
+    listenToKeys(root, send, () => status?.playing);
     host.append(root);
 
-    function update() {
-      const status = model.get("status");
-      for (const part of [transport, story, alerts, layers, style, main, more, stage]) part.update(status);
-      Object.assign(root.dataset, { playing: status.playing, settled: status.settled, frame: status.frame });
+    function show(latest) {
+      const [before, now] = [status?.block?.number, latest.block?.number];
+      if (now !== before && (now !== undefined || side.current() === "Block")) side.open(now === undefined ? "Curves" : "Block");
+      status = latest;
+      for (const part of [transport, story, alerts, layers, style, parameters, block, tuning, exporting, stage, curves]) part.update(status);
+      Object.assign(root.dataset, { playing: status.playing, settled: status.settled });
+      stage.canvas.dataset.step = status.step;
     }
-    model.on("change:status", update);
-    model.on("change:curves", curves.update);
+
+    // The kernel sends the next frame only when it hears that this one is shown.
+    let [shown, showing] = [null, Promise.resolve()];
+    async function take({ number, whole, state, picture }) {
+      if (!whole && shown !== number - 1) return send("resend");
+      if (picture) paint(stage.canvas, await decoded(picture));
+      shown = number;
+      send("shown", { number });
+      show(patched(status, state));
+    }
+    const receive = () => {
+      const frame = model.get("frame");
+      showing = showing.then(() => take(frame)).catch(console.error);
+    };
+    model.on("change:frame", receive);
     model.on("msg:custom", ({ name }, [data]) => {
       if (!root.matches(":focus-within, :hover")) return; // another view of this explorer asked
       const href = URL.createObjectURL(new Blob([data]));
       el("a", { href, download: name }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60000);
     });
-    update();
-    curves.update();
-    curves.ready.then(() => root.isConnected && send("ready"));
+
+    // A widget that was saved with its notebook has no kernel, and leaves its place to the picture.
+    root.hidden = !isConnected;
+    root.classList.toggle("gt-live", isConnected);
+    receive();
+    curves.ready.then(() => {
+      if (!root.isConnected) return;
+      if (status?.playing) root.scrollIntoView({ block: "nearest" });
+      send("ready");
+    });
+
+    model.on("comm_live_update", () => {
+      isConnected = false;
+      if (status) show({ ...status, playing: false });
+      alerts.disconnect();
+      for (const part of root.querySelectorAll(".gt-transport, .gt-layers, .gt-settings, .gt-tools, .gt-page :is(button, input, select)")) {
+        part.inert = true;
+      }
+    });
 
     // No event tells of a new theme in every front end, so the page's colour is watched.
     let dark = null;
@@ -68,3 +98,40 @@ export default {
     };
   },
 };
+
+// What lies over the picture: errors, notes, and what the kernel is busy with.
+function alertsOverlay(model, send) {
+  const text = el("span");
+  const error = el(".error", { role: "alert" }, text, iconButton("close", "Dismiss", () => send("dismiss")));
+  const [note, busy] = [el(".note", { hidden: true }), el(".busy", { role: "status" })];
+  let [timer, isLate, isLost] = [null, false, false];
+  function refresh() {
+    setText(text, model.get("error"));
+    setText(busy, isLost ? "" : model.get("busy") || (isLate ? "Waiting for the kernel" : ""));
+    [error.hidden, busy.hidden] = [!text.textContent, !busy.textContent];
+  }
+  function awaitAnswer() {
+    timer ??= setTimeout(() => {
+      isLate = true;
+      refresh();
+    }, 1000);
+  }
+  function answered() {
+    clearTimeout(timer);
+    [timer, isLate] = [null, false];
+    refresh();
+  }
+  function update(status) {
+    setText(note, status.note);
+    note.hidden = !status.note;
+    answered();
+  }
+  function disconnect() {
+    isLost = true;
+    update({ note: "Disconnected: this explorer's kernel has ended. Run its cell again." });
+  }
+  model.on("change:busy", refresh);
+  model.on("change:error", answered);
+  refresh();
+  return { node: el(".alerts", {}, error, note, busy), update, awaitAnswer, disconnect };
+}

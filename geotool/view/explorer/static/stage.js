@@ -1,42 +1,29 @@
-// The picture, the mouse on it, and the card of the selected block.
+// The picture, and the mouse on it.
 
-function stagePanel(model, send) {
-  const canvas = el("canvas.picture", { ariaLabel: "The partition", role: "img" });
-  const card = blockCard(send);
-  const hint = el(".hint");
+const SIDES = ["x", "-x", "y", "-y", "z", "-z"];
+
+function stagePanel(send) {
+  const [canvas, key, advice, detail] = [pictureCanvas(), colourKey(), el("span.advice"), el("span.detail")];
+  const views = el("select", { ariaLabel: "View" });
+  views.onchange = () => {
+    send("view", { name: views.value });
+    views.value = "";
+  };
   const tools = el(
     ".tools",
     {},
+    views,
     iconButton("home", "Reset the camera", () => send("home")),
     iconButton("expand", "Full screen", () =>
       document.fullscreenElement ? document.exitFullscreen() : node.closest(".gt-explorer").requestFullscreen(),
     ),
   );
-  const node = el(".stage", {}, canvas, tools, card.node, hint);
-  const status = () => model.get("status");
-
-  // Frames that arrive faster than they can be decoded are dropped, except the last.
-  let decoding = false;
-  let shown = null;
-  async function paint() {
-    if (decoding) return;
-    decoding = true;
-    while (shown !== model.get("frame") && model.get("frame").byteLength) {
-      shown = model.get("frame");
-      const { step } = status();
-      const bitmap = await createImageBitmap(new Blob([shown], { type: "image/jpeg" }));
-      Object.assign(canvas, { width: bitmap.width, height: bitmap.height });
-      canvas.getContext("2d").drawImage(bitmap, 0, 0);
-      bitmap.close();
-      Object.assign(canvas.dataset, { step, painted: Number(canvas.dataset.painted ?? 0) + 1 });
-    }
-    Object.assign(canvas.dataset, { step: status().step, frame: status().frame }); // a repeated picture is not sent
-    decoding = false;
-  }
+  const node = el(".stage", {}, canvas, tools, el(".hint", {}, advice, key.node, detail));
+  let status = { size: [1, 1] };
 
   function pixelOf(event) {
     const box = canvas.getBoundingClientRect();
-    const [width, height] = status().size;
+    const [width, height] = status.size;
     const scale = Math.min(box.width / width, box.height / height);
     return [
       (event.clientX - box.left - box.width / 2) / scale + width / 2,
@@ -45,7 +32,7 @@ function stagePanel(model, send) {
   }
 
   function onGrip([x, y]) {
-    const grip = status().block?.grip;
+    const grip = status.block?.grip;
     return grip && Math.hypot(grip[0] - x, grip[1] - y) < 14;
   }
 
@@ -57,7 +44,7 @@ function stagePanel(model, send) {
   });
   canvas.onpointerdown = (event) => {
     const start = pixelOf(event);
-    const pans = status().flat || event.shiftKey || event.button !== 0;
+    const pans = status.flat || event.shiftKey || event.button !== 0;
     drag = { start, last: start, moved: false, action: onGrip(start) ? "place" : pans ? "pan" : "rotate" };
     canvas.setPointerCapture(event.pointerId);
   };
@@ -103,45 +90,14 @@ function stagePanel(model, send) {
   );
   resized.observe(node);
 
-  function update() {
-    const { flat, block, detail } = status();
-    const moves = flat ? "drag to pan" : "drag to turn, shift-drag to pan";
-    const advice = block?.grip ? "Drag the large center to move it" : `Click a block, ${moves}, scroll to zoom`;
-    hint.replaceChildren(el("span.advice", {}, advice), el("span", {}, detail));
-    card.update(block, status().size);
-    paint();
+  function update(latest) {
+    status = latest;
+    const moves = status.flat ? "drag to pan" : "drag to turn, shift-drag to pan";
+    setText(advice, status.block?.grip ? "Drag the large center to move it" : `Click a block, ${moves}, scroll to zoom`);
+    setText(detail, status.detail);
+    setChoices(views, [["", "view"], ["all", "everything"], ...(status.flat ? [] : SIDES.map((side) => [side, `from ${side}`]))]);
+    views.firstChild.hidden = true;
+    key.update(status);
   }
-  return { node, update, remove: () => resized.disconnect() };
-}
-
-function blockCard(send) {
-  const swatch = el("i.swatch");
-  const title = el("b");
-  const facts = el(".facts");
-  const neighbours = el(".neighbours");
-  const influence = guarded(el("input", { type: "number", min: 0, step: "any" }));
-  influence.onchange = () => send("influence", { value: influence.value });
-  const nudge = (text, factor) =>
-    el("button", { ariaLabel: `Influence ${text}`, onclick: () => send("influence", { value: influence.value * factor }) }, text);
-  const steering = el(".steering", {}, labelled("influence", influence), nudge("−", 1 / 1.2), nudge("+", 1.2));
-  const close = iconButton("close", "Deselect", () => send("show", { selected: null }));
-  const node = el(".card", { hidden: true }, el(".heading", {}, swatch, title, close), facts, steering, neighbours);
-
-  let side = null;
-  function update(block, [width]) {
-    node.hidden = !block;
-    if (!block) return;
-    if (side !== block.number) node.classList.toggle("gt-right", block.x < width / 2);
-    side = block.number;
-    swatch.style.background = block.colour;
-    title.textContent = `Block ${block.number}`;
-    facts.replaceChildren(...block.facts.flatMap(([name, value]) => [el("span", {}, name), el("span", {}, value)]));
-    steering.hidden = block.influence === null;
-    setValue(influence, block.influence);
-    if (neighbours.dataset.list === String(block.neighbours)) return;
-    neighbours.dataset.list = block.neighbours;
-    const links = block.neighbours.map((selected) => el("button", { onclick: () => send("show", { selected }) }, selected));
-    neighbours.replaceChildren(el("span", {}, "neighbours"), ...links);
-  }
-  return { node, update };
+  return { node, canvas, update, remove: () => resized.disconnect() };
 }

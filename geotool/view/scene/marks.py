@@ -1,0 +1,162 @@
+"""The dots and lines that each layer draws over the mesh, for one state of a partition."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geotool.base.arrays import Array, Floats, Ints
+from geotool.view.render import colours as palette
+from geotool.view.render.camera import Camera, axes_facing
+from geotool.view.render.shapes import Marks, dots, in_space, segments
+from geotool.view.scene.body import Body
+from geotool.view.scene.state import State
+from geotool.view.scene.style import Style
+from geotool.view.scene.voronoi import Diagram, sheet
+
+_MOST_DOTS = 20_000
+_SHEET_PIXELS = 5
+
+
+class Marker:
+    """Has a method for each layer of marks."""
+
+    def __init__(self, body: Body, state: State, style: Style) -> None:
+        self.body, self.geometry, self.state, self.style = body, body.geometry, state, style
+        self.theme = palette.THEMES[style.theme]
+
+    @cached_property
+    def middles(self) -> Floats:
+        """Each block's center, or else the mean of its points."""
+        return self.state.middles(self.geometry.points)
+
+    @cached_property
+    def blocks(self) -> Ints:
+        """The blocks whose middles show."""
+        is_shown = np.isfinite(self.middles[:, 0]) & self.body.unclipped(self.middles)
+        if self.body.isolated is not None:
+            is_shown &= np.arange(self.state.k) == self.body.isolated
+        return np.flatnonzero(is_shown)
+
+    @cached_property
+    def places(self) -> Floats:
+        """Where the middles are drawn."""
+        return self.body.shifted(self.middles)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """The distance from each middle to the next: about the width of its block."""
+        middles = np.nan_to_num(self.middles)
+        diagonal = np.linalg.norm(self.geometry.overview.high - self.geometry.overview.low)
+        return np.minimum(KDTree(middles).query(middles, [2])[0][:, 0], diagonal / 2)
+
+    def cut(self, camera: Camera) -> list[Marks]:
+        """Draw the cut edges; of one that crosses a periodic boundary, only the ends."""
+        edges, labels, places = self.geometry.edges, self.state.labels, self.body.places
+        assert edges is not None
+        cut = np.flatnonzero(labels[edges[:, 0]] != labels[edges[:, 1]])
+        cut = cut[self.body.is_shown[edges[cut]].all(axis=1)]
+        if self.body.isolated is not None:
+            cut = cut[(labels[edges[cut]] == self.body.isolated).any(axis=1)]
+        wraps = self.geometry.wraps[cut]
+        ends = dots(places[edges[cut[wraps]].ravel()], palette.CUT, 4)
+        return [Marks(places[edges[cut[~wraps]]], palette.CUT, 1.6), ends]
+
+    def changed(self, camera: Camera) -> list[Marks]:
+        if self.state.changed is None:
+            return []
+        rows = _thinned(self.state.changed[self.body.is_shown[self.state.changed]])
+        return [dots(self.body.places[rows], palette.CHANGED, _dot_size(len(rows)))]
+
+    def sample(self, camera: Camera) -> list[Marks]:
+        if self.state.sample is None or self.style.explode:
+            return []
+        points = in_space(_thinned(self.state.sample))
+        return [dots(points[self.body.unclipped(points)], palette.SAMPLE, _dot_size(len(points)))]
+
+    def ghosts(self, colours: Array) -> list[Marks]:
+        """Draw the ghosts of an isolated block, in the `colours` (n, 3) of their own blocks."""
+        rows = self.body.ghosts[self.body.is_shown[self.body.ghosts]]
+        size = 1.4 * _dot_size(len(rows))
+        # Each rim directly under its own dot, so that overlapping dots stay apart.
+        layered = np.stack([np.broadcast_to(palette.INK, (len(rows), 3)), colours[rows]], axis=1)
+        sizes = np.tile([size + 1.5, size], len(rows))
+        return [dots(np.repeat(self.body.places[rows], 2, axis=0), layered, sizes)]
+
+    def walls(self, camera: Camera) -> list[Marks]:
+        """Hint at the mesh around the walls."""
+        outside = self.body.places if self.body.surface is None else self.body.surface.points
+        return [dots(_thinned(outside)[::2], palette.FAINT, 1.2)]
+
+    def curve(self, camera: Camera) -> list[Marks]:
+        """Join the means of short runs along the curve: single points would only show noise."""
+        overview = self.geometry.overview
+        path = overview.points[overview.curve]
+        starts = np.arange(0, len(path), 1 + len(path) // 1500)
+        path = np.add.reduceat(path, starts) / np.diff(starts, append=len(path))[:, None]
+        return [Marks(segments(path[None]), palette.CURVE, 1.5)]
+
+    def centers(self, camera: Camera) -> list[Marks]:
+        places = self.places[self.blocks]
+        sizes = np.clip(0.35 * self.gaps[self.blocks] / camera.pixel, 2.5, 12)
+        marks = [dots(places, palette.INK, sizes), dots(places, palette.PAPER, 0.6 * sizes)]
+        if self.style.selected is not None:
+            grip = self.places[[self.style.selected]]
+            marks += [dots(grip, palette.INK, 18), dots(grip, palette.PAPER, 11)]
+        return marks
+
+    def trails(self, camera: Camera) -> list[Marks]:
+        if self.state.trails is None:
+            return []
+        paths = in_space(self.state.trails) + (self.places - self.middles)[:, None]
+        return [Marks(segments(paths[self.blocks]), self.theme.border, 1.2)]
+
+    def influences(self, camera: Camera) -> list[Marks]:
+        """Draw around each center the circle, or sphere, of one same effective distance."""
+        influences = self.state.influences
+        assert influences is not None
+        angles = np.linspace(0, 2 * np.pi, 65 if self.state.k < 200 else 21)
+        ring = np.column_stack([np.cos(angles), np.sin(angles)])
+        rings = [ring @ camera.axes[:2], *([] if camera.flat else [in_space(ring)])]
+        radii = (0.3 * np.median(self.gaps / influences) * influences)[self.blocks, None, None]
+        paths = np.concatenate([self.places[self.blocks, None] + radii * each for each in rings])
+        colour = palette.PAPER if self.body.surface is not None else self.theme.border
+        return [Marks(segments(paths), colour, 1.3)]
+
+    def cells(self, camera: Camera) -> list[Marks]:
+        """Draw the borders of the Voronoi cells, as far as they run on the mesh."""
+        assert self.state.influences is not None
+        diagram, is_dotted = Diagram(self.middles, self.state.influences), self.body.surface is None
+        lines = diagram.borders(*self._screen(camera), splits=1 if camera.flat else 2)
+        if is_dotted:
+            lines = lines[self.geometry.covers(lines.mean(axis=1))]
+        width = 1.6 if self.state.k < 200 else 1
+        return [Marks(lines, self.theme.border, width, only_on_mesh=not is_dotted)]
+
+    def _screen(self, camera: Camera) -> tuple[Floats, Ints]:
+        """Return the points and triangles on which the borders are traced."""
+        geometry, plane = self.geometry, self.body.plane
+        if geometry.flat:
+            low = np.maximum(camera.unproject(0, camera.size[1]), geometry.outline.min(axis=0))
+            high = np.minimum(camera.unproject(camera.size[0], 0), geometry.outline.max(axis=0))
+            return sheet(low, np.maximum(high, low), _SHEET_PIXELS * camera.pixel)
+        if self.body.surface is not None:
+            return self.body.surface.shape.points, self.body.surface.shape.cells
+        if plane is not None:
+            axes = axes_facing(np.array(plane.normal))
+            seen = np.einsum("pj,ij->ip", geometry.points, axes)
+            low, high = seen.min(axis=1), seen.max(axis=1)
+            points, triangles = sheet(low, high, (high - low).max() / 100 or 1.0)
+            points[:, 2] = plane.level
+            return points @ axes, triangles
+        if geometry.globe is not None:
+            return geometry.globe[0] / 0.997, geometry.globe[1]
+        return np.empty((0, 3)), np.empty((0, 3), np.int64)
+
+
+def _thinned(rows: Array) -> Array:
+    return rows[:: 1 + len(rows) // _MOST_DOTS]
+
+
+def _dot_size(count: int) -> float:
+    return float(np.clip(130 / np.sqrt(count + 1), 2, 4.5))
