@@ -77,7 +77,8 @@ _ZOOM = """async (root, turn) => {
     const canvas = root.querySelector(".gt-picture"), box = canvas.getBoundingClientRect();
     const [clientX, clientY] = [box.left + 0.4 * box.width, box.top + 0.6 * box.height];
     const start = performance.now(), before = canvas.dataset.painted;
-    canvas.dispatchEvent(new WheelEvent("wheel", { deltaY: turn, ctrlKey: true, clientX, clientY }));
+    const turned = new WheelEvent("wheel", { deltaY: turn, ctrlKey: true, clientX, clientY });
+    canvas.dispatchEvent(turned);
     const isSharp = () => canvas.dataset.painted !== before && root.dataset.settled === "true";
     while (!isSharp()) await new Promise((resume) => setTimeout(resume, 5));
     return [(performance.now() - start) / 1000, root.querySelector(".gt-detail").textContent];

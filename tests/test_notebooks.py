@@ -81,6 +81,7 @@ def test_it_runs_without_errors_or_warnings(path, tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     complaints = [output.text for output in outputs if output.get("name") == "stderr"]
     assert not [text for text in complaints if "warning" in text.lower() or "Traceback" in text]
-    widgets = [state.get("status", {}) for state in client.widget_state.values()]
-    assert any(widgets) or path != NOTEBOOKS[0]
-    assert not [status["error"] for status in widgets if status.get("error")]
+    assert not [state["error"] for state in client.widget_state.values() if state.get("error")]
+    shown = [index for index, output in enumerate(outputs) if "gt-outputs" in str(output)]
+    assert shown or path != NOTEBOOKS[0]
+    assert all("image/png" in outputs[index + 2].data for index in shown)  # after each widget

@@ -67,6 +67,7 @@ def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[i
 @click.option("--no-metrics", is_flag=True, help="Skip measuring the cut, volume and diameters.")
 @json_option
 @option_in(WRITING, "--save", metavar="FILE", help="Save it all, for geotool.load and --previous.")
+@option_in(WRITING, "--record", metavar="FILE", help="Replay the run as an .html page or a .gif.")
 @export_options
 @parameters.reading_options
 @option_in(TUNING, "--preset", type=click.Choice(list(PRESETS)), help="Start from other defaults.")
@@ -164,7 +165,7 @@ def info(**given: Any) -> None:
     "--show",
     multiple=True,
     metavar="LAYER",
-    help="Add cut, centers, influences, cells (the Voronoi borders) or numbers. Repeatable.",
+    help="Add cut, centers, influences, cells (Voronoi borders), numbers or axes. Repeatable.",
 )
 @click.option("--hide", multiple=True, metavar="LAYER", help="Remove edges or blocks.")
 @click.option(

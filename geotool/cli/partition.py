@@ -13,9 +13,10 @@ import geotool
 from geotool.backend import resolve
 from geotool.base.communicator import together
 from geotool.base.notices import launched_rank
+from geotool.base.packages import require
 from geotool.cli import parameters
 from geotool.cli.inputs import MeshArgument, Share, load_targets
-from geotool.cli.outputs import Exports, mesh_in_words, metrics_report
+from geotool.cli.outputs import Exports, check_outputs, mesh_in_words, metrics_report
 from geotool.cli.terminal import (
     NOT_BALANCED,
     announce,
@@ -32,26 +33,34 @@ def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
     argument = MeshArgument.of(mesh, given)
     comm = resolve(backend).communicator()
     _warn_of_idle_ranks(backend)
+    if given["record"] and (given["method"] != "kmeans" or comm.size > 1):
+        raise click.UsageError("--record needs the steps of --method kmeans, in one process")
     with as_one(comm):
         with together(comm):
             exports = Exports.of(given["output"] or _default_output(argument, k), given)
-            exports.check(given["save"])
+            _check_outputs(exports, given)
         start = perf_counter()
         share = argument.load_on(comm)
         seconds = {"read": perf_counter() - start}
         inputs = _further_inputs(share, exports, given)
-        part = _partition(share, k, backend, given, inputs)
+        arguments = {"backend": backend, **inputs, **_options(given)}
+        announce(f"Partitioning {share.total:,} points")
+        part = geotool.partition(share.mesh, k, **arguments)
         seconds["partition"] = perf_counter() - start - seconds["read"]
         if given["save"]:
             part.save(given["save"])
         exports.write(argument, share, part)
+        if given["record"]:
+            announce("Recording")
+            with geotool.explore(share.mesh, k, **arguments) as explorer:
+                explorer.record(as_path(given["record"]))
         metrics = None
         if share.mesh.graph is not None and not given["no_metrics"]:
             announce("Measuring")
             on = backend if comm.size > 1 else "numba"
             metrics = geotool.evaluate(share.mesh, part, backend=on, threads=given["threads"])
         points_per_rank = comm.gather(len(share.mesh))
-    files = exports.files | ({"save": given["save"]} if given["save"] else {})
+    files = exports.files | {kind: given[kind] for kind in ("save", "record") if given[kind]}
     if comm.rank == 0:
         for note in part.notes:
             warn(note)
@@ -64,35 +73,33 @@ def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
         raise SystemExit(NOT_BALANCED)
 
 
+def _check_outputs(exports: Exports, given: dict[str, Any]) -> None:
+    exports.check(given["save"], given["record"])
+    check_outputs((given["record"], (".html", ".gif")))
+    if given["record"]:
+        require("holoviews")
+
+
 def _further_inputs(share: Share, exports: Exports, given: dict[str, Any]) -> dict[str, Any]:
     """Load the weights, targets and previous partition, and see that no output replaces them."""
     weights, targets = share.weights(given["weights"]), load_targets(given["targets"])
     with together(share.comm):
-        exports.check(given["save"])
+        _check_outputs(exports, given)
     if not given["previous"]:
         return {"weights": weights, "targets": targets}
     previous = share.partition(given["previous"], any_size=True)
     with together(share.comm):  # a partition may give way to its successor in the same form
-        (exports if isinstance(previous, Partition) else replace(exports, labels=None)).check()
+        others = exports if isinstance(previous, Partition) else replace(exports, labels=None)
+        others.check(given["record"])
     return {"weights": weights, "targets": targets, "previous": previous}
 
 
-def _partition(
-    share: Share, k: tuple[int, ...], backend: str, given: dict[str, Any], inputs: dict[str, Any]
-) -> Partition:
+def _options(given: dict[str, Any]) -> dict[str, Any]:
     options = parameters.given_tuning(given)
     if epsilons := sum(given["epsilon"], ()):
         options["epsilon"] = epsilons if len(epsilons) > 1 else epsilons[0]
-    announce(f"Partitioning {share.total:,} points")
-    return geotool.partition(
-        share.mesh,
-        k,
-        refine=given["refine"] or False,
-        backend=backend,
-        **inputs,
-        **{key: given[key] for key in ("method", "preset", "threads")},
-        **options,
-    )
+    options["refine"] = given["refine"] or False
+    return options | {key: given[key] for key in ("method", "preset", "threads")}
 
 
 def _default_output(argument: MeshArgument, k: tuple[int, ...]) -> str | None:

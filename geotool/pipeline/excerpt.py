@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Bytes, Floats, Ints, distinct
+from geotool.base.arrays import Array, Bytes, Flags, Floats, Indices, Ints, as_kind, distinct
 from geotool.base.communicator import Communicator, on_any_rank
+from geotool.base.jit import lean_kernel
 from geotool.mesh import Mesh
 from geotool.mesh.cells import Cells, join_cells, select_cells
 from geotool.mesh.couplings import Couplings
@@ -92,8 +93,19 @@ def _in_window(
 
 def _reaching_in(cells: Cells, codes: Bytes) -> Ints:
     """Return the cells that have no side of the window between it and all their nodes."""
-    at_nodes = np.append(codes[cells.nodes], np.uint8(255))  # a last cell may be empty
-    return np.flatnonzero(np.bitwise_and.reduceat(at_nodes, cells.offsets[:-1]) == 0)
+    reaches_in = np.empty(len(cells), bool)
+    nodes = as_kind(cells.nodes, np.int32 if cells.nodes.dtype == np.int32 else np.int64)
+    _find_reaching(as_kind(cells.offsets, np.int64), nodes, codes, reaches_in)
+    return np.flatnonzero(reaches_in)
+
+
+@lean_kernel
+def _find_reaching(offsets: Ints, nodes: Indices, codes: Bytes, reaches_in: Flags) -> None:
+    for cell in range(len(reaches_in)):
+        shared = 255
+        for place in range(offsets[cell], offsets[cell + 1]):
+            shared &= codes[np.uint64(nodes[np.uint64(place)])]
+        reaches_in[cell] = shared == 0
 
 
 def _edges_from(mesh: Mesh, rows: Ints, first: int, comm: Communicator) -> Ints | None:

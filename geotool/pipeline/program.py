@@ -12,7 +12,9 @@ from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import per_weight
 from geotool.base.communicator import Alone, Communicator, Timed, together
 from geotool.kmeans.problem import Problem
+from geotool.kmeans.samples import picked
 from geotool.kmeans.state import State
+from geotool.kmeans.tiles import UNIT_WEIGHTS, Tree, build_tree
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh.mesh import graph_for
 from geotool.options import Options
@@ -42,6 +44,7 @@ class Program:
         self._communicating = 0.0  # the sort's messages count as sorting
         self._previous = job.previous and job.previous.voronoi
         self._finisher = Finisher(self._points, inputs, job, _partition_alone)
+        self._sample_trees: dict[int, Tree] = {}  # the latest, by its limit
         self.mesh = inputs.mesh
 
     def problem(self) -> Problem:
@@ -112,8 +115,13 @@ class Program:
             return Sample(*(self._comm.gather_rows(np.array(rows, order="C")) for rows in own))
 
     def sample_labels(self, state: State, limit: int) -> Labels:
+        points, problem = self._points, self.problem()
         with self._comm.guard():
-            own = self._curve_labels(state)[self._sample_places(limit)]
+            if state.finishing or points.previous_labels is not None or problem.m > 1:
+                own = self._curve_labels(state)[self._sample_places(limit)]
+            else:  # the cells alone decide, so the other points need no labels
+                tree = self._sample_tree(limit)
+                own = Voronoi(state.stages, problem.scale).labels_in(tree, None, 1)[: tree.count]
             return self._comm.gather_rows(own.copy())
 
     def active_sample(self, state: State, limit: int) -> Floats:
@@ -177,6 +185,15 @@ class Program:
     def _sample_places(self, limit: int) -> slice:
         layout, spacing = self._points.layout, -(-self._inputs.n // limit)
         return slice(-layout.first % spacing, layout.count, spacing)
+
+    def _sample_tree(self, limit: int) -> Tree:
+        if limit not in self._sample_trees:
+            points = self._points
+            places = np.arange(*self._sample_places(limit).indices(points.layout.count))
+            drawn = picked(points.layout.coordinates, places)
+            tree, _ = build_tree(len(places), drawn, UNIT_WEIGHTS, points.tree.quantizer, 1)
+            self._sample_trees = {limit: tree}
+        return self._sample_trees[limit]
 
     def _reports(self) -> tuple[RankReport, ...]:
         sort = self._timings["sort"]

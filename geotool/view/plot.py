@@ -95,7 +95,7 @@ def plot_partition(
         scene.fit(view)
     scene.aim(window, turn, zoom)
     if len(mesh) > detail and not style.explode:
-        limit = close_up.most_points(geometry, detail)
+        limit = min(detail, close_up.MOST_POINTS)
         if found := excerpt_of(mesh, points, close_up.window_of(scene.camera), limit, Alone()):
             scene.geometry = geometry.close_up(
                 found.mesh, None if weights is None else weights[found.indices]

@@ -112,6 +112,13 @@ def test_info_describes_and_converts(cli):
     assert "on the unit sphere" in cli("info fort.14 --sphere").stdout
 
 
+def test_partition_records_the_run_that_it_made(cli):
+    cli("partition example:airfoil:500 -k 3 --max-moves 1 --record run.html -o labels.txt")
+    part = geotool.partition(geotool.examples.airfoil(500), 3, max_moves=1)
+    assert np.array_equal(np.loadtxt("labels.txt"), part.labels)
+    assert Path("run.html").read_text("utf-8").count('"whole":') == len(part.history) + 1
+
+
 def test_plot_draws_labels_a_new_partition_or_the_bare_mesh(cli, ocean):
     np.savetxt("halves", np.arange(2000) // 1000, "%d")
     pictures = set()
@@ -158,6 +165,8 @@ def test_compare_takes_the_refined_row_by_name(cli, ocean):
         ("partition ocean.graph -k 2 --pieces .", 1, "in use"),
         ("partition example:teapot -k 2", 1, "one of adaptive, airfoil"),
         ("evaluate ocean.graph ocean.graph.xyz", 1, "line 1: expected 1 values"),
+        ("partition ocean.graph -k 2 --record a.png", 1, "must end in .html, .gif"),
+        ("partition ocean.graph -k 2 --record a.html --method rcb", 2, "steps of --method kmeans"),
         ("plot ocean.graph --show everything", 1, "everything"),
         ("compare ocean.graph -k 2 --labels theirs", 2, "TOOL=FILE"),
     ],

@@ -61,7 +61,7 @@ def first_choice(timeline: Timeline, has_rival: bool) -> list[str]:
 
 def numbers(timeline: Timeline, rival: Rival | None) -> dict[str, dict[str, Any]]:
     """Return for each panel its series, its ranges and the current reading, as plain values."""
-    steps, position = [step.figures for step in timeline.steps], timeline.position
+    steps = [step.figures for step in timeline.steps]
     now, before = _columns(steps), _columns(timeline.abandoned or steps[:0], steps[0])
     first = next((value for value in now["objective"] if value > 0), 1.0)
     for columns in (now, before):
@@ -71,7 +71,7 @@ def numbers(timeline: Timeline, rival: Rival | None) -> dict[str, dict[str, Any]
         if panel.name == "loads":
             result[panel.name] = _load_numbers(timeline)
         else:
-            result[panel.name] = _curve_numbers(panel, now, before, position, rival)
+            result[panel.name] = _curve_numbers(panel, now, before, timeline, rival)
         for columns in result[panel.name]["series"].values():
             columns.update({name: values.tolist() for name, values in columns.items()})
     return result
@@ -85,7 +85,7 @@ def _curve_numbers(
     panel: Panel,
     now: dict[str, Floats],
     before: dict[str, Floats],
-    position: int,
+    timeline: Timeline,
     rival: Rival | None,
 ) -> dict[str, Any]:
     def line(columns: dict[str, Floats], name: str) -> dict[str, Floats]:
@@ -94,6 +94,7 @@ def _curve_numbers(
         floor = _FLOOR if panel.logarithmic and panel.percent else -np.inf
         return {"x": columns["step"][known], "y": np.maximum(values, floor)}
 
+    position, is_complete = timeline.position, timeline.run.done
     name = "greatest_influence" if panel.name == "influences" else panel.name
     series = {"before": line(before, name), "main": line(now, name)}
     if panel.name == "imbalance":
@@ -101,8 +102,8 @@ def _curve_numbers(
     if panel.name == "influences":
         series["second"] = line(now, "least_influence")
     start = float(now["step"][0])
-    end = float(max(start + 10, now["step"][-1], *before["step"][-1:]))
-    x_range, about = (start, start + 1.02 * (end - start)), {}
+    taken = float(max(20, now["step"][-1] - start, *before["step"][-1:] - start))
+    x_range, about = (start, start + 1.02 * (taken if is_complete else _rounded_up(taken))), {}
     if rival is not None and name in rival.figures:
         level = np.full(2, rival.figures[name])
         series["rival"] = {"x": np.array(x_range), "y": level}
@@ -116,6 +117,14 @@ def _curve_numbers(
     ticks = _round_ticks(*y_range) if panel.logarithmic else None
     about |= {"reading": reading}
     return {"series": series, "x": x_range, "y": y_range, "ticks": ticks, **about}
+
+
+def _rounded_up(value: float) -> float:
+    """Return a round end for an axis. Moving it costs the browser much more than new data do."""
+    if value <= 0:
+        return 0.0
+    power = 10.0 ** math.floor(math.log10(value))
+    return next(power * each for each in (1, 1.5, 2, 3, 5, 7, 10.001) if power * each >= value)
 
 
 def _round_ticks(low: float, high: float) -> list[float]:
@@ -146,7 +155,8 @@ def _load_numbers(timeline: Timeline) -> dict[str, Any]:
         "heavy": {name: values[is_heavy] for name, values in bars.items()},
         "limit": {"x": np.array([-0.5, k - 0.5]), "y": np.array([epsilon, epsilon])},
     }
-    y_range = _padded(np.concatenate([low, high, [epsilon]]), logarithmic=False)
+    ends = -_rounded_up(-low.min()), _rounded_up(max(high.max(), epsilon))
+    y_range = _padded(np.array(ends), logarithmic=False)
     reading = f"{np.count_nonzero(is_over)} over"
     return {"series": series, "x": (-0.5, k - 0.5), "y": y_range, "reading": reading}
 

@@ -9,20 +9,23 @@ from PIL import Image
 from geotool.base.arrays import Array
 
 _JPEG_BLOCK = 8  # pixels
+_NO_PIXELS: Array = np.empty((0, 0), np.uint32)
 _MOSTLY = 0.5  # if more of a picture has changed, all of it is sent
 
 
 class FrameWriter:
     """Makes a whole frame first, and then frames of changes. `static/frames.js` reads them."""
 
-    def __init__(self) -> None:
+    def __init__(self, for_storing: bool = False) -> None:
         self.number = 0
+        # A quarter smaller in three times the time.
+        self._effort = {"method": 4, "quality": 60} if for_storing else {"method": 1, "quality": 0}
         self.start_afresh()
 
     def start_afresh(self) -> None:
         """Make the next frame a whole one."""
         self._state: dict[str, Any] | None = None
-        self._pixels = self._is_lossy = np.empty((0, 0), np.uint32)
+        self._pixels = self._is_lossy = _NO_PIXELS
 
     @property
     def is_fresh(self) -> bool:
@@ -39,19 +42,22 @@ class FrameWriter:
 
     def _encoded(self, image: Image.Image, is_draft: bool) -> bytes:
         """Return a picture to draw over the last: all of it, or just the pixels that changed."""
-        before, self._pixels = self._pixels, np.asarray(image.convert("RGBA")).view("<u4")[..., 0]
+        before, data = self._pixels, io.BytesIO()
+        if is_draft:
+            self._pixels = _NO_PIXELS
+            image.save(data, "jpeg", quality=70)
+            return data.getvalue()
+        self._pixels = np.asarray(image.convert("RGBA")).view("<u4")[..., 0]
         changed = before != self._pixels if before.shape == self._pixels.shape else None
-        data = io.BytesIO()
-        if is_draft or changed is None or changed.mean() > _MOSTLY:
-            image.save(data, "jpeg", quality=70 if is_draft else 90, subsampling=0)
+        if changed is None or np.count_nonzero(changed) > _MOSTLY * changed.size:
+            image.save(data, "jpeg", quality=90, subsampling=0)
             self._is_lossy = np.ones(self._pixels.shape, bool)
-            self._pixels = self._pixels[: 0 if is_draft else None]
         else:
             # Otherwise the ripples that JPEG leaves around a line would stay when it moves on.
             changed |= self._is_lossy & _whole_blocks(changed)
             self._is_lossy &= ~changed
             overlay = Image.frombytes("RGBA", image.size, (self._pixels * changed).tobytes())
-            overlay.save(data, "webp", lossless=True, method=1, quality=0)
+            overlay.save(data, "webp", lossless=True, **self._effort)
         return data.getvalue()
 
 

@@ -15,6 +15,7 @@ _WIDGET_OR_PICTURE = """<style class="gt-outputs">
 .jp-OutputArea-child:has(.gt-outputs) + .jp-OutputArea-child:not(:has(.gt-live)),
 .jp-OutputArea-child:has(.gt-live) + .jp-OutputArea-child { display: none !important; }
 </style>"""
+RECEIPT = "geotool_shown"  # the key of a message that gives the number of a frame on screen
 
 
 class Listener(Protocol):
@@ -42,6 +43,7 @@ class Events:
         if shell is not None:
             shell.events.register("pre_run_cell", self._before_cell)
             shell.events.register("post_run_cell", self._after_cell)
+            _stay_idle_for_receipts(shell.kernel)
 
     def _before_cell(self, info: Any) -> None:
         self.cell_is_running = True
@@ -61,6 +63,25 @@ class Events:
 
 
 events = functools.cache(Events)
+
+
+def _stay_idle_for_receipts(kernel: Any) -> None:
+    """Keep the kernel from calling itself busy when it only hears that a frame was shown.
+
+    JupyterLab would flash its indicators and its icon for each frame, which takes the browser
+    longer than the frame does. A kernel without this method is left as it is.
+    """
+    publish = getattr(kernel, "_publish_status", None)
+
+    def publish_unless_receipt(status: str, *arguments: Any, **keywords: Any) -> None:
+        content = kernel.get_parent("shell").get("content", {}) if status == "busy" else {}
+        data = content.get("data")
+        message = data.get("content") if isinstance(data, dict) else None
+        if publish is not None and not (isinstance(message, dict) and RECEIPT in message):
+            publish(status, *arguments, **keywords)
+
+    if publish is not None:
+        vars(kernel)["_publish_status"] = publish_unless_receipt
 
 
 class Outputs:

@@ -7,6 +7,7 @@ from typing import ClassVar
 from geotool.view.explorer import kernel
 
 _PATIENCE_SECONDS = 5  # for an answer; it may be lost, or the page closed
+_QUICK_SECONDS = 0.15
 
 
 class Link:
@@ -18,6 +19,7 @@ class Link:
     def __init__(self) -> None:
         self.has_heard = False
         self._awaited, self._deadline = 0, 0.0
+        self.is_quick = False  # whether the last frame was shown without noticeable delay
 
     def sent(self, number: int) -> None:
         self._awaited, self._deadline = number, time.perf_counter() + _PATIENCE_SECONDS
@@ -26,6 +28,9 @@ class Link:
         """Take the browser's word that it has shown this frame; None, that it awaits none."""
         self.has_heard = True
         Link._hears_beside_cells = threading.current_thread() is not threading.main_thread()
+        if number == self._awaited and self._deadline:
+            taken = time.perf_counter() - (self._deadline - _PATIENCE_SECONDS)
+            self.is_quick = taken < _QUICK_SECONDS
         if number in (None, self._awaited):
             self._deadline = 0.0
 

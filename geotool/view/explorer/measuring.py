@@ -14,6 +14,8 @@ from geotool.view.explorer.timeline import FINISHING, Step
 from geotool.view.explorer.worker import Worker
 
 _CATCH_UP_SECONDS = 1.5
+_SHARE_WHILE_BUSY = 0.1  # of a core; the rest is for drawing
+_LONGEST_REST = 1.0  # seconds
 
 
 class Measurer:
@@ -35,7 +37,7 @@ class Measurer:
         self._lock, self._activity, self._busy, self._report = lock, activity, busy, report
         self.thread = Worker("geotool-metrics", self._measure_next)
         self.detailed: tuple[Step, Metrics] | None = None  # for the card of the selected block
-        self.failed = False
+        self.failed, self._rests_until = False, 0.0
 
     def measure(self, step: Step, diameters: bool = False) -> None:
         """Fill in those figures of `step` that can be had."""
@@ -74,6 +76,9 @@ class Measurer:
         return self._mesh is not None and self._mesh.graph is not None
 
     def _measure_next(self) -> bool:
+        start = time.perf_counter()
+        if self._busy() and start < self._rests_until:
+            return False
         try:
             step, diameters = self._most_wanted()
             if step is None or self.failed or not (self._has_graph or self._timeline.migrates):
@@ -84,6 +89,8 @@ class Measurer:
             self.failed = True
             self._report(error)
             return False
+        end = time.perf_counter()
+        self._rests_until = end + min((end - start) * (1 / _SHARE_WHILE_BUSY - 1), _LONGEST_REST)
         self._report(None)
         return True
 

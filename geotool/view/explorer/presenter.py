@@ -19,6 +19,7 @@ from geotool.view.render import opengl
 
 _LARGEST_SIDE = 2600  # pixels
 _SETTLE_SECONDS = 0.15  # of quiet, before a picture is drawn at its best
+_UNHURRIED_SPEED = 10  # steps a second; at more, frames are drafts
 _NEWS_SECONDS = 0.25  # between frames that bring only newly measured steps
 _SAVE_SECONDS = 0.7  # of quiet, before the picture in the notebook is renewed
 
@@ -34,6 +35,7 @@ class Presenter:
         self.actions: deque[Callable[[], object]] = deque()
         self.link, self._writer, self._pictures = Link(), FrameWriter(), Pictures(self._stage)
         self._due: float | None = None  # when to send a frame of whatever has changed by then
+        self._prepared: dict[str, Any] | None = None
         self._changed_at = self._moved_at = 0.0
         self._saved: tuple[Any, ...] | None = None  # the content of the picture in the notebook
         self._is_settled = self._has_failed = False
@@ -67,6 +69,8 @@ class Presenter:
         self.widget.error = self.controller.error
         if not self.link.wait:
             self._send_frame()
+        elif self._is_hurried and self._prepared is None:
+            self._prepared = self._frame()  # while the browser is busy with the last
 
     def mark_stale(self) -> None:
         """Have a frame sent soon, for the curves' sake."""
@@ -75,6 +79,8 @@ class Presenter:
 
     def seconds_to_next(self) -> float | None:
         """Return when `send_next` has something to send, at the latest; None for never."""
+        if self._prepared is not None:
+            return self.link.wait
         times, is_resting = [self._due], not self.controller.playing
         if is_resting and not self._is_settled:
             times.append(self._changed_at + _SETTLE_SECONDS)
@@ -86,7 +92,7 @@ class Presenter:
         return max(min(known) - time.perf_counter(), self.link.wait)
 
     def send_next(self) -> None:
-        if self._due is not None or not self._is_settled:
+        if self._prepared or self._due is not None or not self._is_settled:
             self._send_frame()
         else:
             self._save()
@@ -123,7 +129,19 @@ class Presenter:
         if content != self._stage.content:
             self._outputs.renew(self._stage.picture(), status.summary(self.controller.timeline))
 
+    @property
+    def _is_hurried(self) -> bool:
+        """Whether the frame rate is bound by the processor, and not by the speed or the link."""
+        controller = self.controller
+        is_fast = controller.at_full_speed or controller.speed > _UNHURRIED_SPEED
+        return controller.playing and is_fast and self.link.is_quick
+
     def _send_frame(self) -> None:
+        frame, self._prepared = self._prepared or self._frame(), None
+        self.link.sent(frame["number"])
+        self.widget.frame, self.widget.error = frame, self.controller.error
+
+    def _frame(self) -> dict[str, Any]:
         controller, self._due = self.controller, None
         if self.link.is_deaf and not self.link.has_heard:  # the browser may have missed the last
             self._writer.start_afresh()
@@ -141,9 +159,7 @@ class Presenter:
             "code": controller.code,
             "note": opengl.probe() or "",
         }
-        frame = self._writer.write(state, image, is_draft=quality == Quality.DRAFT)
-        self.link.sent(frame["number"])
-        self.widget.frame, self.widget.error = frame, controller.error
+        return self._writer.write(state, image, is_draft=quality == Quality.DRAFT)
 
     def _quality(self) -> Quality:
         """Decide how well to draw now, and fetch a close-up once the camera rests."""
@@ -157,20 +173,21 @@ class Presenter:
         if self._is_settled:
             return Quality.DENSE if self.remembered["density"] > 1 else Quality.SMOOTH
         is_costly = self.controller.playing and builder.scene.body.follows_labels
-        return Quality.DRAFT if is_costly else Quality.SMOOTH
+        return Quality.DRAFT if is_costly or self._is_hurried else Quality.SMOOTH
 
     def _receive(self, widget: Any, message: dict[str, Any], buffers: Any) -> None:
         """Queue an action. The kernel's thread never waits for a frame, so a pause gets through."""
         name, values = message.get("action", ""), message.get("values", {})
-        if name in ("shown", "resend"):
-            self.link.shown(values.get("number"))
-        if name != "shown":
+        if kernel.RECEIPT in message or name == "resend":
+            self.link.shown(message.get(kernel.RECEIPT))
+        if name:
             self.controller.steer(name)
             self.actions.append(lambda: self._handlers[name](**values))
         self.controller.thread.wake()
 
     def _resend(self) -> None:
         self._writer.start_afresh()
+        self._prepared = None
 
     def _resize(self, width: int, height: int, density: float) -> None:
         shrink = max(1, max(width, height) / _LARGEST_SIDE)

@@ -19,7 +19,7 @@ from geotool.view.explorer.frames import FrameWriter
 from geotool.view.render.picture import write_gif
 
 MOST_FRAMES = {".gif": 80, ".html": 200}  # unless told otherwise
-_PAGE_PICTURE = (750, 500)
+_PAGE_PICTURE = (720, 480)
 _WHOLE_EVERY = 40  # frames; going back, the page starts from the last whole one
 
 
@@ -59,7 +59,7 @@ def _page(controller: Controller, steps: Iterator[int], fps: float) -> str:
 
     stage, timeline = controller.stage, controller.timeline
     controller.measurer.measure_all()
-    frames, writer = [], FrameWriter()
+    frames, writer = [], FrameWriter(for_storing=True)
     for number, _ in enumerate(steps):
         if number % _WHOLE_EVERY == 0:
             writer.start_afresh()

@@ -87,7 +87,7 @@ class Selection:
         if not is_needed or camera is self._tried or not isinstance(session, Inspectable):
             return
         self._tried = camera
-        window, limit = close_up.window_of(camera), close_up.most_points(overview, self._detail)
+        window, limit = close_up.window_of(camera), min(self._detail, close_up.MOST_POINTS)
         # The sample tells a hopeless case without a pass over all points.
         share = np.mean(window.outcodes(overview.points) == 0)
         found = session.excerpt(window, limit) if share * overview.total < 1.5 * limit else None

@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from geotool.base.arrays import Array, Bytes, Int32s, TwoD, UInt32s
-from geotool.base.jit import lean_kernel
+from geotool.base.jit import inlined, lean_kernel
 from geotool.view.render import raster
 from geotool.view.render.colours import Colour, Theme
 from geotool.view.render.owners import OwnerImage
-from geotool.view.render.shapes import Marks
+from geotool.view.render.shapes import LAND, Marks
 
 _NO_BLOCK = -1
 
@@ -19,18 +19,20 @@ class Canvas:
 
     def __init__(self, base: OwnerImage, colours: Array, theme: Theme) -> None:
         self._base, self._pixels = base, np.empty(base.owners.shape, np.uint32)
-        table = np.concatenate([_packed(each) for each in (colours, theme.land, theme.background)])
-        _look_up(base.owners, base.brightness, table, self._pixels)
+        table = np.concatenate([_packed(each) for each in (theme.land, theme.background, colours)])
+        _look_up(base.owners.ravel(), base.brightness.ravel(), table, self._pixels.ravel())
 
     def outline(self, blocks: Array, colour: Colour, width: float) -> None:
         """Draw a line wherever the points of neighbouring pixels differ in `blocks` (n,)."""
-        table = np.append(blocks, [_NO_BLOCK, _NO_BLOCK]).astype(np.int32)
+        table = np.append([_NO_BLOCK, _NO_BLOCK], blocks).astype(np.int32)
         pen = int(_packed(colour)[0]), max(round(width * self._base.sharpness), 1)
         _outline(self._base.owners, table, *pen, self._pixels)
 
     def mark(self, marks: Marks, lift: float) -> None:
         """Draw the marks that the mesh does not hide once they are `lift` nearer to the viewer."""
         base = self._base
+        if not len(marks.corners):
+            return
         corners = base.camera.project(marks.corners)
         corners[..., 2] += lift / base.camera.pixel
         depth = base.depth_on_mesh if marks.only_on_mesh else base.depth
@@ -49,15 +51,18 @@ def _packed(colours: ArrayLike) -> UInt32s:
     return packed.view("<u4")[:, 0]
 
 
+@inlined
+def _row_of(owner: int) -> np.uint64:
+    """Tables begin with the owners that are no points."""
+    return np.uint64(owner - LAND)
+
+
 @lean_kernel
-def _look_up(
-    owners: TwoD[Int32s], brightness: TwoD[Bytes], colours: UInt32s, pixels: TwoD[UInt32s]
-) -> None:
-    for row in range(owners.shape[0]):
-        for column in range(owners.shape[1]):
-            colour, light = np.int64(colours[owners[row, column]]), brightness[row, column] + 1
-            red_and_blue = ((colour & 0xFF00FF) * light >> 8) & 0xFF00FF
-            pixels[row, column] = red_and_blue | ((colour & 0xFF00) * light >> 8) & 0xFF00
+def _look_up(owners: Int32s, brightness: Bytes, colours: UInt32s, pixels: UInt32s) -> None:
+    for pixel in range(len(owners)):
+        colour, light = np.int64(colours[_row_of(owners[pixel])]), brightness[pixel] + 1
+        red_and_blue = ((colour & 0xFF00FF) * light >> 8) & 0xFF00FF
+        pixels[pixel] = red_and_blue | ((colour & 0xFF00) * light >> 8) & 0xFF00
 
 
 @lean_kernel
@@ -66,8 +71,9 @@ def _outline(
 ) -> None:
     for row in range(1, owners.shape[0]):
         for column in range(1, owners.shape[1]):
-            own = blocks[owners[row, column]]
-            before, above = blocks[owners[row, column - 1]], blocks[owners[row - 1, column]]
+            own = blocks[_row_of(owners[row, column])]
+            before = blocks[_row_of(owners[row, column - 1])]
+            above = blocks[_row_of(owners[row - 1, column])]
             differs = (before != own and before != _NO_BLOCK) or (
                 above != own and above != _NO_BLOCK
             )

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geotool.base.arrays import Bytes, Floats, Int32s, Ints, TwoD, UInt32s, as_kind
+from geotool.base.arrays import Bytes, Flags, Floats, Int32s, Ints, TwoD, UInt32s, as_kind
 from geotool.base.jit import inlined, lean_kernel
 from geotool.view.render import opengl
 from geotool.view.render.camera import Camera
@@ -62,6 +62,12 @@ class OwnerImage:
     def depth_on_mesh(self) -> Floats:
         """`depth`, with a background that hides everything."""
         return np.where(self.owners < 0, np.inf, self.depth)
+
+    def shows_mesh_at(self, places: Floats) -> Flags:
+        """Tell for each of `places` (m, 3) whether its pixel, or the nearest one, has an owner."""
+        pixels = np.clip(self.camera.project(places)[:, :2], 0, np.subtract(self.camera.size, 1))
+        columns, rows = pixels.astype(np.intp).T
+        return self.owners[rows, columns] >= 0
 
     def nearest(self, x: float, y: float, reach: int) -> tuple[int, Floats] | None:
         """Return the owner and the place that show nearest to a pixel of the view."""

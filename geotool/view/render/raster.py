@@ -3,6 +3,8 @@
 matplotlib has no depth buffer and takes seconds for a mesh that these loops draw in hundredths.
 """
 
+from typing import Any
+
 import numpy as np
 
 from geotool.base.arrays import Floats, ThreeD, TwoD, UInt32s, as_kind
@@ -27,14 +29,13 @@ def rasterize(shapes: Shapes, camera: Camera) -> UInt32s:
 
 
 def draw(
-    image: UInt32s, depth: Floats, corners: Floats, values: object, sizes: object, *, hides: bool
+    image: UInt32s, depth: Floats, corners: Floats, values: Any, sizes: Any, *, hides: bool
 ) -> None:
     """Write `values` where the cells (c, 1 | 2 | 3, 3) are no farther away than `depth`.
 
     If they hide what lies behind them, they enter their own depth too.
     """
-    each = [as_kind(np.broadcast_to(np.asarray(given), len(corners)), kind)
-            for given, kind in ((values, np.uint32), (sizes, np.float64))]  # fmt: skip
+    each = np.full(len(corners), values, np.uint32), np.full(len(corners), sizes, np.float64)
     kernel = (_draw_dots, _draw_lines, _draw_triangles)[corners.shape[1] - 1]
     kernel(image, depth, (as_kind(corners, np.float64), *each), hides)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from geotool.base.arrays import Array, Floats, Ints
 
-# Owners that are no point of the mesh. The first two index the end of a table of colours.
+# Owners that are no point of the mesh.
 BACKGROUND, LAND = -1, -2
 MIDDLE = -3  # of a polygon; its surroundings belong to the polygon's corners
 

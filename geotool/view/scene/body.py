@@ -21,7 +21,7 @@ _WALL_THICKNESS = 2e-4  # of the mesh's diagonal
 
 
 class Body:
-    """Builds its shapes once, and keeps its latest `OwnerImage`.
+    """Builds its shapes once, and keeps what the latest camera sees of them.
 
     `layers` are those on show. Unless it `follows_labels`, it serves every step of a run.
     """
@@ -32,7 +32,8 @@ class Body:
         self.explode = style.explode
         self.isolated = style.selected if style.isolate else None
         self.follows_labels = bool(self.explode or self.isolated is not None or "walls" in layers)
-        self._image: tuple[Camera, OwnerImage] | None = None
+        self._camera: Camera | None = None
+        self._images: dict[int, OwnerImage] = {}  # what that camera sees, by sharpness
 
     def is_like(self, other: "Body") -> bool:
         """Tell whether both have the same shapes."""
@@ -42,12 +43,12 @@ class Body:
 
     def image(self, camera: Camera, sharpness: int | None) -> OwnerImage:
         """Return what `camera` sees; with no `sharpness`, at whichever is at hand."""
-        if self._image is not None:
-            seen_by, image = self._image
-            if seen_by is camera and sharpness in (None, image.sharpness):
-                return image
-        self._image = camera, OwnerImage.of(self.shapes(camera), camera, sharpness or 1)
-        return self._image[1]
+        if camera is not self._camera:
+            self._camera, self._images = camera, {}
+        sharpness = sharpness or max(self._images, default=1)
+        if sharpness not in self._images:
+            self._images[sharpness] = OwnerImage.of(self.shapes(camera), camera, sharpness)
+        return self._images[sharpness]
 
     def shapes(self, camera: Camera) -> Shapes:
         shapes, surface, parts = {}, self.surface, self._parts
@@ -139,8 +140,9 @@ class Body:
         extent = np.sort(geometry.high - geometry.low)[::-1] / camera.pixel
         dim = 3 if geometry.kind == "volume" else 2
         spacing = (np.maximum(extent[:dim], 1).prod() / len(geometry.points)) ** (1 / dim)
-        if dim == 3:
-            return float(np.clip(1.2 * spacing, 2.5, 12))
+        if dim == 3:  # the dots of a sample grow, so that what lies behind stays hidden
+            is_sample = geometry is geometry.overview and geometry.total > len(geometry.points)
+            return float(np.clip(1.2 * spacing, 2.5, 40 if is_sample else 12))
         largest = 4 if "edges" in self._parts and geometry.flat else 7
         return float(np.clip(2.4 * spacing, 2.5, largest))
 

@@ -117,10 +117,10 @@ class Geometry:
     def contacts(self) -> Ints:
         """Pairs (p, 2) of points that touch: the edges, or else links to the nearest points."""
         if self.edges is not None:
-            return self.edges
+            return np.asfortranarray(self.edges)
         count = min(5, len(self.points))
         nearest = self.tree.query(self.points, range(1, count + 1))[1]
-        return np.column_stack([np.repeat(nearest[:, 0], count - 1), nearest[:, 1:].ravel()])
+        return np.stack([np.repeat(nearest[:, 0], count - 1), nearest[:, 1:].ravel()]).T
 
     @cached_property
     def tree(self) -> Any:

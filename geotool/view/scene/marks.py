@@ -15,7 +15,7 @@ from geotool.view.scene.style import Style
 from geotool.view.scene.voronoi import Diagram, sheet
 
 _MOST_DOTS = 20_000
-_SHEET_PIXELS = 5
+_SHEET_PIXELS = 4
 
 
 class Marker:
@@ -115,7 +115,7 @@ class Marker:
         """Draw around each center the circle, or sphere, of one same effective distance."""
         influences = self.state.influences
         assert influences is not None
-        angles = np.linspace(0, 2 * np.pi, 65 if self.state.k < 200 else 21)
+        angles = np.linspace(0, 2 * np.pi, 41 if self.state.k < 200 else 21)
         ring = np.column_stack([np.cos(angles), np.sin(angles)])
         rings = [ring @ camera.axes[:2], *([] if camera.flat else [in_space(ring)])]
         radii = (0.3 * np.median(self.gaps / influences) * influences)[self.blocks, None, None]
@@ -127,9 +127,12 @@ class Marker:
         """Draw the borders of the Voronoi cells, as far as they run on the mesh."""
         assert self.state.influences is not None
         diagram, is_dotted = Diagram(self.middles, self.state.influences), self.body.surface is None
-        lines = diagram.borders(*self._screen(camera), splits=1 if camera.flat else 2)
+        lines = diagram.borders(*self._screen(camera), splits=0 if camera.flat else 2)
         if is_dotted:
-            lines = lines[self.geometry.covers(lines.mean(axis=1))]
+            middles = (lines[:, 0] + lines[:, 1]) / 2
+            is_inside = self.body.image(camera, None).shows_mesh_at(middles) & camera.flat
+            is_inside[~is_inside] = self.geometry.covers(middles[~is_inside])  # which takes longer
+            lines = lines[is_inside]
         width = 1.6 if self.state.k < 200 else 1
         return [Marks(lines, self.theme.border, width, only_on_mesh=not is_dotted)]
 
@@ -137,8 +140,9 @@ class Marker:
         """Return the points and triangles on which the borders are traced."""
         geometry, plane = self.geometry, self.body.plane
         if geometry.flat:
-            low = np.maximum(camera.unproject(0, camera.size[1]), geometry.outline.min(axis=0))
-            high = np.minimum(camera.unproject(camera.size[0], 0), geometry.outline.max(axis=0))
+            low, high = camera.unproject(0, camera.size[1]), camera.unproject(camera.size[0], 0)
+            if not geometry.by_cell:  # whose points do not reach the mesh's rim
+                low, high = np.maximum(low, geometry.low), np.minimum(high, geometry.high)
             return sheet(low, np.maximum(high, low), _SHEET_PIXELS * camera.pixel)
         if self.body.surface is not None:
             return self.body.surface.shape.points, self.body.surface.shape.cells

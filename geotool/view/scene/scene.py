@@ -50,8 +50,9 @@ class Scene:
         if style.selected is not None and not 0 <= style.selected < state.k:
             style = replace(style, selected=None)
         self.state, self.style, self.theme = state, style, palette.THEMES[style.theme]
-        tails, heads = (state.labels[column] for column in self.geometry.contacts.T)
-        self.touching = np.column_stack([tails[tails != heads], heads[tails != heads]])
+        tails, heads = (state.labels.take(column) for column in self.geometry.contacts.T)
+        crossing = np.flatnonzero(tails != heads)
+        self.touching = np.column_stack([tails[crossing], heads[crossing]])
         self.block_colours = self._block_colours.separate(self.touching)
         self.scale, self._colours = self._colouring(None if like is None else like.scale)
         body = Body(self.geometry, state, style, self.shown())
@@ -88,7 +89,7 @@ class Scene:
                 "rank", 0, np.asarray(geometry.overview.ranks).max(), "viridis", "{:.0f}"
             )
             return scale, scale.colours(geometry.ranks)
-        return None, self.block_colours[state.labels]
+        return None, self.block_colours.take(state.labels, axis=0)
 
     @property
     def _named_ranks(self) -> range:
@@ -182,9 +183,10 @@ class Scene:
                 canvas.mark(marks, lift)
         for marks in marker.ghosts(self._colours):
             canvas.mark(marks, lift)
+        lift += self._depth_of_centers()
         for name in filter(shown.__contains__, _ABOVE_SURFACE):
             for marks in getattr(marker, name)(camera):
-                canvas.mark(marks, lift + self._depth_of_centers())
+                canvas.mark(marks, lift)
 
     def _depth_of_centers(self) -> float:
         """Return the lift that brings the centers out from under the surface."""
@@ -200,7 +202,8 @@ class Scene:
 
     def annotated(self, image: Image.Image, title: str, caption: str) -> Picture:
         keys = [key for name, key in self.keys().items() if name in self.shown()]
-        caption = "; ".join(filter(None, [caption, self.geometry.detail]))
+        if detail := self.geometry.detail:
+            caption = f"{caption} ({detail})" if caption else detail
         keys += self.colour_keys()
         return Picture.annotated(image, self.theme, title, caption, keys, self.scale)
 

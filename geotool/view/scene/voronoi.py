@@ -6,6 +6,7 @@ a surface: wherever an edge joins two cells, the exact crossing is solved for.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from geotool.base.arrays import Array, Floats, Ints, TwoD
 from geotool.base.jit import lean_kernel
 from geotool.view.scene.surface import CellFaces
 
+_NEXT = np.array([1, 2, 0])
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
 
 
@@ -35,27 +37,23 @@ class Diagram:
 
         Triangles that a border crosses are quartered `splits` times first, for smoothness.
         """
-        owners = self.owners(points)[triangles]
-        mixed = _mixed(owners)
-        corners, owners = points[triangles[mixed]], owners[mixed]
+        owners = self.owners(points).take(triangles)
+        mixed = np.flatnonzero(_mixed(owners))
+        corners, owners = points.take(triangles.take(mixed, 0), 0), owners.take(mixed, 0)
         for _ in range(splits):
             middles = (corners + np.roll(corners, -1, axis=1)) / 2
             corners = np.hstack([corners, middles])[:, _QUARTERS].reshape(-1, 3, 3)
             owners = np.hstack([owners, self.owners(middles)])[:, _QUARTERS].reshape(-1, 3)
             mixed = _mixed(owners)
             corners, owners = corners[mixed], owners[mixed]
-        following = np.roll(owners, -1, axis=1)
-        crossed = owners != following
-        ends = np.roll(corners, -1, axis=1)[crossed]
-        crossings = np.zeros_like(corners)
-        crossings[crossed] = self._cross(
-            corners[crossed], ends, owners[crossed], following[crossed]
-        )
-        junction = crossed.all(axis=1)
-        plain = crossings[~junction][crossed[~junction]].reshape(-1, 2, 3)
-        spokes = crossings[junction]
-        junctions = np.broadcast_to(spokes.mean(axis=1, keepdims=True), spokes.shape)
-        return np.concatenate([plain, np.stack([spokes, junctions], axis=2).reshape(-1, 2, 3)])
+        following = owners[:, _NEXT]
+        rows, sides = np.nonzero(owners != following)
+        ends = corners[rows, sides], corners[rows, _NEXT[sides]]
+        crossings = self._cross(*ends, owners[rows, sides], following[rows, sides])
+        at_junction = np.bincount(rows)[rows] == 3
+        spokes = crossings[at_junction]
+        to_junctions = np.stack([spokes, _means(rows[at_junction], spokes)], axis=1)
+        return np.concatenate([crossings[~at_junction].reshape(-1, 2, 3), to_junctions])
 
     def walls(self, solid: CellFaces) -> tuple[Floats, Ints, Floats]:
         """Return the surfaces between the Voronoi cells, within the cells of a mesh.
@@ -83,28 +81,31 @@ class Diagram:
     def _cross(self, start: Floats, end: Floats, first: Ints, second: Ints) -> Floats:
         """Find where the two cells' effective distances agree between `start` and `end`."""
 
-        def lead(points: Floats) -> Floats:
-            to_first = ((points - self.centers[first]) ** 2).sum(axis=1)
-            to_second = ((points - self.centers[second]) ** 2).sum(axis=1)
-            return to_first - to_second * (self.influences[first] / self.influences[second]) ** 2
+        def dot(left: Floats, right: Floats) -> Floats:
+            return np.einsum("ij,ij->i", left, right)
 
-        # The lead is a parabola along the edge, and rises through zero exactly once on it.
-        at_start, at_middle, at_end = lead(start), lead((start + end) / 2), lead(end)
-        bend = 2 * (at_start + at_end - 2 * at_middle)
-        slope = at_end - at_start - bend
+        # The first cell's lead is a parabola along the edge, and rises through zero once on it.
+        ratio, along = (self.influences[first] / self.influences[second]) ** 2, end - start
+        from_first, from_second = (start - self.centers.take(each, 0) for each in (first, second))
+        at_start = dot(from_first, from_first) - ratio * dot(from_second, from_second)
+        slope = 2 * (dot(from_first, along) - ratio * dot(from_second, along))
+        bend = (1 - ratio) * dot(along, along)
         divisor = slope + np.sqrt(np.maximum(slope**2 - 4 * bend * at_start, 0))
         share = np.divide(-2 * at_start, divisor, out=np.zeros(len(start)), where=divisor > 0)
-        return start + np.clip(share, 0, 1)[:, None] * (end - start)
+        return start + np.clip(share, 0, 1)[:, None] * along
 
 
 def sheet(low: Floats, high: Floats, spacing: float) -> tuple[Floats, Ints]:
     """Return points and triangles that cover the rectangle from `low` to `high` in the xy plane."""
     columns, rows = (np.ceil((high - low)[:2] / spacing).astype(int) + 2).tolist()
     x, y = np.meshgrid(np.linspace(low[0], high[0], columns), np.linspace(low[1], high[1], rows))
+    return np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)]), _triangles_of(rows, columns)
+
+
+@lru_cache(maxsize=1)
+def _triangles_of(rows: int, columns: int) -> Ints:
     corner = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].reshape(-1, 1, 1)
-    halves = np.array([[0, 1, columns + 1], [0, columns + 1, columns]])
-    points = np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)])
-    return points, (corner + halves).reshape(-1, 3)
+    return (corner + np.array([[0, 1, columns + 1], [0, columns + 1, columns]])).reshape(-1, 3)
 
 
 def _means(groups: Ints, points: Floats) -> Floats:

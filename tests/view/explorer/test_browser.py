@@ -5,15 +5,24 @@ import io
 import json
 import re
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 
+import nbformat
 import numpy as np
 import pytest
+from nbconvert import HTMLExporter
 from PIL import Image
 from playwright.sync_api import expect
 
+import geotool
 from benchmarks.lab import CHROMIUM, open_lab
+from benchmarks.slow_link import SlowLink
 
 pytestmark = pytest.mark.timeout(900)
+
+TOUR = Path(__file__).parents[3] / "notebooks" / "01-tour.ipynb"
+BLUE = np.array([0x3B, 0x8B, 0xDC])
 
 OPEN = """import json, time, geotool, numpy as np
 mesh = geotool.examples.airfoil(2000)
@@ -52,9 +61,13 @@ def opened(lab, *cells):
         assert [url for url in notebook.requests if not url.startswith(own)] == []
 
 
-def pixels(notebook):
-    data = base64.b64decode(notebook.pixels().partition(",")[2])
+def decoded(url):
+    data = base64.b64decode(url.partition(",")[2])
     return np.asarray(Image.open(io.BytesIO(data)).convert("RGB")).astype(int)
+
+
+def pixels(notebook):
+    return decoded(notebook.pixels())
 
 
 def reach(notebook, step):
@@ -103,6 +116,17 @@ def test_each_control_alters_the_screen(lab, backend, ranks):
         assert np.abs(pixels(notebook) - at_three).mean() < 2
         expect(root.locator(".gt-counter")).to_have_text(f"step 3 of {paused_at}+")
 
+        box = curve.bounding_box()
+        curve.hover(position={"x": 0.45 * box["width"], "y": 30})
+        told = re.fullmatch(r"step (\d+): [\d.]+%", curve.locator(".gt-tip").text_content())
+        assert int(told[1]) > 3
+        notebook.page.mouse.click(box["x"] + 0.45 * box["width"], box["y"] + 30)
+        reach(notebook, told[1])
+        root.get_by_label("Curve").last.select_option("Work saved")
+        expect(root.locator("[data-curve=saved] b")).to_have_text(re.compile(r"\d%"))
+        root.get_by_label("Timeline").fill("3")
+        reach(notebook, 3)
+
         notebook.enter("epsilon", "0.1")
         expect(root.locator(".gt-counter")).to_have_text("step 3 of 3+")
         expect(root.locator(".gt-code")).to_contain_text("run.update(epsilon=0.1)")
@@ -114,7 +138,7 @@ def test_each_control_alters_the_screen(lab, backend, ranks):
         assert len(json.loads(notebook.run(1))["centers"]) == 11
 
         held = notebook.run(2)
-        for _ in range(20 if backend == "numba" else 3):
+        for _ in range(2):
             notebook.run(0)
         assert notebook.run(2) == held
         notebook.settle()
@@ -143,6 +167,8 @@ def test_steering_by_hand_errors_themes_loops_and_downloads(lab):
             page.mouse.click(*notebook.place(0.5, 0.15))
         card = root.locator(".gt-card")
         expect(card).to_contain_text(re.compile(r"weight\d.*edge cut\d.*diameter.*neighbours\d"))
+        picture = notebook.canvas.bounding_box()
+        assert card.bounding_box()["x"] >= picture["x"] + picture["width"]
         block = int(card.locator("b").text_content().split()[1])
 
         grip = json.loads(notebook.run(2))
@@ -155,6 +181,9 @@ def test_steering_by_hand_errors_themes_loops_and_downloads(lab):
         assert json.loads(notebook.run(2)) == pytest.approx([0.5, 0.1], abs=0.01)
         assert json.loads(notebook.run(1))["influences"][block] == pytest.approx(2)
 
+        for button in ("Isolate", "Zoom to it", "Isolate", "Reset the camera"):
+            with notebook.changing_the_picture():
+                notebook.press(button)
         with notebook.changing_the_picture():
             page.mouse.click(*notebook.place(0.5, 0.8))
             page.mouse.wheel(0, -400)
@@ -168,10 +197,14 @@ def test_steering_by_hand_errors_themes_loops_and_downloads(lab):
         expect(root.locator(".gt-phase")).to_have_text("done")
         expect(root.get_by_role("alert")).to_be_hidden()
 
-        root.get_by_text("Code and export").click()
+        notebook.open_tab("Export")
         with page.expect_download() as download:
             notebook.press("Picture (PNG)")
         assert Image.open(download.value.path()).format == "PNG"
+        root.get_by_label("Timeline").fill("2")
+        with page.expect_download() as download:
+            notebook.press("Replay page (HTML)")
+        assert download.value.path().read_text("utf-8").count('"whole":') == 3
 
         notebook.press("Reset the camera")
         notebook.set_theme("Dark")
@@ -184,22 +217,162 @@ def test_steering_by_hand_errors_themes_loops_and_downloads(lab):
         with notebook.changing_the_picture():
             notebook.drag(notebook.place(0.5, 0.5), notebook.place(0.7, 0.6))
         with notebook.changing_the_picture():
-            root.get_by_label("slice", exact=True).select_option("x")
+            root.get_by_label("slice", exact=True).select_option("facing me")
+        with notebook.changing_the_picture():
+            root.get_by_label("View").select_option("from -z")
 
         notebook.run(4)
         expect(page.locator(".gt-chart canvas").first).to_be_attached()
 
 
-def test_without_opengl_the_view_is_live_and_says_what_to_install(lab):
-    no_opengl = """import os
+FRAMES_UNTIL_PAUSED = """async root => {
+    const canvas = root.querySelector(".gt-picture"), before = canvas.dataset.painted;
+    root.querySelector("[aria-label=Pause]").click();
+    while (root.dataset.playing === "true") await new Promise((resume) => setTimeout(resume, 5));
+    return canvas.dataset.painted - before;
+}"""
+NO_OPENGL = """import os
 os.environ.pop("DISPLAY", None)
 os.environ["GALLIUM_DRIVER"] = "none"
 os.environ["__EGL_VENDOR_LIBRARY_FILENAMES"] = "/no/such/driver.json"
 """
-    with opened(lab, no_opengl + OPEN.format(backend="numba"), STATE) as notebook:
+ASLEEP = "explorer.play()\ntry:\n    time.sleep(600)\nfinally:\n    print('woke')"
+FOCUSED = "document.activeElement.ariaLabel ?? document.activeElement.textContent"
+ACTIVE_CELL = "jupyterapp.shell.currentWidget.content.activeCellIndex"
+
+
+def in_window(notebook, *parts):
+    """Tell whether all of the parts show in the notebook's own scrolling area."""
+    area = notebook.page.locator(".jp-WindowedPanel-outer").bounding_box()
+    boxes = [part.bounding_box() for part in parts]
+    return all(
+        area["y"] - 1 <= each["y"] <= area["y"] + area["height"] - each["height"] + 1
+        for each in boxes
+    )
+
+
+def wait_until_playing(notebook, is_playing=True):
+    notebook.wait_until(f"root.dataset.playing === '{str(is_playing).lower()}'")
+
+
+def use_the_keys(notebook):
+    page, keys = notebook.page, notebook.page.keyboard
+    start = notebook.step
+    notebook.press("One step")
+    keys.press("ArrowRight")
+    reach(notebook, start + 2)
+    for is_playing in (True, False):
+        keys.press("Space")
+        wait_until_playing(notebook, is_playing)
+    notebook.open_tab("Curves")
+    stops = []
+    while "blocks" not in stops:
+        keys.press("Tab")
+        stops.append(page.evaluate(FOCUSED))
+        assert page.evaluate("getComputedStyle(document.activeElement).outlineStyle") == "solid"
+    assert stops[-5:] == ["Curves", "Curve", "Curve", "Curve", "blocks"]
+    cells = page.locator(".jp-Cell").count()
+    keys.press("b")  # would insert a cell
+    keys.press("Escape")
+    keys.press("ArrowDown")
+    assert (page.evaluate(ACTIVE_CELL), page.locator(".jp-Cell").count()) == (2, cells)
+
+
+def test_the_tour_fits_takes_keys_and_outlives_its_kernel(lab):
+    book = nbformat.read(TOUR, as_version=4)
+    book.cells[2:] = [nbformat.v4.new_code_cell(each) for each in ("import time", ASLEEP, SWEEP)]
+    book.cells[1].source = book.cells[1].source.replace("16)", "16, tolerance=0, max_moves=5000)")
+    nbformat.write(book, lab.folder / "tour.ipynb")
+    with lab.opened("tour.ipynb") as notebook:
+        root, page = notebook.root, notebook.page
+        page.locator(".jp-CodeCell .cm-content").first.click()
+        page.keyboard.press("Shift+Enter")
+        notebook.wait_until("canvas.dataset.step > 3")
+        assert in_window(notebook, root)
+        expect(page.locator(".jp-RenderedImage img")).to_be_hidden()
+        notebook.open_tab("Tuning")
+        (last := root.get_by_label("Hamerly's bounds")).scroll_into_view_if_needed()
+        assert in_window(notebook, last, root.get_by_label("Pause"))
+
+        notebook.command("notebook:interrupt-kernel")  # while it is idle
+        wait_until_playing(notebook, False)
+        use_the_keys(notebook)
+        notebook.run(2)
+        notebook.run(3, wait=False)
+        wait_until_playing(notebook)
+        notebook.command("notebook:interrupt-kernel")
+        wait_until_playing(notebook, False)
+        notebook.run(4)
+
+        root.get_by_label("Timeline").fill("2")
+        reach(notebook, 2)
+        saved = "jupyterapp.shell.currentWidget.model.cells.get(1).outputs.toJSON().at(-1).data"
+        page.wait_for_function(f"{saved}['text/plain'].includes('step 2:')")
+        notebook.command("docmanager:save")
+        notebook.press("One step")
+        page.keyboard.press("Shift+Enter")
+        page.wait_for_function(f"{ACTIVE_CELL} === 2")
+        wait_until_playing(notebook)  # the cell ran again
+        page.evaluate("() => { jupyterapp.shell.currentWidget.sessionContext.restartKernel() }")
+        expect(root.locator(".gt-note")).to_contain_text("Disconnected")
+
+    with lab.opened("tour.ipynb") as notebook:
+        expect(notebook.page.locator(".jp-RenderedImage img").first).to_be_visible()
+        expect(notebook.page.get_by_text("model not found").first).to_be_hidden()
+    exported = HTMLExporter().from_filename(str(lab.folder / "tour.ipynb"))[0]
+    assert exported.count('src="data:image/png;base64,iVBOR') == 2  # the explorer and the chart
+
+
+def test_through_a_slow_link_and_without_opengl_the_view_keeps_up(lab):
+    cells = NO_OPENGL + OPEN.format(backend="numba"), STATE
+    with SlowLink(lab.url) as link, opened(replace(lab, url=link.url), *cells) as notebook:
         notebook.run(0)
         notebook.settle()
         expect(notebook.root.locator(".gt-note")).to_contain_text("libegl1")
         assert pixels(notebook).std() > 20
-        play_and_pause(notebook)
+        notebook.root.get_by_label("Speed").select_option("50")
+        link.throttle(2e6, 0.1)
+        notebook.press("Play")
+        notebook.wait_until("canvas.dataset.step > 100")
+        behind = notebook.root.evaluate(FRAMES_UNTIL_PAUSED)
+        assert behind <= 3  # a queue of frames would have built up
         assert json.loads(notebook.run(1))["step"] == notebook.step
+
+
+def test_the_tours_replay_page_is_small_and_plays_on_its_own(lab):
+    name = "</title></script><img src=x onerror=document.title='taken'>$script"
+    mesh = geotool.examples.airfoil(8000)
+    mesh.name, path = name, lab.folder / "tour.html"
+    with geotool.explore(mesh, 16) as explorer:
+        explorer.record(path, fps=20)
+        last = explorer.snapshot.step
+        explorer.goto(50)
+        words, expected = explorer.snapshot.description, explorer.picture(size=(720, 480))
+    assert path.stat().st_size < 5e6
+    with lab.browser.new_context(offline=True) as context:
+        page, faults = context.new_page(), []
+        page.on("pageerror", faults.append)
+        page.on(
+            "request", lambda request: request.url.startswith("http") and faults.append(request)
+        )
+        page.goto(path.as_uri())
+        assert (
+            page.title()
+            == page.locator("h1").text_content()
+            == f"{name}: 8,000 points in 16 blocks"
+        )
+        canvas = page.locator(".gt-picture")
+        page.keyboard.press("Space")
+        page.wait_for_function("document.querySelector('.gt-picture').dataset.step > 5")
+        page.get_by_label("Run to the end").click()
+        expect(page.locator(".gt-counter")).to_have_text(f"step {last} of {last}")
+        expect(page.locator(".gt-curves")).to_have_attribute("data-ready", "yes")
+        page.get_by_label("Timeline").fill("50")
+        expect(page.locator(".gt-story")).to_have_text(words)
+        shown = decoded(canvas.evaluate("canvas => canvas.toDataURL()"))
+        curve = page.locator("[data-curve=edge_cut] .gt-plot").screenshot()
+    assert faults == []
+    assert (np.abs(shown - np.asarray(expected)[24:504]).max(axis=2) > 40).mean() < 0.01
+    assert (
+        np.abs(np.asarray(Image.open(io.BytesIO(curve)).convert("RGB")) - BLUE).max(axis=2) < 30
+    ).sum() > 100

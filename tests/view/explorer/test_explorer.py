@@ -1,37 +1,19 @@
-"""The explorer as a script uses it, and the actions that its widget sends."""
+"""The explorer as a script uses it."""
 
 import gc
-import threading
-import time
 import tracemalloc
-import weakref
 
 import holoviews as hv
-import ipyparallel as ipp
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image
 
 import geotool
-import geotool_ipyparallel
 from geotool import InputError, examples
-from geotool.view.explorer import measuring
 
 MESH = examples.airfoil(1000)
 ENDLESS = {"tolerance": 0, "max_moves": 5000, "relaxation": 0.001}
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def send(widget, action, **values):
-    widget._handle_custom_msg({"action": action, "values": values}, [])
 
 
 def reproduce(explorer, **names):
@@ -89,8 +71,7 @@ def test_the_code_names_files_and_arrays(tmp_path):
 
 def test_a_branch_drops_later_steps_and_keeps_their_curves():
     with geotool.explore(MESH, 5) as explorer:
-        explorer.goto(20)
-        old = explorer.history()
+        old = [geotool.evaluate(MESH, explorer.goto(step).labels).edge_cut for step in range(21)]
         explorer.goto(6)
         explorer.update(influence_cap=0)
         assert len(explorer.history()) == 7
@@ -98,7 +79,7 @@ def test_a_branch_drops_later_steps_and_keeps_their_curves():
         assert np.array_equal(explorer.goto(20).influences, held)
         curves = explorer.curves()
         before, main = (curve["y"] for curve in curves.values()[2].values()[:2])
-        assert np.array_equal(before, old["edge_cut"])
+        assert np.array_equal(before, old)
         assert main[-1] == geotool.evaluate(MESH, explorer.snapshot.labels).edge_cut
         assert hv.render(curves, backend="bokeh").children
 
@@ -125,7 +106,9 @@ def test_a_block_is_described_by_its_own_numbers():
         (lambda e: e.goto(1.5), "integer"),
         (lambda e: e.show(selected=5), "block"),
         (lambda e: e.show(layers=["mesh"]), "layer"),
-        (lambda e: e.record("run.mp4"), "gif"),
+        (lambda e: e.show(isolate=True), "needs a block"),
+        (lambda e: e.aim(block=5), "block"),
+        (lambda e: e.record("run.mp4"), "gif, .html"),
         (lambda e: setattr(e, "speed", 0), "speed"),
     ],
 )
@@ -145,102 +128,18 @@ def test_refinement_shows_as_steps_with_the_moved_points():
         for snapshot in explorer:
             if snapshot.phase == "refine":
                 expected = np.count_nonzero(labels != snapshot.labels)  # noqa: F821
-                assert len(explorer._controller.builder.scene.shapes()["changed"].cells) == expected
+                scene = explorer._controller.builder.scene
+                assert "changed" in scene.shown()
+                assert len(scene.marker.changed(scene.camera)[0].corners) == expected
                 moved += expected
             labels = snapshot.labels  # noqa: F841
         assert moved > 0
         true = np.asarray(explorer.picture())
         explorer.show(embedded=True)
-        assert "centers" not in explorer._controller.builder.scene.shapes()
+        assert "centers" not in explorer._controller.builder.scene.shown()
         assert not np.array_equal(explorer.picture(), true)
         explorer.show(embedded=False)
         assert np.array_equal(explorer.picture(), true)
-
-
-@pytest.mark.parametrize("case", ["previous", "two weights", "hierarchy"])
-def test_runs_for_simulations_step_in_the_widget_without_false_cells(case):
-    mesh = examples.ocean(2000)
-    k, options = {
-        "previous": (4, {"previous": geotool.partition(mesh, 4, weights="unit")}),
-        "two weights": (4, {"weights": ["unit", "weights"], "epsilon": (0.03, 0.05)}),
-        "hierarchy": ((2, 3), {}),
-    }[case]
-    with geotool.explore(mesh, k, height=120, show={"selected": 1}, **options) as explorer:
-        widget = explorer._widget()
-        for colouring in ("influence", "load", "block"):
-            explorer.show(color_by=colouring)
-            explorer.iterate()
-        explorer.set_influence(1, 1.1)
-        part = explorer.result()
-        assert widget.status["done"]
-        assert not widget.status["error"]
-        assert next(layer for layer in widget.status["layers"] if layer["name"] == "cells")[
-            "obstacle"
-        ]
-        assert np.array_equal(reproduce(explorer, mesh=mesh, **options).labels, part.labels)
-        explorer.goto(0)
-        assert widget.status["step"] == 0
-
-
-def test_a_large_mesh_is_drawn_as_a_stated_sample_but_measured_whole():
-    with geotool.explore(MESH, 4, detail=200, height=120) as explorer:
-        widget = explorer._widget()
-        explorer.goto(4)
-        assert widget.status["detail"] == "drawing 200 of 1,000 points"
-        cut = geotool.evaluate(MESH, explorer.snapshot.labels).edge_cut
-        wait_until(lambda: widget.curves["edge_cut"]["reading"] == str(cut))
-
-
-def test_points_that_live_on_engines_show_by_rank_and_a_dead_engine_shows_as_an_error():
-    client = geotool_ipyparallel.start_engines(2)
-    try:
-        client.direct_view().scatter("mine", MESH.points, block=True)
-        options = {"backend": client, "show": {"color_by": "rank"}, "height": 120}
-        with geotool.explore(ipp.Reference("mine"), 4, **options, **ENDLESS) as explorer:
-            widget = explorer._widget()
-            explorer.goto(3)
-            assert widget.status["scale"]["ends"] == ("0", "1")
-            geometry = explorer._controller.builder.scene.geometry
-            shown = explorer._controller.builder.scene.state.labels
-            assert np.array_equal(shown, explorer.snapshot.predict(geometry.points[:, :2]))
-            geotool_ipyparallel.stop_engines()
-            send(widget, "play")
-            wait_until(lambda: "engine" in widget.status["error"])
-            assert not widget.status["playing"]
-    finally:
-        geotool_ipyparallel.stop_engines()
-
-
-def test_playback_goes_on_while_a_measurement_is_stuck(monkeypatch):
-    entered, released = threading.Event(), threading.Event()
-
-    def slow_evaluate(*arguments, **options):
-        entered.set()
-        released.wait()
-        return geotool.evaluate(*arguments, **options)
-
-    monkeypatch.setattr(measuring, "evaluate", slow_evaluate)
-    with geotool.explore(MESH, 4, height=120, **ENDLESS) as explorer:
-        try:
-            widget = explorer._widget()
-            wait_until(entered.is_set)
-            send(widget, "play")
-            wait_until(lambda: widget.status["step"] >= 8)
-            send(widget, "pause")
-            wait_until(lambda: not widget.status["playing"])
-        finally:
-            released.set()
-        filled = 8 * (widget.status["last"] + 1)
-        wait_until(lambda: len(widget.curves["edge_cut"]["series"]["main"]["y"]) == filled)
-
-
-def test_a_failure_while_playing_stops_it_and_shows_in_the_widget():
-    with geotool.explore(MESH, 4, height=120, **ENDLESS) as explorer:
-        widget = explorer._widget()
-        explorer._controller.timeline.run.close()
-        explorer.play()
-        wait_until(lambda: "closed" in widget.status["error"])
-        assert not explorer.playing
 
 
 def test_a_thousand_steps_store_no_array_of_points():
@@ -252,7 +151,7 @@ def test_a_thousand_steps_store_no_array_of_points():
         for step in range(3, 1003):
             explorer.goto(step)
             if step % 10 == 0:
-                explorer._controller.builder.labels(explorer.snapshot)
+                assert len(explorer._controller.builder.scene.state.labels) == len(points)
         gc.collect()
         kept = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
@@ -260,30 +159,47 @@ def test_a_thousand_steps_store_no_array_of_points():
     assert kept / 1000 < len(points) / 8
 
 
-def test_closing_ends_the_threads_and_frees_the_run():
-    explorer = geotool.explore(MESH, 4, height=120, **ENDLESS)
-    widget, run = explorer._widget(), weakref.ref(explorer._controller.timeline.run)
-    explorer.play()
-    explorer.close()
-    explorer.close()
-    assert widget.comm is None
-    del widget
-    gc.collect()
-    assert run() is None
-    assert not {"geotool-explorer", "geotool-metrics"} & {t.name for t in threading.enumerate()}
-    with pytest.raises(InputError, match="closed"):
-        explorer.step()
+@pytest.mark.parametrize("kind", ["method", "refined", "labels", "partition", "file"])
+def test_a_rival_shows_beside_the_run_with_its_cut_and_volume(kind, tmp_path):
+    how = {"refine": True} if kind == "refined" else {"method": "rcb"}
+    other = geotool.partition(MESH, 4, **how)
+    np.savetxt(tmp_path / "other.part", other.labels, "%d")
+    against = {"method": "rcb", "refined": "kmeans+refine", "labels": other.labels.tolist()}
+    against |= {"partition": other, "file": str(tmp_path / "other.part")}
+    look, window = {"layers": ["blocks"]}, [(0, -0.5), (1, 0.5)]
+    with geotool.explore(MESH, 4, against=against[kind], show=look, height=268) as explorer:
+        explorer.aim(window=window)
+        right = np.asarray(explorer.picture())[24:292, 204:]
+        curves = explorer._controller.stage.rival.figures
+    alone = np.asarray(other.plot(size=(198, 268), title="", window=window, **look))
+    assert np.array_equal(right[30:], alone[30:268])  # below the title
+    assert curves == {name: getattr(geotool.evaluate(MESH, other), name) for name in curves} != {}
 
 
-def test_a_recording_runs_from_the_start_to_the_result(tmp_path):
-    with geotool.explore(MESH, 4) as explorer:
-        first = np.asarray(explorer.picture(size=(240, 160)))
-        explorer.record(tmp_path / "run.gif", frames=6, size=(240, 160))
-        last = np.asarray(explorer.picture(size=(240, 160)))
-    with Image.open(tmp_path / "run.gif") as gif:
-        assert gif.n_frames == 6
-        for index, expected in ((0, first), (5, last)):
-            gif.seek(index)
-            frame = np.asarray(gif.convert("RGB"))[:180].astype(int)
-            assert np.abs(frame - expected[:180]).mean() < 4
-    assert np.abs(first[:180].astype(int) - last[:180]).mean() > 6
+def test_a_rival_method_follows_k():
+    with geotool.explore(MESH, 4, against="hilbert") as explorer:
+        explorer.update(k=7)
+        cut, volume = (panel.values()[-1]["y"][0] for panel in explorer.curves().values()[2:4])
+    metrics = geotool.evaluate(MESH, geotool.partition(MESH, 7, method="hilbert"))
+    assert (cut, volume) == (metrics.edge_cut, metrics.total_comm_volume)
+
+
+@pytest.mark.parametrize(
+    ("against", "cause"), [("scotch", "'metis', labels or their file"), ([0, 1], "against: labels")]
+)
+def test_a_wrong_rival_is_refused(against, cause):
+    with pytest.raises(InputError, match=cause):
+        geotool.explore(MESH, 4, against=against)
+
+
+@pytest.mark.parametrize("k", [6, (2, 3)])
+def test_the_curve_of_migration_ends_at_the_partitions_own(k):
+    previous, weights = geotool.partition(MESH, k), 1 + 3 * (MESH.points[:, 0] > 0.5)
+    with geotool.explore(MESH, k, previous=previous, weights=weights) as explorer:
+        share, labels = explorer.result().migration.share, explorer.goto(-2).labels
+        curve = explorer.history()["migration"].to_numpy()
+    assert curve[-1] == pytest.approx(share)
+    assert curve[-2] == pytest.approx(np.average(labels != previous.labels, weights=weights))
+    assert curve[0] < 0.5 * share
+    with geotool.explore(MESH, k) as afresh:
+        assert "migration" not in afresh.history()

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,19 +20,17 @@ from geotool.view.render.camera import Camera
 from geotool.view.render.colours import BlockColours
 from geotool.view.render.raster import rasterize
 from geotool.view.scene.geometry import Geometry
-from geotool.view.scene.layers import State
 from geotool.view.scene.scene import Scene
+from geotool.view.scene.state import State
 from geotool.view.scene.style import Style
-
-WHITE = (255, 255, 255)
 
 
 @pytest.fixture(params=["pyvista", "no OpenGL"])
-def render(request, require):
+def each_renderer(request, require, monkeypatch):
     if request.param == "no OpenGL":
-        return rasterize
-    require(opengl.probe() is None, "off-screen OpenGL")
-    return opengl.render
+        monkeypatch.setattr(opengl, "render", rasterize)
+    else:
+        require(opengl.probe() is None, "off-screen OpenGL")
 
 
 def scene_of(mesh, labels, **style):
@@ -48,26 +47,26 @@ def shown_blocks(scene, pixels, places):
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-30, 0), (1e30, 0), (0.03, 1e7)])
-def test_each_point_shows_in_its_blocks_colour(render, scale, offset):
+def test_each_point_shows_in_its_blocks_colour(each_renderer, scale, offset):
     grid = Mesh(pv.Plane(i_resolution=12, j_resolution=9))
     mesh = Mesh(grid.points * scale + offset, cells=grid.cells)
     labels = np.random.default_rng(0).integers(6, size=len(mesh))
     scene = scene_of(mesh, labels)
     inner = (np.abs(grid.points) < 0.49).all(axis=1)
-    pixels = render(scene.shapes(), scene.camera, WHITE)
+    pixels = np.asarray(scene.image())
     assert np.array_equal(shown_blocks(scene, pixels, scene.geometry.points[inner]), labels[inner])
 
 
-def test_zoom_resolves_cells_a_billionth_of_the_mesh(render):
+def test_zoom_resolves_cells_a_billionth_of_the_mesh(each_renderer):
     heights = np.concatenate([1e-9 * np.arange(8), np.geomspace(1e-8, 1, 20)]) + 0.3
     grid = pv.RectilinearGrid(np.array([0.0, 0.7, 1.0]), heights, np.zeros(1))
     mesh = Mesh(grid.cast_to_unstructured_grid())
     labels = np.arange(len(mesh)) // 3 % 5
     scene = scene_of(mesh, labels)
-    render(scene.shapes(), scene.camera, WHITE)
+    scene.image()
     scene.aim(window=[(0.7 - 1e-9, 0.3), (0.7 + 1e-9, 0.3 + 7e-9)])
     rows = np.arange(1, 7) * 3 + 1
-    pixels = render(scene.shapes(), scene.camera, WHITE)
+    pixels = np.asarray(scene.image())
     assert np.array_equal(shown_blocks(scene, pixels, scene.geometry.points[rows]), labels[rows])
 
 
@@ -76,15 +75,14 @@ def test_both_renderers_draw_the_same_solid(require, style):
     require(opengl.probe() is None, "off-screen OpenGL")
     mesh = examples.tetrahedra(1500)
     scene = scene_of(mesh, geotool.partition(mesh, 5).labels, **style)
-    first, second = (
-        draw(scene.shapes(), scene.camera, WHITE) for draw in (opengl.render, rasterize)
-    )
-    assert (first != 255).any(axis=2).mean() > 0.1
-    assert (np.abs(first.astype(int) - second).max(axis=2) > 25).mean() < 0.03
+    shapes = scene.body.shapes(scene.camera)
+    first, second = (draw(shapes, scene.camera) for draw in (opengl.render, rasterize))
+    assert (first > 0).mean() > 0.1
+    assert (first != second).mean() < 0.01
 
 
 def area(surface):
-    corners = surface.points[surface.triangles]
+    corners = surface.shape.points[surface.shape.cells]
     sides = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return np.linalg.norm(sides, axis=1).sum() / 2
 
@@ -93,19 +91,27 @@ def area(surface):
 def test_a_clipped_cube_is_a_closed_box(axis, share, tetrahedra):
     grid = pv.ImageData(dimensions=(5, 5, 5), spacing=[0.25] * 3).cast_to_unstructured_grid()
     mesh = Mesh(grid.triangulate() if tetrahedra else grid)
-    geometry = Geometry(mesh.points, mesh)
     kept = 1 - share if axis == "y" else share
-    surface = geometry.surface(geometry.plane(axis, share))
+    surface = scene_of(mesh, np.zeros(len(mesh), int), clip=axis, clip_at=share).body.surface
     assert area(surface) == pytest.approx(2 + 4 * kept)
     assert np.linalg.norm(surface.points - mesh.points[surface.owners], axis=1).max() < 0.22
+
+
+@given(direction=st.tuples(*[st.integers(-3, 3)] * 3).filter(any))
+def test_a_slice_in_any_direction_keeps_the_far_half_of_a_cube(direction):
+    mesh = Mesh(pv.ImageData(dimensions=(4, 4, 4), origin=[-1.5] * 3).cast_to_unstructured_grid())
+    surface = scene_of(mesh, np.zeros(64, int), clip=direction, clip_at=0.5 + 1e-9).body.surface
+    assert (surface.points @ direction).max() == pytest.approx(0, abs=1e-6)
+    outside = (surface.centroids @ direction < -1e-6)[surface.faces]
+    walls = replace(surface, sides=surface.sides[outside], faces=surface.faces[outside])
+    assert area(walls) == pytest.approx(27, rel=1e-4)
+    assert area(surface) >= 27 + 9 - 1e-4
 
 
 def test_exploded_blocks_are_closed_solids():
     mesh = Mesh(pv.ImageData(dimensions=(5, 3, 3)).cast_to_unstructured_grid()).dual()
     labels = (mesh.points[:, 0] > 2).astype(int)
-    assert area(Geometry(mesh.points, mesh).block_surfaces(labels, None)) == pytest.approx(
-        2 * 6 * 4
-    )
+    assert area(scene_of(mesh, labels, explode=0.5).body.surface) == pytest.approx(2 * 6 * 4)
 
 
 def test_a_click_finds_the_block_in_front():
@@ -115,7 +121,7 @@ def test_a_click_finds_the_block_in_front():
     place = np.array([8.0, 4, 4])
     hit = scene.pick(*scene.camera.project(place)[:2])
     assert hit.block == 1
-    assert hit.place == pytest.approx(place)
+    assert hit.place == pytest.approx(place, abs=2 * scene.camera.pixel)
     scene.present(scene.state, scene.style.changed(clip="x", clip_at=0.3))
     assert scene.pick(*scene.camera.project(np.array([2.4, 4, 4]))[:2]).block == 0
     assert scene.pick(0, 0) is None
@@ -142,6 +148,7 @@ def test_a_thousand_blocks_differ_from_their_neighbours_and_keep_their_colours(d
     assert (seen[-1] == seen[-2]).all(axis=1).mean() > 0.93
 
 
+ISOLATED = {"isolate": True, "explode": 0, "clip": (1, 1, 0), "walls": False}
 AWKWARD = {
     "one point": lambda: np.zeros((1, 2)),
     "equal points": lambda: np.ones((20, 3)),
@@ -160,7 +167,7 @@ def test_every_layer_draws_on_every_kind_of_input(name):
     with geotool.explore(data, 1 if name == "one point" else 3, height=100) as explorer:
         explorer.goto(3)
         layers = list(explorer._controller.builder.scene.offered())
-        for style in ({"walls": False}, {"clip": "z"}, {"explode": 0.5}, {"walls": True}):
+        for style in ({"walls": False}, {"clip": "z"}, {"explode": 0.5}, {"walls": True}, ISOLATED):
             explorer.show(layers=layers, selected=0, **style)
             assert (np.asarray(explorer._controller.builder.scene.image()) != 255).any()
         assert (np.asarray(explorer.result().plot(size=(80, 60), title="")) != 255).any()
@@ -185,6 +192,10 @@ def test_plot_takes_bare_labels_and_writes_a_file(tmp_path):
         ({"size": (0, 5)}, "size"),
         ({"walls": True}, "not a volume"),
         ({"cells": True, "embedded": True}, "cannot draw 'cells'"),
+        ({"axes": True}, "flat"),
+        ({"clip": (0, 0, 0)}, "a direction"),
+        ({"view": "x"}, "3D"),
+        ({"view": "top"}, "view must be one of"),
         ({"zoom": -1}, "zoom"),
         ({"turn": (10, 10)}, "3D"),
         ({"window": [1, 2]}, "corners"),

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import pyvista as pv
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import geotool
 from geotool.view.render.shapes import in_space
+from geotool.view.scene.geometry import Geometry
+from geotool.view.scene.surface import CellFaces
 from geotool.view.scene.voronoi import Diagram, sheet
 
 
@@ -58,25 +61,36 @@ def test_a_cell_inside_another_is_a_closed_circle_of_apollonius():
     assert (snapshot.predict((middle + 1.01 * spokes)[:, :2]) == 0).all()
 
 
-def lattice(count):
-    grid = np.stack(np.meshgrid(*[np.linspace(0, 1, count)] * 3, indexing="ij"), axis=-1)
-    return grid, np.ones(grid.shape[:3], dtype=bool)
+def box(count):
+    grid = pv.ImageData(dimensions=[count] * 3, spacing=[1 / (count - 1)] * 3)
+    mesh = geotool.Mesh(grid.cast_to_unstructured_grid())
+    return CellFaces(mesh.points, mesh.cells)
+
+
+def area(triangles):
+    a, b, c = triangles.transpose(1, 0, 2)
+    return np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
 
 
 def test_in_space_an_enclosed_cell_is_a_sphere():
     _, diagram = steered(np.array([[0.2, 0.5, 0.5], [0.5, 0.5, 0.5]]), np.array([1.0, 0.5]))
-    quads, _ = diagram.walls(*lattice(50))
-    assert np.linalg.norm(quads - (0.6, 0.5, 0.5), axis=2) == pytest.approx(0.2, abs=1e-3)
-    areas = np.linalg.norm(np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1]), axis=1)
-    assert areas.sum() / 2 == pytest.approx(4 * np.pi * 0.2**2, rel=0.01)
+    triangles, *_ = diagram.walls(box(50))
+    assert np.linalg.norm(triangles - (0.6, 0.5, 0.5), axis=2) == pytest.approx(0.2, abs=1e-3)
+    assert area(triangles) == pytest.approx(4 * np.pi * 0.2**2, rel=0.01)
+
+
+def test_a_wall_has_no_gaps_where_the_cells_are_thin():
+    grid = pv.RectilinearGrid(np.linspace(0, 1, 4), np.geomspace(1e-4, 1, 40), np.linspace(0, 2, 3))
+    mesh = geotool.Mesh(grid.cast_to_unstructured_grid())
+    diagram = Diagram(np.array([[0.2, 0.5, 1], [0.7, 0.5, 1]]), np.ones(2))
+    triangles, *_ = diagram.walls(Geometry(mesh.points, mesh).solid)
+    assert area(triangles) == pytest.approx(2 * (1 - 1e-4))
 
 
 def test_walls_have_the_cells_of_predict_on_their_two_sides():
     rng = np.random.default_rng(1)
     snapshot, diagram = steered(rng.random((6, 3)), rng.uniform(0.7, 1.4, 6))
-    quads, sides = diagram.walls(*lattice(60))
-    normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
-    normals *= 0.003 / np.linalg.norm(normals, axis=1, keepdims=True)
-    middles = quads.mean(axis=1)
-    found = np.column_stack([snapshot.predict(middles + sign * normals) for sign in (-1, 1)])
+    triangles, sides, normals = diagram.walls(box(60))
+    middles = triangles.mean(axis=1)
+    found = np.column_stack([snapshot.predict(middles + step * normals) for step in (-3e-3, 3e-3)])
     assert (found == sides).all(axis=1).mean() > 0.95  # the rest touch a third cell

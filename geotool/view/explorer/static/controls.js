@@ -46,7 +46,7 @@ function storyRow() {
   const phase = el("span.phase");
   const story = el("span.story");
   function update(status) {
-    phase.textContent = status.done ? "done" : status.phase;
+    setText(phase, status.done ? "done" : status.phase);
     phase.style.background = status.done ? PHASES.refine : PHASES[status.phase];
     story.textContent = story.title = status.description;
   }

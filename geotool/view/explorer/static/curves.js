@@ -14,7 +14,7 @@ function curvesPanel({ curves, chosen }, bokeh, goto) {
     turn = slots.indexOf(outdated[0]) + 1;
     outdated[0].draw();
     setTimeout(redraw);
-  }, 150);
+  }, 250);
 
   function update(status) {
     for (const slot of slots) slot.update(status);
@@ -60,17 +60,20 @@ function curveSlot({ panels, plots }, first, loading, goto) {
     if (!isEmbedded()) return;
     const { series, x, y, ticks } = (drawn = numbers());
     const { left, below, x_range, y_range, renderers } = embedded.figure;
-    for (const axis of [...left, ...below]) axis.major_label_text_font_size = getComputedStyle(tip).fontSize;
+    const lettering = document.fullscreenElement ? "17px" : "12px";
+    for (const axis of [...left, ...below]) axis.major_label_text_font_size = lettering;
     left[0].formatter.format = panel.format;
-    if (ticks) left[0].ticker.ticks = ticks;
+    if (ticks && String(ticks) !== String(left[0].ticker.ticks)) left[0].ticker.ticks = ticks;
     x_range.setv({ start: x[0], end: x[1] });
     y_range.setv({ start: y[0], end: y[1] });
-    for (const { data_source: source } of renderers) source.data = series[source.name] ?? { x: [], y: [] };
+    for (const { data_source: source } of renderers) {
+      if (source.name in series || source.data.x.length) source.data = series[source.name] ?? { x: [], y: [] };
+    }
   }
 
   function placeAt(line, x) {
     const { x_scale, bbox } = embedded.view.frame;
-    line.style.cssText = `left: ${x_scale.compute(x)}px; top: ${bbox.top}px; height: ${bbox.height}px`;
+    line.style.cssText = `translate: ${Math.round(x_scale.compute(x))}px; top: ${bbox.top}px; height: ${bbox.height}px`;
   }
 
   function placeCursor() {

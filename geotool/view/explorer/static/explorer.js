@@ -7,7 +7,7 @@ export default {
     const send = (action, values = {}) => {
       if (!isConnected) return;
       model.send({ action, values });
-      if (action !== "shown") alerts.awaitAnswer();
+      alerts.awaitAnswer();
     };
     const alerts = alertsOverlay(model, send);
     const form = model.get("form");
@@ -31,13 +31,22 @@ export default {
     listenToKeys(root, send, () => status?.playing);
     host.append(root);
 
-    function show(latest) {
-      const [before, now] = [status?.block?.number, latest.block?.number];
-      if (now !== before && (now !== undefined || side.current() === "Block")) side.open(now === undefined ? "Curves" : "Block");
-      status = latest;
+    let selected;
+    function update() {
+      const now = status.block?.number;
+      if (now !== selected && (now !== undefined || side.current() === "Block")) side.open(now === undefined ? "Curves" : "Block");
+      selected = now;
       for (const part of [transport, story, alerts, layers, style, parameters, block, tuning, exporting, stage, curves]) part.update(status);
       Object.assign(root.dataset, { playing: status.playing, settled: status.settled });
+    }
+    // Text takes the browser longer than the picture does, and nobody reads it that fast.
+    const updateSoon = throttled(() => isConnected && update(), 200);
+    function show(latest) {
+      const isSteady = status?.playing && latest.playing && latest.speed > 10;
+      status = latest;
       stage.canvas.dataset.step = status.step;
+      if (isSteady) updateSoon();
+      else update();
     }
 
     // The kernel sends the next frame only when it hears that this one is shown.
@@ -46,7 +55,7 @@ export default {
       if (!whole && shown !== number - 1) return send("resend");
       if (picture) paint(stage.canvas, await decoded(picture));
       shown = number;
-      send("shown", { number });
+      if (isConnected) model.send({ geotool_shown: number });
       show(patched(status, state));
     }
     const receive = () => {
