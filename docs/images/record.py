@@ -13,7 +13,7 @@ OPEN = """import geotool, numpy as np
 mesh = geotool.examples.airfoil(8000)
 last = len(geotool.partition(mesh, 16).history)
 steps = iter(np.unique((np.linspace(0.1, 1, 22) ** 1.8 * last).astype(int)))
-explorer = geotool.explore(mesh, 16, height=380)
+explorer = geotool.explore(mesh, 16, height=400)
 explorer.aim(zoom=1.2)
 explorer"""
 NEXT = """step = explorer.goto(next(steps)).step
@@ -23,14 +23,15 @@ print(explorer.goto(step).step, explorer.done)"""
 pictures, done = [], "False"
 with (
     tempfile.TemporaryDirectory() as folder,
-    open_lab(Path(folder), height=1100) as lab,
+    open_lab(Path(folder), height=1000) as lab,
     lab.notebook(OPEN, NEXT) as notebook,
 ):
     notebook.run(0)
+    notebook.settle()
     while done == "False":
         step, done = notebook.run(1).split()
         notebook.wait_until(f"canvas.dataset.step === '{step}'")
-        notebook.page.wait_for_timeout(500)  # the curves follow a moment later
+        notebook.page.wait_for_timeout(1000)  # the curves follow a moment later
         notebook.settle()
         pictures.append(Picture(Image.open(io.BytesIO(notebook.root.screenshot())).convert("RGB")))
 write_gif(Path(__file__).with_name("explorer.gif"), pictures, fps=4)

@@ -98,7 +98,7 @@ class Controller:
             with self.activity("Measuring the steps so far"):
                 self.measurer.catch_up(timeline.steps)  # for their grey curves
         with self.activity("Starting again" if restarts else "Working"):
-            timeline.restart({}) if changes is None else timeline.update(changes)
+            (timeline.restart if restarts else timeline.update)(changes or {})
         if self.stage.rival is not None:
             with self.activity(f"Partitioning with {self.stage.rival.name}"):
                 self.stage.rival.follow()

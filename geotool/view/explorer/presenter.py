@@ -110,6 +110,8 @@ class Presenter:
 
     def after_cell(self) -> None:
         """Renew the picture in the notebook; a program that runs it listens only during cells."""
+        if self.link.has_heard and self.controller.playing:  # the pause will renew it
+            return
         if self._is_unsaved or (self._outputs.are_displayed and self._due is not None):
             with self.controller.lock, suppress(Exception):  # the widget tells of a lost run
                 self._save()
@@ -146,12 +148,15 @@ class Presenter:
         if self.link.is_deaf and not self.link.has_heard:  # the browser may have missed the last
             self._writer.start_afresh()
         with controller.activity("Drawing"):
-            quality = self._quality()
+            quality, state = self._quality(), self._state()
             image = self._pictures.new(quality, self._writer.is_fresh)
-        scene = controller.builder.scene
+        return self._writer.write(state, image, is_draft=quality == Quality.DRAFT)
+
+    def _state(self) -> dict[str, Any]:
+        controller, scene = self.controller, self.controller.builder.scene
         block = scene.style.selected
         card = None if block is None else status.card(scene, block, controller.block_facts(block))
-        state = status.of_run(self._stage) | {
+        return status.of_run(self._stage) | {
             "playing": controller.playing,
             "settled": self._is_settled and not self.actions,
             "speed": controller.speed,
@@ -159,7 +164,6 @@ class Presenter:
             "code": controller.code,
             "note": opengl.probe() or "",
         }
-        return self._writer.write(state, image, is_draft=quality == Quality.DRAFT)
 
     def _quality(self) -> Quality:
         """Decide how well to draw now, and fetch a close-up once the camera rests."""

@@ -59,11 +59,12 @@ def _page(controller: Controller, steps: Iterator[int], fps: float) -> str:
 
     stage, timeline = controller.stage, controller.timeline
     controller.measurer.measure_all()
-    frames, writer = [], FrameWriter(for_storing=True)
+    frames, end, writer = [], timeline.position, FrameWriter(for_storing=True)
     for number, _ in enumerate(steps):
         if number % _WHOLE_EVERY == 0:
             writer.start_afresh()
-        frames.append(writer.write(status.of_run(stage), stage.image(2).reduce(2)))
+        state = status.of_run(stage) | {"last": end, "complete": True}
+        frames.append(writer.write(state, stage.image(2).reduce(2)))
     mesh, blocks = timeline.run.mesh, len(timeline.current.snapshot.centers)
     facts = f"{timeline.total:,} points in {blocks:,} blocks"
     replay = {

@@ -90,9 +90,6 @@ class Timeline:
 
     def update(self, changes: dict[str, Any]) -> None:
         """Change parameters from the current step on, and drop the steps after it."""
-        if changes.keys() & RESTARTING:
-            self.restart(changes)
-            return
         latest, current = self.steps[-1].snapshot, self.current
         try:
             self.run.rewind(current.snapshot)

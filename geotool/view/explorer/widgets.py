@@ -49,7 +49,7 @@ class BokehWidget(anywidget.AnyWidget):
 class ExplorerWidget(BokehWidget):
     """The explorer's face. Every trait flows from the kernel to the browser."""
 
-    _esm = script(*PLAYER, "stage", "settings", "side", "explorer")
+    _esm = script(*PLAYER, "stage", "settings", "side", "alerts", "explorer")
     _css = static("explorer.css")
 
     form = traitlets.Dict().tag(sync=True)  # what never changes

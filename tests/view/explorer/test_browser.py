@@ -148,7 +148,7 @@ HANDS = """import json, geotool
 explorer = geotool.explore(geotool.examples.airfoil(2000), 6)
 explorer"""
 WHERE = """scene = explorer._controller.builder.scene
-seen = scene.camera.project(scene.layers.middles[scene.style.selected])
+seen = scene.camera.project(scene.marker.middles[scene.style.selected])
 print((seen[:2] / scene.camera.size).tolist())"""
 LOOP = """import pathlib, time
 for snapshot in geotool.explore(geotool.examples.tetrahedra(1500), 5):
@@ -313,7 +313,7 @@ def test_the_tour_fits_takes_keys_and_outlives_its_kernel(lab):
         page.keyboard.press("Shift+Enter")
         page.wait_for_function(f"{ACTIVE_CELL} === 2")
         wait_until_playing(notebook)  # the cell ran again
-        page.evaluate("() => { jupyterapp.shell.currentWidget.sessionContext.restartKernel() }")
+        page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
         expect(root.locator(".gt-note")).to_contain_text("Disconnected")
 
     with lab.opened("tour.ipynb") as notebook:

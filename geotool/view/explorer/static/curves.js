@@ -82,8 +82,9 @@ function curveSlot({ panels, plots }, first, loading, goto) {
     placeAt(cursor, Math.min(drawn.x[0] + status.step, drawn.x[1]));
     if (!drawn.series.rival) return;
     const [level] = drawn.series.rival.y;
-    const isHigh = level > (drawn.y[0] + drawn.y[1]) / 2;
-    rival.style.cssText = `top: ${embedded.view.frame.y_scale.compute(level)}px; translate: 0 ${isHigh ? 5 : -105}%`;
+    const share = (level - drawn.y[0]) / (drawn.y[1] - drawn.y[0]);
+    const goesBelow = share > 0.8 || (share > 0.2 && drawn.series.main.y[0] > level); // clear of the curve
+    rival.style.cssText = `top: ${embedded.view.frame.y_scale.compute(level)}px; translate: 0 ${goesBelow ? 5 : -105}%`;
   }
 
   function pointedAt(event) {

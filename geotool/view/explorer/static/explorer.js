@@ -4,11 +4,17 @@ export default {
   render({ model, el: host }) {
     const root = el(".explorer");
     let [status, isConnected] = [null, hasKernel(host)];
-    const send = (action, values = {}) => {
-      if (!isConnected) return;
-      model.send({ action, values });
+    function tell(message) {
+      try {
+        if (isConnected) model.send(message);
+      } catch {
+        disconnect(); // a kernel that was shut down announces nothing
+      }
+    }
+    function send(action, values = {}) {
+      tell({ action, values });
       alerts.awaitAnswer();
-    };
+    }
     const alerts = alertsOverlay(model, send);
     const form = model.get("form");
     const [main, ...tuned] = form.parameters;
@@ -55,7 +61,7 @@ export default {
       if (!whole && shown !== number - 1) return send("resend");
       if (picture) paint(stage.canvas, await decoded(picture));
       shown = number;
-      if (isConnected) model.send({ geotool_shown: number });
+      tell({ geotool_shown: number });
       show(patched(status, state));
     }
     const receive = () => {
@@ -80,14 +86,15 @@ export default {
       send("ready");
     });
 
-    model.on("comm_live_update", () => {
+    function disconnect() {
       isConnected = false;
       if (status) show({ ...status, playing: false });
       alerts.disconnect();
       for (const part of root.querySelectorAll(".gt-transport, .gt-layers, .gt-settings, .gt-tools, .gt-page :is(button, input, select)")) {
         part.inert = true;
       }
-    });
+    }
+    model.on("comm_live_update", disconnect);
 
     // No event tells of a new theme in every front end, so the page's colour is watched.
     let dark = null;
@@ -107,40 +114,3 @@ export default {
     };
   },
 };
-
-// What lies over the picture: errors, notes, and what the kernel is busy with.
-function alertsOverlay(model, send) {
-  const text = el("span");
-  const error = el(".error", { role: "alert" }, text, iconButton("close", "Dismiss", () => send("dismiss")));
-  const [note, busy] = [el(".note", { hidden: true }), el(".busy", { role: "status" })];
-  let [timer, isLate, isLost] = [null, false, false];
-  function refresh() {
-    setText(text, model.get("error"));
-    setText(busy, isLost ? "" : model.get("busy") || (isLate ? "Waiting for the kernel" : ""));
-    [error.hidden, busy.hidden] = [!text.textContent, !busy.textContent];
-  }
-  function awaitAnswer() {
-    timer ??= setTimeout(() => {
-      isLate = true;
-      refresh();
-    }, 1000);
-  }
-  function answered() {
-    clearTimeout(timer);
-    [timer, isLate] = [null, false];
-    refresh();
-  }
-  function update(status) {
-    setText(note, status.note);
-    note.hidden = !status.note;
-    answered();
-  }
-  function disconnect() {
-    isLost = true;
-    update({ note: "Disconnected: this explorer's kernel has ended. Run its cell again." });
-  }
-  model.on("change:busy", refresh);
-  model.on("change:error", answered);
-  refresh();
-  return { node: el(".alerts", {}, error, note, busy), update, awaitAnswer, disconnect };
-}

@@ -12,8 +12,7 @@ function listenToKeys(root, send, isPlaying) {
     const isModified = event.ctrlKey || event.metaKey || event.altKey;
     const isJupyters = isModified || event.key === "Escape" || (event.key === "Enter" && event.shiftKey);
     const isEditing = event.target.matches("select, input:not([type=range])");
-    // JupyterLab looks for this attribute once the event has bubbled up to it.
-    root.toggleAttribute("data-lm-suppress-shortcuts", !isJupyters || (isEditing && /^[acvxyz]$/i.test(event.key)));
+    if (!isJupyters) event.stopPropagation(); // a letter would be a command on the cell
     if (event.key === "Escape") root.closest(".jp-Cell")?.focus({ preventScroll: true });
     const usesKey = isEditing || event.target.matches(event.key === " " ? "button" : "input, [role=tab]");
     const action = KEYS[event.key];
