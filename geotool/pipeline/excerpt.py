@@ -53,8 +53,9 @@ def excerpt_of(
         return None
     first = int(comm.sum_before(np.array([len(mesh)], np.int64))[0])
     edges = _edges_from(mesh, chosen, first, comm)
-    indices = distinct(comm.gather_rows(first + chosen))
-    indices = indices if edges is None else distinct(np.append(indices, edges))
+    indices = comm.gather_rows(first + chosen)
+    if edges is not None:
+        indices = distinct(np.append(indices, edges[~np.isin(edges[:, 1], indices), 1]))
     own = own_rows(indices, first, len(mesh))
     graph = None if edges is None else _graph_of(np.searchsorted(indices, edges), len(indices))
     part = Mesh(comm.gather_rows(points[own]), graph)
@@ -88,7 +89,9 @@ def _in_window(
     if not mesh.cells:
         return inside, None
     cells = select_cells(mesh.cells, _reaching_in(mesh.cells, codes))
-    return distinct(np.append(inside, cells.nodes)), cells
+    is_chosen = codes == 0
+    is_chosen[cells.nodes] = True
+    return np.flatnonzero(is_chosen), cells
 
 
 def _reaching_in(cells: Cells, codes: Bytes) -> Ints:

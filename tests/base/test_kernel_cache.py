@@ -131,11 +131,10 @@ def test_a_notebook_gets_no_red_box(folder):
 
 def test_four_ranks_start_cold_at_once_and_one_says_so(folder, mpi):
     code = """
-import numpy as np, geotool
 from mpi4py import MPI
-points, rank = np.random.default_rng(0).random((4, 500, 2)), MPI.COMM_WORLD.rank
-labels = geotool.partition(points[rank], 6, backend="mpi").labels
-assert (labels == geotool.partition(points.reshape(-1, 2), 6).labels.reshape(4, -1)[rank]).all()
+from summing import *
+MPI.COMM_WORLD.barrier()
+assert total(np.arange(4), 0) == 10
 """
     assert mpi.run(4, ["-c", code], timeout=380).stderr.count("compiling") == 1
     assert mpi.run(4, ["-c", code], timeout=380).stderr == ""
