@@ -68,6 +68,8 @@ def plot_partition(
     mesh = getattr(partition, "mesh", None) if mesh is None else mesh
     if mesh is None:
         raise InputError("there is no mesh to draw these labels on; pass it as mesh=")
+    if style.isolate and style.selected is None:
+        raise InputError("isolate needs a block; pass selected= too")
     opengl.warm_up()
     mesh = as_mesh(mesh)
     labels = checked_labels(partition, len(mesh))
@@ -95,11 +97,10 @@ def plot_partition(
         scene.fit(view)
     scene.aim(window, turn, zoom)
     if len(mesh) > detail and not style.explode:
-        limit = min(detail, close_up.MOST_POINTS)
-        if found := excerpt_of(mesh, points, close_up.window_of(scene.camera), limit, Alone()):
-            scene.geometry = geometry.close_up(
-                found.mesh, None if weights is None else weights[found.indices]
-            )
+        seen, limit = close_up.window_of(scene.camera), min(detail, close_up.MOST_POINTS)
+        if found := excerpt_of(mesh, points, seen, limit, Alone()):
+            own_weights = None if weights is None else weights[found.indices]
+            scene.geometry = geometry.close_up(found.mesh, own_weights)
             scene.present(replace(state, labels=labels[found.indices]), style)
     picture = scene.picture(_title(partition, mesh) if title is None else title)
     opengl.forget()

@@ -32,20 +32,20 @@ class FrameWriter:
         return self._state is None
 
     def write(
-        self, state: dict[str, Any], image: Image.Image | None, is_draft: bool = False
+        self, state: dict[str, Any], image: Image.Image | None, is_coarse: bool = False
     ) -> dict[str, Any]:
-        """Return the next frame. With no `image`, the last one stays; a draft may be coarse."""
+        """Return the next frame. With no `image`, the last stays; a coarse one is a small JPEG."""
         self.number += 1
         frame = {"number": self.number, "whole": self.is_fresh, "state": patch(self._state, state)}
         self._state = state
-        return frame if image is None else frame | {"picture": self._encoded(image, is_draft)}
+        return frame if image is None else frame | {"picture": self._encoded(image, is_coarse)}
 
-    def _encoded(self, image: Image.Image, is_draft: bool) -> bytes:
+    def _encoded(self, image: Image.Image, is_coarse: bool) -> bytes:
         """Return a picture to draw over the last: all of it, or just the pixels that changed."""
         before, data = self._pixels, io.BytesIO()
-        if is_draft:
+        if is_coarse:
             self._pixels = _NO_PIXELS
-            image.save(data, "jpeg", quality=70)
+            image.save(data, "jpeg", quality=78)
             return data.getvalue()
         self._pixels = np.asarray(image.convert("RGBA")).view("<u4")[..., 0]
         changed = before != self._pixels if before.shape == self._pixels.shape else None

@@ -144,13 +144,13 @@ class Presenter:
         self.widget.frame, self.widget.error = frame, self.controller.error
 
     def _frame(self) -> dict[str, Any]:
-        controller, self._due = self.controller, None
+        controller, is_news, self._due = self.controller, self._due == 0, None
         if self.link.is_deaf and not self.link.has_heard:  # the browser may have missed the last
             self._writer.start_afresh()
         with controller.activity("Drawing"):
-            quality, state = self._quality(), self._state()
+            quality, state = self._quality(is_news), self._state()
             image = self._pictures.new(quality, self._writer.is_fresh)
-        return self._writer.write(state, image, is_draft=quality == Quality.DRAFT)
+        return self._writer.write(state, image, is_coarse=quality != Quality.SMOOTH)
 
     def _state(self) -> dict[str, Any]:
         controller, scene = self.controller, self.controller.builder.scene
@@ -165,7 +165,7 @@ class Presenter:
             "note": opengl.probe() or "",
         }
 
-    def _quality(self) -> Quality:
+    def _quality(self, is_news: bool) -> Quality:
         """Decide how well to draw now, and fetch a close-up once the camera rests."""
         builder, quiet_since = self.controller.builder, time.perf_counter() - _SETTLE_SECONDS
         if self._pictures.camera_has_moved and not self._writer.is_fresh:
@@ -174,8 +174,10 @@ class Presenter:
         if self._moved_at > quiet_since:
             return Quality.DRAFT
         builder.look_closely()
-        if self._is_settled:
-            return Quality.DENSE if self.remembered["density"] > 1 else Quality.SMOOTH
+        if self._is_settled and self.remembered["density"] > 1:
+            # The news comes first, as a dense picture takes long on a slow link.
+            self._is_settled = self._pictures.content == self._stage.content and not is_news
+            return Quality.DENSE if self._is_settled else Quality.SMOOTH
         is_costly = self.controller.playing and builder.scene.body.follows_labels
         return Quality.DRAFT if is_costly or self._is_hurried else Quality.SMOOTH
 

@@ -14,7 +14,7 @@ _MOST_POINTS_SMOOTHED_IN_DRAFTS = 15_000
 class Quality(IntEnum):
     DRAFT = 0  # coarsely compressed; of a large mesh, not smoothed
     SMOOTH = 1
-    DENSE = 2  # twice the pixels each way
+    DENSE = 2  # twice the pixels each way, which hide a coarse compression
 
 
 class Pictures:

@@ -1,6 +1,7 @@
 """What the widget sends and does, with a stand-in for the browser's side."""
 
 import gc
+import io
 import threading
 import weakref
 
@@ -8,11 +9,13 @@ import ipyparallel as ipp
 import numpy as np
 import pytest
 from frame_reader import Browser, wait_until
+from PIL import Image
 
 import geotool
 import geotool_ipyparallel
 from geotool import InputError, examples
 from geotool.view.explorer import measuring
+from geotool.view.explorer.presenter import Presenter
 
 MESH = examples.airfoil(1000)
 ENDLESS = {"tolerance": 0, "max_moves": 5000, "relaxation": 0.001}
@@ -62,6 +65,19 @@ def test_a_view_that_comes_late_gets_a_whole_frame():
         late.settle()
         assert late.status["step"] == 5
         assert np.array_equal(late.picture, first.picture)
+
+
+def test_on_a_dense_screen_the_news_comes_before_the_large_picture(monkeypatch):
+    monkeypatch.setattr("geotool.view.explorer.presenter._SETTLE_SECONDS", 0)
+    monkeypatch.setitem(Presenter.remembered, "density", 2)
+    with geotool.explore(MESH, 4, height=120) as explorer:
+        browser = Browser(explorer)
+        browser.settle()
+        before = len(browser.frames)
+        explorer.step()
+        browser.settle()
+    pictures = [frame["picture"] for frame in browser.frames[before:] if "picture" in frame]
+    assert [Image.open(io.BytesIO(each)).height for each in pictures] == [120, 240]
 
 
 def test_a_slow_step_and_a_slow_card_say_what_they_are(monkeypatch):

@@ -192,6 +192,7 @@ def test_plot_takes_bare_labels_and_writes_a_file(tmp_path):
         ({"size": (0, 5)}, "size"),
         ({"walls": True}, "not a volume"),
         ({"cells": True, "embedded": True}, "cannot draw 'cells'"),
+        ({"isolate": True}, "needs a block"),
         ({"axes": True}, "flat"),
         ({"clip": (0, 0, 0)}, "a direction"),
         ({"view": "x"}, "3D"),

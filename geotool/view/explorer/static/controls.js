@@ -39,7 +39,7 @@ function transportRow(send, isLive) {
     setChoices(speed, speeds.map((each) => [each, `${each} / s`]));
     setValue(speed, status.speed);
   }
-  return { node, update };
+  return { node, update, isPlaying: () => playing };
 }
 
 function storyRow() {

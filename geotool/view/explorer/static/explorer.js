@@ -14,6 +14,8 @@ export default {
     function send(action, values = {}) {
       tell({ action, values });
       alerts.awaitAnswer();
+      // A long step may come before the next frame, and the user must be able to pause it.
+      if (status && ["play", "finish"].includes(action)) transport.update({ ...status, playing: true });
     }
     const alerts = alertsOverlay(model, send);
     const form = model.get("form");
@@ -34,7 +36,7 @@ export default {
     );
     root.classList.toggle("gt-paired", form.paired);
     root.style.setProperty("--height", form.fits ? `clamp(260px, 100vh - 335px, ${form.height}px)` : `${form.height}px`);
-    listenToKeys(root, send, () => status?.playing);
+    listenToKeys(root, send, transport.isPlaying);
     host.append(root);
 
     let selected;
@@ -62,7 +64,7 @@ export default {
       if (picture) paint(stage.canvas, await decoded(picture));
       shown = number;
       tell({ geotool_shown: number });
-      show(patched(status, state));
+      if (isConnected) show(patched(status, state));
     }
     const receive = () => {
       const frame = model.get("frame");

@@ -50,7 +50,7 @@ const curves = curvesPanel(replay, { ...replay.bokeh, script: bytes(replay.bokeh
 const stage = el(".stage", {}, canvas, el(".hint", {}, key.node, detail));
 const root = el(".explorer", {}, transport.node, story.node, el(".main", {}, stage, el(".side", {}, curves.node)), legend);
 document.body.append(root);
-listenToKeys(root, send, () => timer);
+listenToKeys(root, send, transport.isPlaying);
 root.focus();
 
 // A picture holds only its changes, so the way to it leads from the last whole one.
