@@ -4,6 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/.ready
 # Leave mpich out to use a site's own MPI: make test EXTRAS=metis,dev
 EXTRAS ?= mpich,metis,dev
+INSTALL ?= "$(BIN)/python" -m pip install --quiet --no-compile
 BENCHMARKS ?= speed mpi quality optimisations footprint waiting baselines refine repartition \
 	several_weights hierarchy reading formats explorer cost_model
 # The system's Python brings its own mpi4py, of which the lowest version has no wheel.
@@ -44,7 +45,7 @@ bench: $(READY)
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "geotool needs Python 3.11 or later; set PYTHON=")'
 	$(PYTHON) -m venv .venv
-	"$(BIN)/python" -m pip install --quiet --no-compile --editable ".[$(EXTRAS)]"
+	$(INSTALL) --editable ".[$(EXTRAS)]"
 	touch $@
 
 $(LOWEST)/.ready: pyproject.toml

@@ -66,7 +66,7 @@ class SceneBuilder:
             if style.embedded != before.embedded:
                 scene.go_home(scene.camera.size)
             elif style.explode != before.explode:
-                scene.fit()
+                scene.follow_explosion()
             self._presented = step, style
         return scene
 

@@ -42,7 +42,7 @@ class Stage:
         camera, self.size = scene.camera, size or usual
         try:
             if self.size != usual:
-                scene.camera = camera.resized(self._size_of_scene)
+                scene.camera = scene.camera_for(self._size_of_scene)
             self.builder.look_closely()
             yield
         finally:

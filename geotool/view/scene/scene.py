@@ -8,6 +8,7 @@ from PIL import Image
 
 from geotool.base.arrays import Array, Floats
 from geotool.view.render import colours as palette
+from geotool.view.render.camera import Camera
 from geotool.view.render.canvas import Canvas
 from geotool.view.render.picture import Key, Picture
 from geotool.view.scene import framing, lettering
@@ -209,13 +210,13 @@ class Scene:
 
     def go_home(self, size: tuple[int, int]) -> None:
         """Take the camera that a view starts with."""
-        self.camera = framing.first_camera(self.geometry.overview, size)
-        if self.style.explode:
-            self.fit()
-        self._home = self.camera
+        self.camera = self._home = self._first_camera(size)
+
+    def camera_for(self, size: tuple[int, int]) -> Camera:
+        """A view that has not been moved stays fitted; any other keeps what it shows."""
+        return self._first_camera(size) if self.camera is self._home else self.camera.resized(size)
 
     def resize(self, size: tuple[int, int]) -> None:
-        """A view that has not been moved stays fitted; any other keeps what it shows."""
         if self.camera is self._home:
             self.go_home(size)
         else:
@@ -225,6 +226,17 @@ class Scene:
         """Pan and zoom so that everything shows, from a standard `view`."""
         everything = self.body.places if self.style.explode else self.geometry.overview.outline
         self.camera = framing.faced(self.camera, view, everything)
+
+    def follow_explosion(self) -> None:
+        """Keep all blocks in the picture as they move apart."""
+        if self.camera is self._home:
+            self.go_home(self.camera.size)
+        else:
+            self.fit()
+
+    def _first_camera(self, size: tuple[int, int]) -> Camera:
+        camera = framing.first_camera(self.geometry.overview, size)
+        return camera.fitted(self.body.places) if self.style.explode else camera
 
     def aim(self, window: Any = None, turn: Any = None, zoom: Any = 1.0) -> None:
         self.camera = framing.aimed(self.camera, window, turn, zoom)

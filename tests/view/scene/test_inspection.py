@@ -41,6 +41,17 @@ def test_other_meshes_open_whole(mesh):
         assert in_view(scene_of(explorer), mesh.points).all()
 
 
+@pytest.mark.parametrize("explode", [0, 1])
+def test_an_unmoved_view_is_fitted_to_a_picture_of_any_shape(explode):
+    look = {"layers": ["blocks"], "explode": explode}
+    with geotool.explore(examples.airfoil(500), 4, show=look) as explorer:
+        for width, height in (200, 500), (500, 200), (300, 300):
+            pixels = np.asarray(explorer.picture(size=(width, height)))[24 : 24 + height]
+            shares = np.argwhere((pixels != 255).any(axis=2)) / (height, width)
+            assert 0.01 < shares.min() < 0.06
+            assert shares.max() < 0.99
+
+
 @pytest.mark.parametrize(("view", "towards"), [("x", (1, 0, 0)), ("-z", (0, 0, -1))])
 def test_a_standard_view_looks_along_its_axis(view, towards):
     with geotool.explore(mesh := examples.tetrahedra(500), 4) as explorer:
