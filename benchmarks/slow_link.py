@@ -23,7 +23,6 @@ class SlowLink(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), _Connection)
         self.target = "127.0.0.1", urlsplit(target).port or 80
         self.url = f"http://127.0.0.1:{self.server_address[1]}/"
-        self.downloaded = 0  # bytes
         self._bytes_a_second, self._delay = float("inf"), 0.0
         self._free_at, self._lock = {"up": 0.0, "down": 0.0}, threading.Lock()
         threading.Thread(target=self.serve_forever, daemon=True).start()
@@ -37,7 +36,6 @@ class SlowLink(socketserver.ThreadingTCPServer):
         with self._lock:
             start = max(self._free_at[direction], time.monotonic())
             self._free_at[direction] = start + size / self._bytes_a_second
-            self.downloaded += size * (direction == "down")
             return self._free_at[direction] + self._delay
 
     def __exit__(self, *raised: object) -> None:

@@ -4,6 +4,7 @@ import functools
 import os
 import sys
 from contextlib import suppress
+from typing import Any
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID")
 
@@ -16,11 +17,16 @@ def launched_rank() -> int:
     return next((int(rank) for rank in ranks if rank.isdecimal()), 0)
 
 
+def notebook_shell() -> Any:
+    """Return IPython's shell if this process is a Jupyter kernel, and otherwise None."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return shell if hasattr(shell, "kernel") else None
+
+
 @functools.cache
 def say_once(message: str) -> None:
     """Print from the first rank only. A notebook would show standard error as a red box."""
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    stream = sys.stdout if hasattr(shell, "kernel") else sys.stderr
+    stream = sys.stderr if notebook_shell() is None else sys.stdout
     if launched_rank() == 0 and stream is not None and not muted:
         with suppress(OSError):  # the disk that is full may also hold the log
             print(f"geotool: {message}", file=stream, flush=True)

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from geotool.backend import TaskPool, resolve
 from geotool.base.checks import checked_threads
+from geotool.base.notices import notebook_shell
 from geotool.errors import InputError, warn
 from geotool.io.conversion import as_mesh
 from geotool.options import DEFAULTS, Options
@@ -87,7 +88,7 @@ def sweep(
     if len(failed):
         message = f"{len(failed)} of {len(table)} runs failed, the first with: {failed.iloc[0]}"
         warn(message)
-    if plot and len(failed) < len(table) and _in_notebook():
+    if plot and len(failed) < len(table) and notebook_shell() is not None:
         from IPython.display import display
 
         from geotool.view import plot_tradeoffs
@@ -126,10 +127,6 @@ def _table(rows: list[dict[str, Any]], parameters: list[str]) -> pd.DataFrame:
             best[members] = True
     table.insert(len(table.columns) - 1, "best", best)
     return table
-
-
-def _in_notebook() -> bool:
-    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 def _outcomes(

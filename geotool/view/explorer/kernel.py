@@ -1,11 +1,11 @@
 """What the view needs of Jupyter's kernel: its cells, its interrupts and its outputs."""
 
 import functools
-import sys
 import uuid
 import weakref
 from typing import Any, Protocol
 
+from geotool.base.notices import notebook_shell
 from geotool.view.render.picture import Picture
 
 # JupyterLab shows a widget while it is live, and otherwise the picture after it. It would
@@ -23,14 +23,9 @@ class Listener(Protocol):
     def after_cell(self) -> None: ...
 
 
-def _shell() -> Any:
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return shell if hasattr(shell, "kernel") else None
-
-
 def request() -> dict[str, Any]:
     """Return the message that the kernel is working on, or {} outside of one."""
-    return {} if _shell() is None else _shell().get_parent()
+    return {} if notebook_shell() is None else notebook_shell().get_parent()
 
 
 class Events:
@@ -38,7 +33,7 @@ class Events:
 
     def __init__(self) -> None:
         self.listeners: weakref.WeakSet[Listener] = weakref.WeakSet()
-        shell = _shell()
+        shell = notebook_shell()
         self.cell_is_running = shell is not None
         if shell is not None:
             shell.events.register("pre_run_cell", self._before_cell)
@@ -51,7 +46,7 @@ class Events:
     def _after_cell(self, result: Any) -> None:
         self.cell_is_running = False
         # ipykernel installs this after each cell. Its own ignores the interrupts of an idle kernel.
-        _shell().kernel.saved_sigint_handler = self._interrupt
+        notebook_shell().kernel.saved_sigint_handler = self._interrupt
         if isinstance(getattr(result, "error_in_exec", None), KeyboardInterrupt):
             self._interrupt()
         for listener in list(self.listeners):
@@ -89,7 +84,6 @@ class Outputs:
 
     def __init__(self, widget: Any) -> None:
         self._model, self._id = widget.model_id, uuid.uuid4().hex
-        self.are_displayed = False
 
     def display(self, picture: Picture, text: str) -> None:
         from IPython.display import display
@@ -98,7 +92,6 @@ class Outputs:
         display({"text/html": _WIDGET_OR_PICTURE, "text/plain": ""}, raw=True)
         display({"application/vnd.jupyter.widget-view+json": view, "text/plain": ""}, raw=True)
         display(_bundle(picture, text), raw=True, display_id=self._id)
-        self.are_displayed = True
 
     def renew(self, picture: Picture, text: str) -> None:
         """Replace the picture, in every cell that shows it."""

@@ -112,7 +112,7 @@ class Presenter:
         """Renew the picture in the notebook; a program that runs it listens only during cells."""
         if self.link.has_heard and self.controller.playing:  # the pause will renew it
             return
-        if self._is_unsaved or (self._outputs.are_displayed and self._due is not None):
+        if self._is_unsaved or (self._saved is not None and self._due is not None):
             with self.controller.lock, suppress(Exception):  # the widget tells of a lost run
                 self._save()
 
