@@ -41,6 +41,12 @@ class Options:
         "Improve the result on the mesh's graph: for edge cut (True or 'cut'), or for 'volume'.",
         choices=(False, True, "cut", "volume"),
     )
+    effort: float = _option(
+        1.0,
+        "How hard refinement searches. 10 takes about ten times as long as 1, for a lower cut.",
+        range=(0.5, 20.0),
+        valid=(0.1, 1000.0),
+    )
     inertia: float = _option(
         0.1,
         "With previous=, how much farther another block may reach before a point leaves its old "

@@ -11,7 +11,7 @@ from geotool.base.communicator import Communicator
 class ThreadRank(Communicator):
     def __init__(self, rank, board, barrier):
         self.rank, self.size, self._board, self._barrier = rank, len(board), board, barrier
-        self.most_received = 0
+        self.most_received = self.most_gathered = 0
 
     def gather(self, value):
         self._board[self.rank] = value
@@ -19,6 +19,11 @@ class ThreadRank(Communicator):
         values = list(self._board)
         self._barrier.wait(120)
         return values
+
+    def gather_rows(self, rows):
+        rows = super().gather_rows(rows)
+        self.most_gathered = max(self.most_gathered, len(rows))
+        return rows
 
     def sum(self, values):
         assert values.dtype in (np.int64, np.float64)

@@ -15,7 +15,8 @@ from geotool.base.balance import block_limits, block_targets
 from geotool.base.checks import as_floats, as_labels, checked_hierarchy, checked_threads
 from geotool.base.communicator import Alone
 from geotool.base.threads import available_threads
-from geotool.curve.layout import empty_rows, pad
+from geotool.curve.box import bounding_box
+from geotool.curve.layout import Layout, empty_rows, pad
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.kmeans.weights import Scale, hold_weights, unit_scale
@@ -23,9 +24,9 @@ from geotool.mesh.mesh import graph_for
 from geotool.options import DEFAULTS
 from geotool.pipeline.inputs import Inputs
 from geotool.pipeline.job import Job, inputs_of
-from geotool.refine.corners import mesh_coordinates
+from geotool.refine.distributed.embedding import coordinates_of
 from geotool.refine.graph import block_loads
-from geotool.refine.steps import refinement_steps
+from geotool.refine.steps import Task, refinement_steps
 from geotool.results.partition import Partition
 
 
@@ -38,6 +39,7 @@ def improve(
     weights: Any = None,
     targets: ArrayLike | None = None,
     objective: str = "cut",
+    effort: float = 1.0,
     seed: int = 0,
     threads: int | None = None,
 ) -> Partition:
@@ -62,6 +64,8 @@ def improve(
         The blocks' relative sizes.
     objective : {"cut", "volume"}
         Lower the weighted edge cut, or the total communication volume.
+    effort : float
+        10 takes about ten times as long as 1, for a lower cut.
     seed : int
     threads : int, optional
         The labels do not depend on it.
@@ -85,7 +89,7 @@ def improve(
     if isinstance(labels, Partition):
         k, epsilon, weights, targets = _inherited(labels, k, epsilon, weights, targets)
     epsilon = DEFAULTS.epsilon if epsilon is None else epsilon
-    options = DEFAULTS.changed(epsilon=epsilon, seed=seed, refine=objective)
+    options = DEFAULTS.changed(epsilon=epsilon, seed=seed, refine=objective, effort=effort)
     threads = checked_threads(threads) or available_threads()
     job = Job(mesh, _hierarchy(k, targets, start), options, weights, targets, None, threads)
     return _improved(start, job, threads, began)
@@ -127,17 +131,13 @@ def _improved(start: Labels, job: Job, threads: int, began: float) -> Partition:
             f"got {options.epsilon}"
         )
     goals = block_targets(inputs.shares, scale.totals, scale.unit)
-    steps = refinement_steps(
-        inputs.mesh,
-        start,
-        weights=held,
-        limits=block_limits(goals, options.epsilon),
-        objective=str(options.refine),
-        seed=options.seed,
-        hierarchy=job.hierarchy,
-        partition_points=None,
-        threads=threads,
+    comm, points = Alone(), inputs.located
+    layout = Layout(
+        points, inputs.n, bounding_box(points, 0, inputs.n, comm, threads)[0], comm, threads
     )
+    rows, limits = graph_for("improve", inputs.mesh), block_limits(goals, options.epsilon)
+    task = Task(rows, inputs.mesh.anchors, layout, held, limits, job.hierarchy)
+    steps = refinement_steps(task, start, options, comm, threads)
     ((labels, _, note),) = deque(steps, maxlen=1)
     loads = scale.real(block_loads(held, labels, len(goals)))
     masses, targets = held[:, 0] + 1e-9, scale.real(goals)
@@ -175,4 +175,6 @@ def embed(data: Any, dim: int = 3, seed: int = 0) -> Floats:
     """
     if not isinstance(dim, Integral) or dim not in (2, 3):
         raise InputError(f"dim must be 2 or 3; got {dim!r}")
-    return mesh_coordinates(as_mesh(data), dim, DEFAULTS.changed(seed=seed).seed)
+    mesh, seed = as_mesh(data), DEFAULTS.changed(seed=seed).seed
+    rows = graph_for("an embedding", mesh, len(mesh))
+    return coordinates_of(rows, mesh.anchors, dim, seed, Alone(), available_threads())

@@ -6,6 +6,7 @@ several times faster, survives `fork`, and lets several runs share a process.
 
 import functools
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
@@ -70,8 +71,17 @@ def over_ranges(work: Callable[[int, int], T], count: int, threads: int) -> list
 
 def each_on_a_thread(work: Callable[[int], T], count: int, threads: int) -> list[T]:
     """Return `work(0)` to `work(count - 1)`, computed on up to `threads` threads."""
-    shares = over_ranges(lambda *span: [work(i) for i in range(*span)], count, min(count, threads))
-    return [result for share in shares for result in share]
+    turns, results = iter(range(count)), {}
+
+    def take_turns(thread: int) -> None:
+        try:
+            for number in turns:
+                results[number] = work(number)
+        finally:
+            deque(turns, maxlen=0)  # after an error or an interrupt, the others stop too
+
+    on_threads(take_turns, max(min(count, threads), 1))
+    return [results[number] for number in range(count)]
 
 
 def usable_cores() -> frozenset[int]:

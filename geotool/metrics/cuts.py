@@ -7,10 +7,10 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Indices, Ints, Labels
 from geotool.base.jit import lean_kernel
+from geotool.base.sums import block_sums
 from geotool.base.threads import over_ranges
 from geotool.metrics.result import Level
 from geotool.metrics.rows import Rows
-from geotool.metrics.sums import block_sums
 
 
 class Boundaries(NamedTuple):

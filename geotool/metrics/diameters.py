@@ -8,11 +8,11 @@ import numpy as np
 
 from geotool.base.arrays import Array, Indices, Ints, UInt32s, spans
 from geotool.base.communicator import on_any_rank
+from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import on_threads
 from geotool.metrics.interiors import Interiors
-from geotool.metrics.rows import count_by_rank
 
 ROUNDS = 3
 # In a graph that is no mesh, three levels can hold most points and would take quadratic time.

@@ -9,10 +9,11 @@ import numpy as np
 
 from geotool.base.arrays import Array, Indices, Ints, Labels, offsets_of, spans, stable_order
 from geotool.base.communicator import Communicator
+from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import over_ranges
-from geotool.metrics.rows import Rows, count_by_rank
+from geotool.metrics.rows import Rows
 
 _LOOKAHEAD = 8
 

@@ -9,13 +9,13 @@ from scipy.sparse import csr_array
 from geotool.base.arrays import Array, Floats, Ints, Labels, read_only
 from geotool.base.balance import block_targets, imbalances, target_shares
 from geotool.base.communicator import Communicator
+from geotool.base.sums import block_sums
 from geotool.metrics.cuts import measure_boundaries
 from geotool.metrics.diameters import bound_diameters
 from geotool.metrics.interiors import extract_interiors
 from geotool.metrics.pieces import count_pieces
 from geotool.metrics.result import Level, Metrics
 from geotool.metrics.rows import Rows
-from geotool.metrics.sums import block_sums
 
 
 @dataclass(frozen=True)

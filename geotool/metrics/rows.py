@@ -1,55 +1,26 @@
-"""One rank's rows of a graph, and the halo exchange that fetches their neighbours' values."""
+"""One rank's rows of a graph, renumbered so that kernels see one local graph."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from geotool.base.arrays import Array, Ints, as_kind, index_type
+from geotool.base.arrays import Ints, as_kind, index_type
 from geotool.base.communicator import Communicator
+from geotool.base.halo import References
 
 
 class Rows:
-    """Rows with global column numbers, renumbered so that kernels see one local graph.
-
-    Own points are numbered 0 to `count` - 1. The ghosts, other ranks' points that neighbour
-    them, follow in global order.
+    """Rows whose columns are the own points and then the ghosts; see `Halo`.
 
     Attributes
     ----------
-    starts : ndarray of shape (ranks + 1,)
-        The global number of each rank's first point.
     indptr, indices, data : ndarray
         The rows in CSR form, with local column numbers.
-    ghosts : ndarray
-        The ghosts' global numbers.
     """
 
     def __init__(self, graph: csr_array, starts: Ints, comm: Communicator) -> None:
-        self.comm, self.starts = comm, starts
-        self.first, self.count = int(starts[comm.rank]), graph.shape[0]
-        self.ghosts = np.empty(0, np.int64)
-        indices = graph.indices if comm.size == 1 else self._localize(graph.indices)
+        indices, halo = References.to(graph.indices, starts, comm)
+        self.comm, self.starts, self.first, self.count = comm, starts, halo.first, halo.count
+        self.ghosts, self.with_ghosts = halo.ghosts, halo.with_ghosts
         index = index_type(int(comm.max(np.array([max(graph.nnz, starts[-1])], np.int64))[0]))
         self.indptr, self.indices = as_kind(graph.indptr, index), as_kind(indices, index)
         self.data = as_kind(graph.data, np.float64)
-        wanted, self._wanted_counts = comm.exchange(self.ghosts, count_by_rank(self.ghosts, starts))
-        self._wanted = wanted - self.first
-
-    def with_ghosts(self, values: Array) -> Array:
-        """Return the own points' `values`, followed by the ghosts'. All ranks call it."""
-        if self.comm.size > 1:
-            fetched, _ = self.comm.exchange(values[self._wanted], self._wanted_counts)
-            values = np.concatenate([values, fetched])
-        return values
-
-    def _localize(self, columns: Array) -> Array:
-        foreign = (columns < self.first) | (columns >= self.first + self.count)
-        ghosts, slots = np.unique(columns[foreign], return_inverse=True)
-        self.ghosts = ghosts.astype(np.int64)
-        local = columns - self.first
-        local[foreign] = self.count + slots
-        return local
-
-
-def count_by_rank(numbers: Array, starts: Ints) -> Ints:
-    """Return how many of the sorted global `numbers` belong to each rank."""
-    return np.diff(np.searchsorted(numbers, starts)).astype(np.int64)

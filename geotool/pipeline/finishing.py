@@ -1,21 +1,19 @@
 """The steps after k-means, which change labels and leave the cells: repair, then refinement."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from geotool.base.arrays import Floats, Labels
-from geotool.base.communicator import Gathering, on_any_rank, together
+from geotool.base.communicator import on_any_rank, together
 from geotool.kmeans.points import LocalPoints, cells_key
 from geotool.kmeans.state import State
+from geotool.mesh.mesh import graph_for
 from geotool.pipeline.inputs import NEW_POINT, Inputs
 from geotool.pipeline.job import Job
 from geotool.pipeline.previous import label_changes
-from geotool.pipeline.whole_graph import whole_mesh
 from geotool.repair import repaired
-
-_PROBES_PER_BLOCK = 32
 
 
 class Finish(NamedTuple):
@@ -31,10 +29,8 @@ class Finish(NamedTuple):
 class Finisher:
     """Takes the finishing steps, and remembers those of the latest cells."""
 
-    def __init__(
-        self, points: LocalPoints, inputs: Inputs, job: Job, partition: Callable[[Job], Labels]
-    ) -> None:
-        self._points, self._inputs, self._job, self._partition = points, inputs, job, partition
+    def __init__(self, points: LocalPoints, inputs: Inputs, job: Job) -> None:
+        self._points, self._inputs, self._job = points, inputs, job
         self.is_unchanged = (
             job.previous is not None and job.previous.fingerprint == points.problem.fingerprint
         )
@@ -106,74 +102,23 @@ class Finisher:
         return before <= (1 + state.options.inertia) * now + 2 * np.sqrt(now)
 
     def _refinement(self, state: State, finish: Finish) -> Iterator[Finish]:
-        points, inputs, comm = self._points, self._inputs, self._points.comm
-        gathering = Gathering(comm, len(inputs.points))
-        mesh = whole_mesh(inputs.mesh, inputs.anchors and inputs.anchors.indices, comm)
-        labels = gathering.collect(points.layout.to_input(finish.labels, points.problem.k))
-        weights = None if inputs.weights is None else gathering.collect(inputs.weights)
-        steps = iter(()) if mesh is None else self._refine(state, mesh, labels, weights)
-        while True:
-            with together(comm):
-                step = next(steps, None)
-            words = comm.gather(step and (step.description, step.note))[0]
-            if words is None:
-                yield finish._replace(remark="Refinement has finished.", is_last=True)
-                return
-            refined = np.empty(0, np.int32) if step is None else step.labels
-            finish = self._with_sums(
-                points.layout.labels_to_curve(gathering.scatter(refined)), *words
-            )
+        from geotool.refine.steps import Task, refinement_steps
+
+        points, inputs, previous = self._points, self._inputs, self._job.previous
+        problem, layout, given = points.problem, points.layout, inputs.weights
+        with together(points.comm):
+            rows = graph_for("refine", inputs.mesh, inputs.n)
+        task = Task(
+            rows,
+            inputs.anchors and inputs.anchors.indices,
+            layout,
+            np.ones((len(inputs.points), 1)) if given is None else problem.scale.held(given.T).T,
+            problem.limits(problem.last_stage, state.options),
+            problem.hierarchy,
+            stay_close=previous is not None and previous.stay_close,
+        )
+        start = layout.to_input(finish.labels, problem.k)
+        for step in refinement_steps(task, start, state.options, points.comm, points.threads):
+            finish = self._with_sums(layout.labels_to_curve(step.labels), *step[1:])
             yield finish
-
-    def _refine(
-        self, state: State, mesh: Any, labels: Labels, weights: Floats | None
-    ) -> Iterator[Any]:
-        from geotool.refine.steps import refinement_steps
-
-        problem, job, options = self._points.problem, self._job, state.options
-
-        def partition_points(points: Floats, weights: Floats, shares: Floats) -> Labels:
-            rough = options.changed(refine=False, repair=False, epsilon=np.min(options.epsilon))
-            return self._partition(
-                Job(points, (len(shares),), rough, weights[:, 0], shares, None, 1)
-            )
-
-        held = np.ones((problem.n, 1)) if weights is None else problem.scale.held(weights.T).T
-        steps = refinement_steps(
-            mesh,
-            labels,
-            weights=np.ascontiguousarray(held),
-            limits=problem.limits(problem.last_stage, options),
-            objective="volume" if options.refine == "volume" else "cut",
-            seed=options.seed,
-            hierarchy=problem.hierarchy,
-            partition_points=partition_points if job.previous is None else None,
-            stay_close=job.previous is not None and job.previous.stay_close,
-            threads=self._points.threads,
-        )
-        # A second start numbers its blocks its own way, which would part them from their centers.
-        may_renumber = (
-            job.previous is None and not problem.last_stage and not np.ptp(problem.shares)
-        )
-        for step in steps:
-            if may_renumber:
-                step = step._replace(labels=_renumbered(step.labels, labels, problem.k))
-            yield step
-
-
-def _renumbered(labels: Labels, like: Labels, k: int) -> Labels:
-    """Return `labels`, numbered greedily by overlap with `like` unless most agree already."""
-    probes = slice(None, None, max(len(labels) // (_PROBES_PER_BLOCK * k), 1))
-    new, old = labels[probes].astype(np.int64), like[probes]
-    if 2 * np.count_nonzero(new == old) >= len(new):
-        return labels
-    pairs, overlaps = np.unique(new * k + old, return_counts=True)
-    numbers, free = [-1] * k, set(range(k))
-    for pair in pairs[np.argsort(-overlaps, kind="stable")].tolist():
-        block, number = divmod(pair, k)
-        if numbers[block] < 0 and number in free:
-            numbers[block] = number
-            free.remove(number)
-    table = np.array(numbers, np.int32)
-    table[table < 0] = sorted(free)
-    return table[labels]
+        yield finish._replace(remark="Refinement has finished.", is_last=True)

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from geotool.base.communicator import Alone, Communicator
-from geotool.base.threads import even_ranges
+from geotool.base.arrays import Floats
+from geotool.base.communicator import Alone, Communicator, together
+from geotool.base.threads import available_threads, even_ranges
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh import Mesh
+from geotool.mesh.mesh import graph_for
 from geotool.options import Options
 from geotool.pipeline.inputs import Anchors, Inputs, checked_inputs, checked_labels
-from geotool.pipeline.whole_graph import embedded
 
 
 class Origin(NamedTuple):
@@ -85,5 +86,15 @@ def inputs_of(job: Job, comm: Communicator) -> Inputs:
     }
     inputs = checked_inputs(job.data, job.weights, job.targets, job.hierarchy, settings, comm)
     if inputs.mesh.points is None:
-        inputs = replace(inputs, embedding=embedded(inputs.mesh, job.options.seed, comm))
+        inputs = replace(inputs, embedding=_embedded(inputs, job, comm))
     return replace(inputs, anchors=job.anchors or inputs.anchors)
+
+
+def _embedded(inputs: Inputs, job: Job, comm: Communicator) -> Floats:
+    from geotool.refine.distributed.embedding import coordinates_of
+
+    with together(comm):
+        rows = graph_for("an embedding", inputs.mesh, inputs.n)
+    anchors = None if inputs.mesh.anchors is None else inputs.first + inputs.mesh.anchors
+    threads = job.threads or available_threads()
+    return coordinates_of(rows, anchors, 3, job.options.seed, comm, threads)

@@ -1,6 +1,5 @@
 """The program of one rank. Every backend runs this, with its own communicator."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -10,7 +9,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import per_weight
-from geotool.base.communicator import Alone, Communicator, Timed, together
+from geotool.base.communicator import Communicator, Timed, together
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.samples import picked
 from geotool.kmeans.state import State
@@ -43,7 +42,7 @@ class Program:
         self._timings["tree"] -= self._timings["sort"]
         self._communicating = 0.0  # the sort's messages count as sorting
         self._previous = job.previous and job.previous.voronoi
-        self._finisher = Finisher(self._points, inputs, job, _partition_alone)
+        self._finisher = Finisher(self._points, inputs, job)
         self._sample_trees: dict[int, Tree] = {}  # the latest, by its limit
         self.mesh = inputs.mesh
 
@@ -212,8 +211,3 @@ class Program:
     def _account(self, timing: str, started: float, communicated: float) -> None:
         self._timings[timing] += perf_counter() - started
         self._communicating += self._comm.seconds - communicated
-
-
-def _partition_alone(job: Job) -> Labels:
-    program = Program(job, Alone())
-    return program.labels(program.advance(program.first_state(job.options), sys.maxsize).state)

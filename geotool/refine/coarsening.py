@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Array, Floats, Int32s, Labels, UInt32s
-from geotool.base.jit import lean_kernel
-from geotool.base.threads import even_ranges, over_ranges, useful_threads
+from geotool.base.jit import inlined, lean_kernel
+from geotool.base.threads import even_ranges, on_threads, useful_threads
 from geotool.refine.graph import Graph, block_loads, signed
 
 # Coarsening ends at a level that keeps more than this share of the vertices, as a star's does.
 _STALLED = 0.85
+# A level halves the graph, so one that is up to this much larger than wanted is the nearest.
+SIZE_TOLERANCE = 1.4
 
 
 class Level(NamedTuple):
@@ -22,127 +24,142 @@ class Level(NamedTuple):
     parents: Array
 
 
-def coarsen(
-    graph: Graph, labels: Labels, size: int, rng: np.random.Generator, threads: int = 1
-) -> Iterator[Level]:
+def coarsen(graph: Graph, labels: Labels, size: int, rng: np.random.Generator) -> Iterator[Level]:
     """Merge pairs within blocks, level after level, until about `size` vertices are left."""
-    heaviest = 2.5 * graph.weights[graph.fixed :].sum(axis=0) / size
-    while graph.size - graph.fixed > 1.4 * size:
-        parents = np.full(graph.size, -1, np.int32)
-        members = np.empty(graph.size, np.uint32)
-        firsts = np.empty(graph.size + 1, np.uint32)
-        offset = int(rng.integers(graph.size - graph.fixed))
-        count = _match(graph, labels, heaviest, offset, parents, members, firsts)
+    heaviest = weight_cap(graph.weights[graph.fixed :].sum(axis=0), size)
+    while graph.size - graph.fixed > SIZE_TOLERANCE * size:
+        leaders, parents = np.full(graph.size, -1, np.int32), np.empty(graph.size, np.int32)
+        match(graph, labels, heaviest, graph.fixed, graph.size, int(rng.integers(2**31)), leaders)
+        count = _number_pairs(leaders, parents)
         if count > _STALLED * graph.size:
             break
-        firsts = firsts[: count + 1]
+        members, firsts = members_of(parents, count)
         weights = block_loads(graph.weights, parents, count)
-        graph = contracted(graph, parents, members, firsts, weights, graph.fixed, threads)
-        labels = labels[members[firsts[:-1]]]
+        graph = contracted(graph, parents, members, firsts, weights, graph.fixed)
+        labels = labels.take(members.take(firsts[:-1]))
         yield Level(graph, labels, parents)
 
 
-def overview(
-    graph: Graph, labels: Labels, size: int, rng: np.random.Generator, threads: int
-) -> Level:
-    """Coarsen to about `size` vertices, keeping none of the levels in between."""
-    coarse, coarse_labels, steps = graph, labels, []
-    for level in coarsen(graph, labels, size, rng, threads):
-        coarse, coarse_labels = level.graph, level.labels
-        steps.append(level.parents)
-    return Level(coarse, coarse_labels, projected(np.arange(coarse.size, dtype=np.int32), steps))
-
-
-def projected(values: Array, steps: list[Array]) -> Array:
-    """Carry values from the coarsest graph to the finest, given each level's parents."""
-    for parents in reversed(steps):
-        values = values.take(parents)
-    return values
+def weight_cap(totals: Floats, size: int) -> Floats:
+    """Return the most that a vertex may weigh, on the way to `size` vertices."""
+    return 2.5 * totals / size
 
 
 @lean_kernel
-def _match(
+def match(
     graph: Graph,
     labels: Labels,
     heaviest: Floats,
-    offset: int,
-    parents: Int32s,
-    members: UInt32s,
-    firsts: UInt32s,
-) -> int:
-    """Pair each vertex with the free neighbour that it is tied to most strongly for its weight.
+    first: int,
+    stop: int,
+    salt: int,
+    leaders: Int32s,
+) -> None:
+    """Pair each vertex of a range with the one in it that it is tied to most for its weight.
 
-    Going in storage order, from `offset`, turns a structured grid into a structured grid.
+    Both get the lower one as their leader; a vertex that stays single keeps -1.
+    Going in storage order, from a random place, turns a structured grid into a structured grid.
     """
-    size, weights = len(labels), graph.weights
-    count = filled = 0
+    weights, offset = graph.weights, salt % max(stop - first, 1)
     padding = 0.02 * heaviest[0] + 1e-9
-    for turn in range(size):
-        vertex = turn if turn < graph.fixed else turn + offset
-        if vertex >= size:
-            vertex -= size - graph.fixed
-        if parents[vertex] >= 0:
+    for turn in range(first + offset, stop + offset):
+        vertex = turn if turn < stop else turn - (stop - first)
+        if leaders[vertex] >= 0:
             continue
         own, mate, best = labels[vertex], -1, 0.0
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             other = graph.neighbours[arc]
-            free = (parents[other] < 0) & (labels[other] == own)
-            rating = free * graph.costs[arc] / (weights[other, 0] + padding)
-            mate = other if rating > best else mate
-            best = max(best, rating)
-        for kind in range(len(heaviest)):
-            if mate >= 0 and weights[vertex, kind] + weights[mate, kind] > heaviest[kind]:
-                mate = -1
-        firsts[count] = filled
-        parents[vertex], members[filled] = count, vertex
-        filled += 1
-        if mate >= 0:
-            parents[mate], members[filled] = count, mate
-            filled += 1
-        count += 1
-    firsts[count] = filled
+            if first <= other < stop:
+                free = (leaders[other] < 0) & (labels[other] == own)
+                rating = free * graph.costs[arc] / (weights[other, 0] + padding)
+                mate = other if rating > best else mate
+                best = max(best, rating)
+        if mate >= 0 and may_merge(weights, vertex, mate, heaviest):
+            leaders[vertex] = leaders[mate] = min(vertex, mate)
+
+
+@inlined
+def may_merge(weights: Floats, one: int, other: int, heaviest: Floats) -> bool:
+    light = True
+    for kind in range(len(heaviest)):
+        light &= weights[one, kind] + weights[other, kind] <= heaviest[kind]
+    return light
+
+
+@lean_kernel
+def _number_pairs(leaders: Int32s, parents: Int32s) -> int:
+    count = 0
+    for vertex, leader in enumerate(leaders):
+        follows = 0 <= leader < vertex
+        parents[vertex] = parents[leader] if follows else count
+        count += not follows
     return count
+
+
+def members_of(parents: Int32s, count: int) -> tuple[UInt32s, UInt32s]:
+    """Return the vertices in the order of their parents, and where each parent's begin."""
+    members, firsts = np.empty(len(parents), np.uint32), np.zeros(count + 2, np.uint32)
+    _sort_by_parent(parents.view(np.uint32), members, firsts)
+    return members, firsts[:-1]
+
+
+@lean_kernel
+def _sort_by_parent(parents: UInt32s, members: UInt32s, firsts: UInt32s) -> None:
+    for parent in parents:
+        firsts[parent + 2] += 1
+    for parent in range(2, len(firsts)):
+        firsts[parent] += firsts[parent - 1]
+    for vertex, parent in enumerate(parents):
+        members[firsts[parent + 1]] = vertex
+        firsts[parent + 1] += 1
 
 
 def contracted(
     graph: Graph,
-    parents: Array,
-    members: Array,
-    firsts: Array,
+    parents: Int32s,
+    members: UInt32s,
+    firsts: UInt32s,
     weights: Floats,
-    fixed: int,
+    fixed: int = 0,
     threads: int = 1,
 ) -> Graph:
-    """Make coarse vertex c from the edges of `members[firsts[c] : firsts[c + 1]]`."""
+    """Make coarse vertex c from the edges of `members[firsts[c] : firsts[c + 1]]`.
+
+    `parents` renames the edges' far ends, and may name vertices that get no row here.
+    """
     count = len(firsts) - 1
-    starts = np.zeros(count + 1, np.uint32)
+    starts, names = np.zeros(count + 1, np.uint32), int(parents.max(initial=0)) + 1
 
-    def merge(begin: int, end: int) -> tuple[Array, Array]:
-        # The system backs only the pages that are written.
-        neighbours, costs = (np.empty(len(graph.costs) + 1, kind) for kind in (np.uint32, np.int32))
-        scratch = np.zeros(count, np.uint32)
-        used = _merge(
-            graph,
-            parents.view(np.uint32),
-            members,
-            firsts,
-            begin,
-            end,
-            scratch,
-            starts,
-            neighbours,
-            costs,
+    ranges = even_ranges(count, useful_threads(count, threads))
+    places = [0]
+    for begin, end in ranges[:-1]:  # room for all arcs of a thread's rows, and a spare one
+        places.append(places[-1] + _arc_count(graph, members[firsts[begin] : firsts[end]]) + 1)
+    # The system backs only the pages that are written.
+    room = len(graph.costs) + len(ranges)
+    neighbours, costs = np.empty(room, np.uint32), np.empty(room, np.int32)
+
+    def merge(thread: int) -> int:
+        place, scratch = places[thread], np.zeros(names, np.uint32)
+        return _merge(
+            *(graph, parents.view(np.uint32), members, firsts, *ranges[thread]),
+            *(scratch, starts, neighbours[place:], costs[place:]),
         )
-        return neighbours[:used], costs[:used]
 
-    threads = useful_threads(count, threads)
-    shares = over_ranges(merge, count, threads)
-    if threads == 1:
-        return Graph(starts, *shares[0], weights, fixed)
-    for begin, end in even_ranges(count, threads):
-        starts[begin + 1 : end + 1] += starts[begin]
-    neighbours, costs = (np.concatenate(arrays) for arrays in zip(*shares, strict=True))
-    return Graph(starts, neighbours, costs, weights, fixed)
+    used, *others = on_threads(merge, len(ranges))
+    for (begin, end), place, size in zip(ranges[1:], places[1:], others, strict=True):
+        for array in (neighbours, costs):
+            array[used : used + size] = array[place : place + size]
+        starts[begin + 1 : end + 1] += used
+        used += size
+    return Graph(starts, neighbours[:used], costs[:used], weights, fixed)
+
+
+@lean_kernel
+def _arc_count(graph: Graph, members: UInt32s) -> int:
+    count = 0
+    for vertex in members:
+        count += signed(graph.starts[vertex + 1]) - signed(graph.starts[vertex])
+    return count
 
 
 @lean_kernel

@@ -4,7 +4,6 @@ import numpy as np
 
 from geotool.base.arrays import Array, Floats, Int32s, Ints, Labels, TwoD
 from geotool.base.jit import lean_kernel
-from geotool.refine.coarsening import coarsen
 from geotool.refine.graph import Graph, signed
 from geotool.refine.pieces import find_pieces
 from geotool.refine.queue import Queue, is_empty, new_queue, pop, put
@@ -16,16 +15,11 @@ _FAR = 2**31 - 1
 _SOLVED_COMPONENTS = 256
 
 
-def graph_coordinates(graph: Graph, dim: int, size: int, rng: np.random.Generator) -> Floats:
-    """Embed a version of `graph` with about `size` vertices, and interpolate to all of them."""
-    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), size, rng))
-    graphs = [graph, *(level.graph for level in levels)]
-    components, firsts = find_pieces(graphs[-1], np.zeros(graphs[-1].size, np.int32))
-    points = _pivot_mds(graphs[-1], components, len(firsts), dim, rng)
-    points = _smoothed(graphs[-1], _side_by_side(points, components, len(firsts)))
-    for finer, level in zip(graphs[-2::-1], levels[::-1], strict=True):
-        points = _smoothed(finer, _smoothed(finer, np.take(points, level.parents, axis=0)))
-    return points
+def graph_coordinates(graph: Graph, dim: int, rng: np.random.Generator) -> Floats:
+    """Embed a graph that is small enough for a few searches through all of it."""
+    components, firsts = find_pieces(graph, np.zeros(graph.size, np.int32))
+    points = _pivot_mds(graph, components, len(firsts), dim, rng)
+    return smoothed(graph, _side_by_side(points, components, len(firsts)))
 
 
 def _pivot_mds(
@@ -122,16 +116,16 @@ def _side_by_side(points: Floats, components: Labels, count: int) -> Floats:
     return points + shifts[components]
 
 
-def _smoothed(graph: Graph, points: Floats) -> Floats:
+def smoothed(graph: Graph, points: Floats) -> Floats:
     """Pull apart the vertices that have the same distances to all pivots."""
-    result = np.empty_like(points)
+    result = np.empty((graph.size, points.shape[1]))
     _average_with_neighbours(graph, points, result)
     return result
 
 
 @lean_kernel
 def _average_with_neighbours(graph: Graph, points: TwoD[Floats], result: TwoD[Floats]) -> None:
-    for vertex in range(len(points)):
+    for vertex in range(len(result)):
         begin, end = graph.starts[vertex], graph.starts[vertex + 1]
         share = 1 / (2.0 + end - begin)
         for axis in range(points.shape[1]):

@@ -6,6 +6,7 @@ from geotool.base.arrays import Array, Flags, Int32s, Ints, TwoD
 from geotool.base.jit import inlined, lean_kernel
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import (
+    HUB_DEGREE,
     MOST_TARGETS,
     NONE,
     State,
@@ -18,8 +19,6 @@ from geotool.refine.moves import (
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put, top_gain
 
 _NO_GAIN = -(2**31)
-# A vertex with this many edges is too costly to look at whenever a neighbour moves.
-_HUB_DEGREE = 512
 
 
 def fm(graph: Graph, state: State, rng: np.random.Generator, rounds: int, patience: int) -> int:
@@ -93,7 +92,7 @@ def _queue_neighbours(graph: Graph, state: State, queue: Queue, vertex: int, tri
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         other = signed(graph.neighbours[arc])
         degree = graph.starts[other + 1] - graph.starts[other]
-        if not tried[other] and state.labels[other] != block and degree < _HUB_DEGREE:
+        if not tried[other] and state.labels[other] != block and degree < HUB_DEGREE:
             if state.volume:
                 gain = move_gain(graph, state, other, block)
             else:

@@ -7,10 +7,6 @@ from scipy import sparse
 
 from geotool.base.arrays import Array, Floats, Int32s, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import lean_kernel
-from geotool.errors import InputError
-
-# Any sum of edge costs has to fit 32 bits, on coarse graphs too.
-_COST_BUDGET = 2**30
 
 # Kernels widen a 32-bit index with this, so that each helper is compiled for one type only.
 signed: Any = np.int64
@@ -33,40 +29,48 @@ class Graph(NamedTuple):
         return len(self.weights)
 
 
-def from_matrix(matrix: sparse.csr_array, weights: Floats, *, edge_weights: bool = True) -> Graph:
-    """Convert a symmetric matrix; the arrays are shared with it where their types allow."""
-    if matrix.nnz > _COST_BUDGET:
-        raise InputError(
-            f"the graph has {matrix.nnz // 2:,} edges; refinement and embedding take at most "
-            f"{_COST_BUDGET // 2:,}"
-        )
-    starts, neighbours = (
-        np.require(part, np.int32, ["C", "W"]).view(np.uint32)
-        for part in (matrix.indptr, matrix.indices)
-    )
-    costs = _whole_costs(matrix.data) if edge_weights else np.ones(matrix.nnz, np.int32)
-    return Graph(starts, neighbours, costs, np.require(weights, np.float64, ["C", "W"]))
-
-
-def _whole_costs(values: Floats) -> Array:
-    """Keep small whole edge weights as they are; scale and round any others."""
-    if values.size == 0 or values.min() == values.max():
-        return np.ones(values.size, np.int32)
-    largest = values.max()
-    scaled = values / largest
-    room = _COST_BUDGET / scaled.sum()
-    if largest <= room and values.min() >= 1 and np.array_equal(values, np.rint(values)):
-        return values.astype(np.int32)
-    scaled *= room
-    return np.maximum(scaled, 1, out=scaled).astype(np.int32)
+def mean_degree(graph: Graph) -> float:
+    return max(len(graph.costs), 1) / max(graph.size - graph.fixed, 1)
 
 
 def subgraph(graph: Graph, members: Array) -> Graph:
     """Return the graph on the vertices `members`, which are in ascending order."""
     parts = graph.costs, graph.neighbours.view(np.int32), graph.starts.view(np.int32)
     matrix = sparse.csr_array(parts, shape=(graph.size, graph.size))[members][:, members]
-    inside = from_matrix(matrix, graph.weights[members], edge_weights=False)
-    return inside._replace(costs=matrix.data)
+    starts, neighbours = (part.astype(np.uint32) for part in (matrix.indptr, matrix.indices))
+    return Graph(starts, neighbours, matrix.data, graph.weights[members])
+
+
+def within(graph: Graph, groups: Labels) -> Graph:
+    """Return the graph without its edges between `groups`."""
+    return _filtered(graph, groups, inner=True)
+
+
+def between(graph: Graph, groups: Labels) -> Graph:
+    """Return the graph with only its edges between `groups`."""
+    return _filtered(graph, groups, inner=False)
+
+
+def _filtered(graph: Graph, groups: Labels, inner: bool) -> Graph:
+    room = len(graph.costs)  # the system backs only the pages that are written
+    kept = Graph(
+        np.zeros_like(graph.starts), np.empty(room, np.uint32), np.empty(room, np.int32), *graph[3:]
+    )
+    used = _copy_arcs(graph, groups, inner, kept)
+    return kept._replace(neighbours=kept.neighbours[:used], costs=kept.costs[:used])
+
+
+@lean_kernel
+def _copy_arcs(graph: Graph, groups: Labels, inner: bool, kept: Graph) -> int:
+    used = 0
+    for vertex in range(len(graph.weights)):
+        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            other = graph.neighbours[arc]
+            if (groups[other] == groups[vertex]) == inner:
+                kept.neighbours[used], kept.costs[used] = other, graph.costs[arc]
+                used += 1
+        kept.starts[vertex + 1] = used
+    return used
 
 
 def block_loads(weights: Floats, labels: Labels, k: int) -> Floats:
@@ -88,15 +92,19 @@ def overload(loads: Floats, limits: Floats) -> float:
     return max(0.0, float(((loads - limits) / np.maximum(limits, 1)).max()))
 
 
-@lean_kernel
 def edge_cut(graph: Graph, labels: Labels) -> int:
     """Return the cost of the edges between blocks, in a graph without fixed vertices."""
-    twice = 0
-    for vertex in range(len(labels)):
+    return cost_of_cut_arcs(graph, labels) // 2
+
+
+@lean_kernel
+def cost_of_cut_arcs(graph: Graph, labels: Labels) -> int:
+    cost = 0
+    for vertex in range(len(graph.weights)):
         own = labels[vertex]
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            twice += graph.costs[arc] * (labels[graph.neighbours[arc]] != own)
-    return twice // 2
+            cost += graph.costs[arc] * (labels[graph.neighbours[arc]] != own)
+    return cost
 
 
 def total_volume(graph: Graph, labels: Labels, k: int) -> int:
@@ -107,7 +115,7 @@ def total_volume(graph: Graph, labels: Labels, k: int) -> int:
 @lean_kernel
 def _count_contacts(graph: Graph, labels: Labels, last_toucher: Ints) -> int:
     contacts = 0
-    for vertex in range(len(labels)):
+    for vertex in range(len(graph.weights)):
         own = labels[vertex]
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             block = labels[graph.neighbours[arc]]

@@ -5,14 +5,13 @@ from math import prod
 
 import numpy as np
 
-from geotool.base.arrays import Labels
-from geotool.base.threads import each_on_a_thread
+from geotool.base.arrays import Labels, stable_order
 from geotool.refine.graph import edge_cut, subgraph
 from geotool.refine.multilevel import connect
 from geotool.refine.pieces import absorb, fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem
 from geotool.refine.search import UNCHANGED, Search, Stage, refine_blocks
-from geotool.refine.streams import spawned
+from geotool.refine.workers import Workers, spawned
 
 # The share of the room under the limits that groups may use; their blocks need the rest.
 _GROUP_ROOM = 0.6
@@ -30,6 +29,11 @@ def refine_levels(
         yield from refine_blocks(problem, start, search)
     else:
         yield from _refine_nested(problem, start, hierarchy, search)
+
+
+def group_span(hierarchy: tuple[int, ...]) -> int:
+    """Return how many blocks each of the top groups has."""
+    return prod(hierarchy) // next((count for count in hierarchy if count > 1), 1)
 
 
 def _refine_nested(
@@ -83,18 +87,18 @@ def _refine_groups(
 ) -> Labels:
     """Refine each group's graph. A vertex that is new to its group starts in the nearest block."""
     span, streams = prod(hierarchy[1:]), spawned(search.rng, hierarchy[0])
-    refined = np.empty_like(start)
 
-    def refine(group: int) -> None:
+    def refine(group: int) -> Labels:
         members = np.flatnonzero(groups == group)
         limits = problem.limits[group * span :][:span]
         part = Problem(subgraph(problem.graph, members), limits, problem.volume)
         old_groups, inner = np.divmod(start[members], span)
         absorb(part.graph, inner, old_groups != group)
         fill_empty_blocks(inner, span, streams[group])
-        alone = search._replace(rng=streams[group], threads=1)
+        alone = search._replace(rng=streams[group], workers=Workers())
         *_, last = refine_levels(part, inner, hierarchy[1:], alone)
-        refined[members] = last.labels + group * span
+        return last.labels + group * span
 
-    each_on_a_thread(refine, hierarchy[0], search.threads)
+    refined = np.empty_like(start)
+    refined[stable_order(groups)] = np.concatenate(search.workers.each(refine, hierarchy[0]))
     return refined

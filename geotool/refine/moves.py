@@ -14,6 +14,8 @@ _DETOUR = 96
 _PLENTY = 16
 # The most target blocks that are weighed for one move; only a hub has more.
 MOST_TARGETS = 16
+# A vertex with this many edges is too costly to look at whenever a neighbour moves.
+HUB_DEGREE = 512
 # For `fits`, to ignore no weight. As a Python int, it would be compiled for separately.
 NONE = signed(-1)
 
@@ -23,6 +25,13 @@ class Bounds(NamedTuple):
 
     floors: Floats
     limits: Floats
+
+
+def loosened(bounds: Bounds, totals: Floats, grain: Floats) -> Bounds:
+    """Widen `bounds` so that vertices which weigh about `grain` can meet them."""
+    targets = bounds.limits * np.minimum(totals / np.maximum(bounds.limits.sum(axis=0), 1), 1)
+    floors = np.minimum(bounds.floors, np.floor(targets - 3 * grain))
+    return Bounds(floors, np.maximum(bounds.limits, np.ceil(targets + grain)))
 
 
 class State(NamedTuple):

@@ -1,20 +1,23 @@
 """The V-cycle: coarsen within the blocks, then improve the boundaries on each level going back."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geotool.base.arrays import Labels
 from geotool.refine.annealing import Schedule, anneal
 from geotool.refine.coarsening import Level, coarsen
 from geotool.refine.fm import fm
-from geotool.refine.graph import Graph
-from geotool.refine.moves import Bounds, State, new_state
+from geotool.refine.graph import Graph, mean_degree
+from geotool.refine.min_cuts import cut_between_pairs
+from geotool.refine.moves import Bounds, State, loosened, new_state
 from geotool.refine.pieces import absorb, find_strays, join_strays
 from geotool.refine.rebalancing import excess, force_balance, rebalance
 
 _COARSEST_SIZE = 300
 _COARSEST_PER_BLOCK = 32
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
-_COARSEST = Schedule(sweeps=250, heat=1.2)
+_MELT = Schedule(sweeps=250, heat=1.2)
 _LEVEL = Schedule(sweeps=32, heat=0.6)
 _VOLUME = Schedule(sweeps=24, heat=0.4)
 _MEND = Schedule(sweeps=20, heat=0.3, hardening=10)
@@ -25,23 +28,50 @@ _STUCK = 5
 _FM_ROUNDS = 2
 _FM_PATIENCE = 20
 _CONNECT_ATTEMPTS = 3
+# A tree has 2 neighbours per vertex, and the sparsest mesh 3.
+_BRANCHING_DEGREE = 2.7
+
+
+class Style(NamedTuple):
+    """How a cycle works."""
+
+    duration: float = 1.0  # a factor on the length of annealing
+    join: bool = True  # give stray pieces to their neighbours, while blocks can still adapt
+
+    def stretched(self, schedule: Schedule) -> Schedule:
+        return schedule._replace(sweeps=max(round(schedule.sweeps * self.duration), 4))
 
 
 def cycle(
-    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, *, join: bool = True
+    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, style: Style
 ) -> Labels:
-    """Return labels with a lower cut, and nearly within bounds.
-
-    With `join`, stray pieces go to their neighbours while blocks can still adapt to that.
-    """
-    k = len(bounds.limits)
-    labels = labels.copy()
-    if join:
-        join_strays(graph, labels, k)
-    levels = list(coarsen(graph, labels, max(_COARSEST_SIZE, _COARSEST_PER_BLOCK * k), rng))
+    """Return labels with a lower cut, and nearly within bounds."""
+    levels = list(coarsen(graph, labels, coarsest_size(len(bounds.limits)), rng))
     coarsest, labels = levels[-1][:2] if levels else (graph, labels)
-    _anneal_level(coarsest, labels, bounds, rng, _COARSEST)
-    return uncoarsen(graph, levels, labels, bounds, rng, join=join)
+    labels = improve_level(coarsest, labels, bounds, rng, style, melt=True)
+    return uncoarsen(graph, levels, labels, bounds, rng, style)
+
+
+def coarsest_size(k: int) -> int:
+    return max(_COARSEST_SIZE, _COARSEST_PER_BLOCK * k)
+
+
+def combine(
+    graph: Graph,
+    labels: Labels,
+    others: Labels,
+    bounds: Bounds,
+    rng: np.random.Generator,
+    style: Style,
+) -> Labels:
+    """Run a cycle from `labels` that merges only what `others` leave uncut too."""
+    k = len(bounds.limits)
+    overlay = np.unique(labels.astype(np.int64) * k + others, return_inverse=True)
+    levels = list(coarsen(graph, overlay[1].astype(np.int32), coarsest_size(k), rng))
+    coarsest, cells = levels[-1][:2] if levels else (graph, overlay[1])
+    start = (overlay[0] // k).astype(np.int32).take(cells)
+    labels = improve_level(coarsest, start, bounds, rng, style)
+    return uncoarsen(graph, levels, labels, bounds, rng, style)
 
 
 def uncoarsen(
@@ -50,35 +80,52 @@ def uncoarsen(
     labels: Labels,
     bounds: Bounds,
     rng: np.random.Generator,
-    *,
-    join: bool,
+    style: Style,
 ) -> Labels:
-    """Carry the coarsest level's labels back to `graph`, annealing on each finer level.
+    """Carry the coarsest level's labels back to `graph`, improving them on each finer level.
 
     It empties `levels`, to free their memory on the way.
     """
     while levels:
         level = levels.pop()
-        if join:
-            join_strays(level.graph, labels, len(bounds.limits))
+        # A branching graph needs its pieces, even where a finer level looks like a mesh.
+        style = style._replace(join=style.join and not is_branching(level.graph))
         labels = labels.take(level.parents)
-        finer = levels[-1].graph if levels else graph
-        _anneal_level(finer, labels, bounds, rng, _LEVEL)
+        labels = improve_level(levels[-1].graph if levels else graph, labels, bounds, rng, style)
     return labels
 
 
-def band_cycle(
-    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, size: int
+def improve_level(
+    graph: Graph,
+    labels: Labels,
+    bounds: Bounds,
+    rng: np.random.Generator,
+    style: Style,
+    *,
+    melt: bool = False,
 ) -> Labels:
-    """Run a cycle down to `size` vertices on a band, whose blocks already lie where they should."""
-    levels = list(coarsen(graph, labels, size, rng))
-    coarsest, labels = levels[-1][:2] if levels else (graph, labels.copy())
-    _anneal(coarsest, new_state(coarsest, labels, bounds), rng, _LEVEL)
-    labels = uncoarsen(graph, levels, labels, bounds, rng, join=False)
-    state = new_state(graph, labels, bounds)
-    _balance(graph, state, rng)
-    fm(graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
+    """Anneal, unless the graph is nearly a tree: it has no boundaries that could be smoothed."""
+    labels = labels.copy()
+    if is_branching(graph):
+        settle_roughly(graph, labels, bounds, rng)
+        return labels
+    if style.join:
+        join_strays(graph, labels, len(bounds.limits))
+    schedule = style.stretched(_MELT if melt else _LEVEL)
+    _anneal_level(graph, new_state(graph, labels, bounds), rng, schedule)
     return labels
+
+
+def is_branching(graph: Graph) -> bool:
+    return mean_degree(graph) < _BRANCHING_DEGREE
+
+
+def settle_roughly(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> None:
+    """Balance a coarse graph as far as its heavy vertices allow, in place, and run FM."""
+    grain = graph.weights[graph.fixed :].sum(axis=0) / (graph.size - graph.fixed)
+    state = new_state(graph, labels, loosened(bounds, graph.weights.sum(axis=0), grain))
+    force_balance(graph, state)
+    search_locally(graph, state, rng)
 
 
 def cautious_cycle(
@@ -91,10 +138,10 @@ def cautious_cycle(
     while levels:
         level = levels.pop()
         state = new_state(level.graph, labels, bounds, keep_connected=True)
-        fm(level.graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
+        search_locally(level.graph, state, rng)
         labels = labels[level.parents]
     state = new_state(graph, labels, bounds, volume=volume, keep_connected=True)
-    fm(graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
+    search_locally(graph, state, rng)
     return labels
 
 
@@ -106,22 +153,35 @@ def settle(
     *,
     volume: bool = False,
     keep_connected: bool = False,
+    effort: float = 0,
 ) -> None:
-    """Bring `labels` within the limits, in place, and finish with FM."""
+    """Bring `labels` within the limits, in place, and finish with FM.
+
+    With an `effort`, minimum cuts follow, which may split a block.
+    """
     state = new_state(graph, labels, bounds, volume=volume, keep_connected=keep_connected)
     restore_balance(graph, state, rng)
+    search_locally(graph, state, rng)
+    if effort:
+        cut_between_pairs(graph, state, effort)
+
+
+def search_locally(graph: Graph, state: State, rng: np.random.Generator) -> None:
     fm(graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
 
 
 def restore_balance(graph: Graph, state: State, rng: np.random.Generator) -> None:
     """Bring the state within its limits; if there is no other way, by splitting blocks."""
-    if not _balance(graph, state, rng):
+    # A part of the graph may lack the room that other parts have.
+    if not balance(graph, state, rng) and not graph.fixed:
         force_balance(graph, state._replace(keep_connected=False))
 
 
-def lower_volume(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> None:
+def lower_volume(
+    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, style: Style
+) -> None:
     """Anneal `labels` in place for communication volume, which coarse graphs cannot measure."""
-    _anneal(graph, new_state(graph, labels, bounds, volume=True), rng, _VOLUME)
+    _anneal(graph, new_state(graph, labels, bounds, volume=True), rng, style.stretched(_VOLUME))
 
 
 def connect(
@@ -143,17 +203,14 @@ def connect(
     return labels
 
 
-def _anneal_level(
-    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, schedule: Schedule
-) -> None:
+def _anneal_level(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
     """Anneal; if that leaves a block far too heavy, force it down and anneal again.
 
     Springs cannot push weight into another component. The new piece that this takes must
     appear while the graph is still coarse enough to find it a good place.
     """
-    state = new_state(graph, labels, bounds)
     _anneal(graph, state, rng, schedule)
-    if graph.fixed or bounds.limits.shape[1] > 1:
+    if graph.fixed or state.limits.shape[1] > 1:
         return
     if (state.loads - state.limits).max() > _STUCK * state.loads.sum() / graph.size:
         force_balance(graph, state._replace(limits=state.limits + graph.weights.max()))
@@ -167,7 +224,8 @@ def _anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Sche
     anneal(graph, state, rng, schedule)
 
 
-def _balance(graph: Graph, state: State, rng: np.random.Generator) -> bool:
+def balance(graph: Graph, state: State, rng: np.random.Generator) -> bool:
+    """Try to meet the limits by moves between neighbouring blocks; tell whether that worked."""
     if not excess(state) or (state.limits.shape[1] == 1 and rebalance(graph, state)):
         return True
     anneal(graph, state, rng, _SQUEEZE)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Bytes, Int32s, Ints, Labels
+from geotool.base.arrays import Array, Bytes, Int32s, Ints, Labels, distinct
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.base.union_find import find_root
@@ -52,10 +52,10 @@ def find_strays(graph: Graph, labels: Labels, k: int, threads: int = 1) -> tuple
 
     A block's largest piece in each component stays, except where blocks and components would
     form a ring: weight can be shifted around a ring until one of its pieces is gone. So at most
-    k + components - 1 pieces stay. No block may be empty.
+    k + components - 1 pieces stay.
     """
     pieces, firsts = find_pieces(graph, labels, threads)
-    if len(firsts) <= k:
+    if len(firsts) == len(distinct(labels[firsts])):
         return np.zeros(graph.size, np.bool_), 0
     loads = block_loads(graph.weights, pieces, len(firsts))
     sizes = (loads / np.maximum(loads.sum(axis=0), 1)).sum(axis=1)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Labels
+from geotool.base.arrays import Floats, Labels
 from geotool.refine.graph import Graph, block_loads, edge_cut, overload, total_volume
-from geotool.refine.moves import Bounds
+from geotool.refine.moves import Bounds, loosened
 from geotool.refine.pieces import find_strays
 
 # A block may fall this many times as far below its target as it may rise above it. With no
@@ -41,9 +41,13 @@ class Problem:
     def k(self) -> int:
         return len(self.limits)
 
+    @property
+    def totals(self) -> Floats:
+        return self.graph.weights.sum(axis=0)
+
     @cached_property
     def targets(self) -> Floats:
-        fill = self.graph.weights.sum(axis=0) / np.maximum(self.limits.sum(axis=0), 1)
+        fill = self.totals / np.maximum(self.limits.sum(axis=0), 1)
         return self.limits * np.minimum(fill, 1)
 
     @cached_property
@@ -53,9 +57,20 @@ class Problem:
             floors = np.maximum(floors, self.targets - _FLOOR_DEPTH * (self.limits - self.targets))
         return Bounds(np.floor(floors), self.limits)
 
-    def strays(self, labels: Labels, threads: int = 1) -> tuple[Array, int]:
-        """Return which vertices lie in stray pieces, and the number of such pieces."""
-        return find_strays(self.graph, labels, self.k, threads)
+    @property
+    def grain(self) -> Floats:
+        """The weights of an average vertex."""
+        return self.totals / self.graph.size
+
+    def loosened(self) -> Bounds:
+        """Return bounds that a coarse graph can meet: each block has room for an average vertex."""
+        return loosened(self.bounds, self.totals, self.grain)
+
+    def stray_count(self, labels: Labels) -> int:
+        return find_strays(self.graph, labels, self.k)[1]
+
+    def loads(self, labels: Labels) -> Floats:
+        return block_loads(self.graph.weights, labels, self.k)
 
     def cost(self, labels: Labels) -> int:
         if self.volume:
@@ -63,10 +78,10 @@ class Problem:
         return edge_cut(self.graph, labels)
 
     def overload(self, labels: Labels) -> float:
-        return overload(block_loads(self.graph.weights, labels, self.k), self.limits)
+        return overload(self.loads(labels), self.limits)
 
     def judge(self, labels: Labels) -> Outcome:
-        return Outcome(labels, self.overload(labels), self.strays(labels)[1], self.cost(labels))
+        return Outcome(labels, self.overload(labels), self.stray_count(labels), self.cost(labels))
 
     def best(self, start: Outcome, *others: Outcome) -> Outcome:
         """Choose by balance, then by costing no more than `start`, then by `price`.

@@ -1,49 +1,44 @@
 """The search for good blocks: try each start, take the best, and make it keep every rule."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Labels
-from geotool.base.threads import each_on_a_thread, useful_threads
-from geotool.refine.band import refine_band
-from geotool.refine.coarsening import coarsen, overview, projected
-from geotool.refine.embedding import graph_coordinates
+from geotool.base.arrays import Labels
+from geotool.refine.bisection import recursive_bisection
+from geotool.refine.coarsening import coarsen
 from geotool.refine.graph import block_loads, edge_cut
 from geotool.refine.moves import new_state
 from geotool.refine.multilevel import (
+    Style,
     cautious_cycle,
+    coarsest_size,
+    combine,
     connect,
     cycle,
+    improve_level,
     lower_volume,
-    restore_balance,
     settle,
     uncoarsen,
 )
-from geotool.refine.ordering import is_scattered, sorted_by_block
-from geotool.refine.pieces import absorb, fill_empty_blocks
+from geotool.refine.pieces import absorb, find_strays
 from geotool.refine.problem import Outcome, Problem
 from geotool.refine.rebalancing import rebalance
-from geotool.refine.streams import spawned
-
-# Takes (c, 3) points, their (c, m) weights and the blocks' shares; returns labels from k-means.
-PartitionPoints = Callable[[Floats, Floats, Floats], Labels]
+from geotool.refine.workers import Workers, spawned
 
 UNCHANGED = "Refinement found no better blocks."
-_RESTARTED = "Refinement starts again, from k-means on the graph's embedding."
+JOINED = "Refinement joined stray pieces to their neighbours."
+_RESTARTED = "Refinement starts again, from a bisection of the graph that ignores the coordinates."
 
-# A much larger graph is searched in an overview of this size, and then in a band.
-_OVERVIEW_SIZE = 30_000
-_OVERVIEW_PER_BLOCK = 400
-_EMBEDDED_SIZE = 1500
-_EMBEDDED_PER_BLOCK = 50
-# With few blocks, luck does not average out, so the embedding is partitioned several times.
-_BLOCKS_TRIED = 16
-_MOST_TRIES = 4
+# With few blocks, luck does not average out, so a graph of this size is bisected several times.
+_TRIED_SIZE = 1000
+_BLOCKS_TRIED = 24
+_MOST_TRIES = 6
 # Stray pieces that add up to less than this share of a block leave no dent worth smoothing.
 _NEGLIGIBLE_STRAYS = 0.02
+_PROBES_PER_BLOCK = 32
 
 
 class Stage(NamedTuple):
@@ -58,141 +53,128 @@ class Search(NamedTuple):
     """How to search; see `refinement_steps`."""
 
     rng: np.random.Generator
-    partition_points: PartitionPoints | None
-    threads: int
+    workers: Workers
+    effort: float
     stay_close: bool
+
+
+class _Candidate(NamedTuple):
+    """What became of one start."""
+
+    outcome: Outcome
+    restart: Labels | None = None  # the start, unless it was the given one
 
 
 def refine_blocks(problem: Problem, start: Labels, search: Search) -> Iterator[Stage]:
     """Yield the stages of refinement; the last is the result."""
-    if search.stay_close:
-        yield from _touch_up(problem, start, search.rng)
-    elif problem.graph.size <= 3 * _overview_size(problem):
-        yield from _refine_whole(problem, start, search)
-    elif not is_scattered(problem.graph):
-        yield from _refine_large(problem, start, search)
-    else:
-        graph, start, numbers = sorted_by_block(problem.graph, start, problem.k, search.threads)
-        for stage in _refine_large(replace(problem, graph=graph), start, search):
-            yield stage._replace(labels=stage.labels.take(numbers))
-
-
-def _overview_size(problem: Problem) -> int:
-    return max(_OVERVIEW_SIZE, _OVERVIEW_PER_BLOCK * problem.k)
-
-
-def _touch_up(problem: Problem, start: Labels, rng: np.random.Generator) -> Iterator[Stage]:
-    """Refine with FM on the graph itself, which moves only vertices close to the boundaries."""
-    labels = start.copy()
-    settle(problem.graph, labels, problem.bounds, rng, volume=problem.volume, keep_connected=True)
-    yield from _finish(problem, problem.judge(start), problem.judge(labels), rng, retry=False)
-
-
-def _refine_whole(problem: Problem, start: Labels, search: Search) -> Iterator[Stage]:
-    restart, labels = _best_trial(problem, start, search)
+    graph, rng, before = problem.graph, search.rng, problem.judge(start)
+    if search.stay_close:  # FM on the graph itself moves only vertices close to the boundaries
+        labels = start.copy()
+        settle(graph, labels, problem.bounds, rng, volume=problem.volume, keep_connected=True)
+        yield from _finish(problem, before, problem.judge(labels), rng, retry=False)
+        return
+    found, restart = _best_candidate(Problem(graph, problem.limits), start, search)
     if restart is not None:
-        yield Stage(restart, _RESTARTED)
-    yield from _polish(problem, start, labels, search)
-
-
-def _refine_large(problem: Problem, start: Labels, search: Search) -> Iterator[Stage]:
-    rng, threads = search.rng, search.threads
-    view = overview(problem.graph, start, _overview_size(problem), rng, threads)
-    restart, coarse = _best_trial(
-        Problem(view.graph, problem.limits), view.labels, search, exact=False
-    )
-    if restart is not None:
-        yield Stage(restart.take(view.parents), _RESTARTED)
-    yield Stage(coarse.take(view.parents), "Refinement moved the boundaries on a coarse graph.")
-    labels = refine_band(problem.graph, view._replace(labels=coarse), problem.bounds, rng, threads)
-    yield from _polish(problem, start, labels, search)
-
-
-def _best_trial(
-    problem: Problem, start: Labels, search: Search, exact: bool = True
-) -> tuple[Labels | None, Labels]:
-    """Run a cycle from `start`, and one from the embedding or else from `start` again.
-
-    Several weights may need blocks in pieces, so then the other cycle leaves the strays alone.
-    Returns the embedding's start if it won, and the winner's result. Unless `exact`, finer
-    graphs follow, on which the limits are easier to meet.
-    """
-    graph, bounds = problem.graph, problem.bounds
-    streams, several = spawned(search.rng, 2), problem.limits.shape[1] > 1
-
-    def attempt(number: int) -> tuple[tuple[float, ...], Labels | None, Labels]:
-        rng, restart = streams[number], None
-        if number == 0 and search.partition_points is not None and not several:
-            restart, labels = _cycle_from_embedding(problem, search.partition_points, rng)
-        else:
-            labels = cycle(graph, start, bounds, rng, join=number == 1 or not several)
-        if exact or several:
-            settle(graph, labels, bounds, rng)
-        if several:
-            outcome = problem.judge(labels)
-            return (outcome.overload, *problem.price(outcome)), restart, labels
-        return (exact and problem.overload(labels), edge_cut(graph, labels)), restart, labels
-
-    trials = each_on_a_thread(attempt, 2, search.threads)
-    return min(trials, key=lambda trial: trial[0])[1:]
-
-
-def _cycle_from_embedding(
-    problem: Problem, partition_points: PartitionPoints, rng: np.random.Generator
-) -> tuple[Labels, Labels]:
-    """Run k-means on a coarse graph's embedding; return its labels before and after a cycle."""
-    graph, size = problem.graph, max(_EMBEDDED_SIZE, _EMBEDDED_PER_BLOCK * problem.k)
-    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), size, rng))
-    coarse = levels[-1].graph if levels else graph
-    sizes = np.maximum(problem.limits[:, 0], 1)
-    points = graph_coordinates(coarse, 3, coarse.size, rng)
-    tries = []
-    for _ in range(min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES)):
-        start = np.array(partition_points(points, coarse.weights, sizes / sizes.sum()), np.int32)
-        fill_empty_blocks(start, problem.k, rng)
-        tries.append((start, cycle(coarse, start, problem.bounds, rng)))
-        # k-means seeds along a curve through space, so turned points lead it to other blocks.
-        points = np.einsum("nd,de->ne", points, np.linalg.qr(rng.normal(size=(3, 3)))[0])
-    start, labels = min(tries, key=lambda pair: edge_cut(coarse, pair[1]))
-    restart = projected(start, [level.parents for level in levels])
-    return restart, uncoarsen(graph, levels, labels, problem.bounds, rng, join=True)
-
-
-def _polish(problem: Problem, start: Labels, labels: Labels, search: Search) -> Iterator[Stage]:
-    graph, bounds, rng = problem.graph, problem.bounds, search.rng
+        numbers = _numbers_like(problem, found.labels, start)
+        found = found._replace(labels=numbers.take(found.labels))
+        yield Stage(numbers.take(restart), _RESTARTED)
     if problem.volume:
-        yield Stage(labels.copy(), "Refinement moved the boundaries to lower the cut.")
-        lower_volume(graph, labels, bounds, rng)
-        settle(graph, labels, bounds, rng, volume=True)
-    strays = _tidy(problem, labels, search)
-    threads = useful_threads(graph.size, search.threads)
-    cost, before = each_on_a_thread(lambda i: problem.cost((labels, start)[i]), 2, threads)
-    found = Outcome(labels, problem.overload(labels), strays, cost)
-    if found.overload or strays or cost >= before:
-        yield from _finish(problem, problem.judge(start), found, rng)
-    else:
-        yield Stage(labels, _moved(problem), connected=True)
+        labels = found.labels.copy()
+        yield Stage(found.labels, "Refinement moved the boundaries to lower the cut.")
+        lower_volume(graph, labels, problem.bounds, rng, Style(search.effort))
+        settle(graph, labels, problem.bounds, rng, volume=True)
+        found = _tidied(problem, labels)
+    yield from _finish(problem, before, found, rng)
 
 
-def _tidy(problem: Problem, labels: Labels, search: Search) -> int:
-    """Join small strays and restore the balance, in place. Return the number of strays left."""
-    graph, bounds = problem.graph, problem.bounds
-    stray, count = problem.strays(labels, search.threads)
-    if np.count_nonzero(stray) <= _NEGLIGIBLE_STRAYS * graph.size / problem.k:
+def _best_candidate(problem: Problem, start: Labels, search: Search) -> _Candidate:
+    """Run a cycle from `start` and from fresh starts, and combine the best with the runners-up.
+
+    Effort goes in equal parts into more starts and into longer annealing. Several weights may
+    need blocks in pieces, so then all cycles begin at `start`, and half leave the strays alone.
+    """
+    graph, bounds, several = problem.graph, problem.bounds, problem.limits.shape[1] > 1
+    style, pairs = Style(math.sqrt(search.effort)), math.ceil(math.sqrt(search.effort) * 0.9)
+    streams = spawned(search.rng, 2 * pairs)
+
+    def finished(labels: Labels, rng: np.random.Generator) -> Outcome:
+        settle(graph, labels, bounds, rng, effort=search.effort)
+        return _tidied(problem, labels)
+
+    def attempt(number: int) -> _Candidate:
+        rng, restart = streams[number], None
+        if number == 0 or several:
+            join = not several or number % 2 == 1
+            labels = cycle(graph, start, bounds, rng, style._replace(join=join))
+        else:
+            restart, labels = _cycle_from_bisection(problem, rng, style)
+        return _Candidate(finished(labels, rng), restart)
+
+    def offspring(number: int) -> _Candidate:
+        rng, best, other = streams[number], ranked[0], partners[number]
+        joining = style._replace(join=not best.outcome.strays)
+        labels = combine(graph, best.outcome.labels, other.outcome.labels, bounds, rng, joining)
+        return best._replace(outcome=finished(labels, rng))
+
+    def rank(candidate: _Candidate) -> tuple[float, bool, float]:
+        return candidate.outcome.overload, *problem.price(candidate.outcome)
+
+    ranked = sorted(search.workers.each(attempt, 2 * pairs), key=rank)
+    others = ranked[1:]
+    for first in range(0, 2 * pairs - 2, 2):
+        partners = others[first : first + 2]
+        ranked = sorted([ranked[0], *search.workers.each(offspring, 2)], key=rank)
+    return ranked[0]
+
+
+def _cycle_from_bisection(
+    problem: Problem, rng: np.random.Generator, style: Style
+) -> tuple[Labels, Labels]:
+    """Bisect a coarse graph, several times; return the best labels before and after a cycle."""
+    graph, size = problem.graph, max(_TRIED_SIZE, coarsest_size(problem.k))
+    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), size, rng))
+    coarse = Problem(levels[-1].graph if levels else graph, problem.limits)
+    tries = min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES)
+    starts = (recursive_bisection(coarse, rng) for _ in range(tries))
+    start = min(starts, key=lambda labels: edge_cut(coarse.graph, labels))
+    labels = improve_level(coarse.graph, start, problem.bounds, rng, style, melt=True)
+    for level in reversed(levels):
+        start = start.take(level.parents)
+    return start, uncoarsen(graph, levels, labels, problem.bounds, rng, style)
+
+
+def _numbers_like(problem: Problem, labels: Labels, like: Labels) -> Labels:
+    """Return new numbers for equal blocks, by their overlap with `like`, whose centers they get."""
+    k = problem.k
+    if np.ptp(problem.limits, axis=0).any():
+        return np.arange(k, dtype=np.int32)
+    probes = slice(None, None, max(len(labels) // (_PROBES_PER_BLOCK * k), 1))
+    pairs = labels[probes].astype(np.int64) * k + like[probes]
+    pairs, overlaps = np.unique(pairs, return_counts=True)
+    numbers, free = [-1] * k, set(range(k))
+    for pair in pairs[np.argsort(-overlaps, kind="stable")].tolist():
+        block, number = divmod(pair, k)
+        if numbers[block] < 0 and number in free:
+            numbers[block] = number
+            free.remove(number)
+    table = np.array(numbers, np.int32)
+    table[table < 0] = sorted(free)
+    return table
+
+
+def _tidied(problem: Problem, labels: Labels) -> Outcome:
+    """Judge `labels`, after joining their strays if those are small and the balance allows it."""
+    graph = problem.graph
+    stray, count = find_strays(graph, labels, problem.k)
+    if 0 < np.count_nonzero(stray) <= _NEGLIGIBLE_STRAYS * graph.size / problem.k:
         tidied = labels.copy()
         absorb(graph, tidied, stray)
-        if problem.overload(tidied):
-            rebalance(graph, new_state(graph, tidied, bounds, keep_connected=True))
-        if not problem.overload(tidied):
-            labels[:] = tidied
-            return 0
-    if not problem.overload(labels):
-        return count
-    restore_balance(graph, new_state(graph, labels, bounds), search.rng)
-    return problem.strays(labels, search.threads)[1]
+        if rebalance(graph, new_state(graph, tidied, problem.bounds, keep_connected=True)):
+            labels, count = tidied, 0
+    return Outcome(labels, problem.overload(labels), count, problem.cost(labels))
 
 
-def _moved(problem: Problem) -> str:
+def moved_for(problem: Problem) -> str:
     return f"Refinement moved the boundaries to lower the {'volume' if problem.volume else 'cut'}."
 
 
@@ -201,14 +183,14 @@ def _finish(
 ) -> Iterator[Stage]:
     """Join the strays of `found`, fall back on cautious moves if need be, and yield the best."""
     graph, bounds, volume = problem.graph, problem.bounds, problem.volume
-    moved = _moved(problem)
+    moved = moved_for(problem)
     best = problem.best(start, found)
     if found.strays:
         joined = problem.judge(connect(graph, found.labels, bounds, rng, volume=volume))
         best = problem.best(start, best, joined)
         if best is joined:
             yield Stage(found.labels, moved)
-            moved = "Refinement joined stray pieces to their neighbours."
+            moved = JOINED
     if retry and (best is start or best.overload):
         others = [problem.judge(labels) for labels in _fallbacks(problem, start.labels, rng)]
         best = problem.best(start, best, *others)
@@ -218,7 +200,7 @@ def _finish(
 def _fallbacks(problem: Problem, start: Labels, rng: np.random.Generator) -> Iterator[Labels]:
     """Yield what cycles achieve that leave stray pieces alone, or that take no risk at all."""
     graph = problem.graph
-    loose = cycle(graph, start, problem.bounds, rng, join=False)
+    loose = cycle(graph, start, problem.bounds, rng, Style(join=False))
     settle(graph, loose, problem.bounds, rng, volume=problem.volume)
     yield loose
     reached = np.maximum(problem.limits, block_loads(graph.weights, start, problem.k))

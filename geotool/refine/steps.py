@@ -1,23 +1,45 @@
 """Refinement of a mesh's labels, as a few steps that a run can show."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Floats, Labels
-from geotool.mesh import Mesh
-from geotool.mesh.mesh import graph_for
-from geotool.refine.corners import Corners
-from geotool.refine.graph import from_matrix
-from geotool.refine.hierarchy import refine_levels
-from geotool.refine.moves import new_state
+from geotool.base.arrays import Floats, Ints, Labels, distinct
+from geotool.base.communicator import Communicator, on_any_rank
+from geotool.base.halo import References
+from geotool.base.sums import block_sums
+from geotool.curve.layout import Layout
+from geotool.options import Options
+from geotool.refine.distributed.balancing import balanced, overview_size, without_empty_blocks
+from geotool.refine.distributed.corners import on_corners
+from geotool.refine.distributed.levels import STRETCH, by_stretch, local_stretches
+from geotool.refine.distributed.pieces import pieces_of
+from geotool.refine.distributed.problem import SpreadProblem
+from geotool.refine.distributed.search import refine_large
+from geotool.refine.distributed.shard import gathered, shard_of
+from geotool.refine.hierarchy import group_span, refine_levels
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Problem
-from geotool.refine.rebalancing import force_balance
-from geotool.refine.search import UNCHANGED, PartitionPoints, Search, Stage
+from geotool.refine.search import UNCHANGED, Search, Stage
+from geotool.refine.workers import Workers
+
+# A graph of up to this many overviews is searched whole.
+_WHOLE = 3.5
+_START = 1  # the column of the tags that holds the start
+
+
+class Task(NamedTuple):
+    """What to refine. Arrays are this rank's, in the caller's order."""
+
+    rows: sparse.csr_array  # with global column numbers
+    anchors: Ints | None  # global numbers too
+    layout: Layout
+    weights: Floats  # (count, m) whole numbers, so that their sums are exact
+    limits: Floats  # (k, m)
+    hierarchy: tuple[int, ...]
+    stay_close: bool = False  # move only points close to the boundaries, since each has to migrate
 
 
 class RefineStep(NamedTuple):
@@ -29,120 +51,101 @@ class RefineStep(NamedTuple):
 
 
 def refinement_steps(
-    mesh: Mesh,
-    labels: Labels,
-    *,
-    weights: Floats,
-    limits: Floats,
-    objective: str,
-    seed: int,
-    hierarchy: tuple[int, ...],
-    partition_points: PartitionPoints | None,
-    threads: int,
-    stay_close: bool = False,
+    task: Task, labels: Labels, options: Options, comm: Communicator, threads: int
 ) -> Iterator[RefineStep]:
-    """Improve `labels` on the mesh's graph. Only the last step is sure to be balanced.
-
-    Parameters
-    ----------
-    mesh : Mesh
-    labels : ndarray of shape (n,)
-        The start, which is left untouched.
-    weights : ndarray of shape (n, m)
-        Whole numbers, so that their sums are exact.
-    limits : ndarray of shape (k, m)
-    objective : {"cut", "volume"}
-    seed : int
-    hierarchy : tuple of int
-        ``(k,)``, or the counts on each level of the machine.
-    partition_points : callable or None
-        ``partition_points(points, weights, shares)`` runs k-means on the embedding of a coarse
-        graph, to give a second start.
-    threads : int
-        The result does not depend on it.
-    stay_close : bool
-        Move only points close to the boundaries, for when each moved point has to migrate.
-    """
-    matrix = graph_for("refinement", mesh, len(mesh))
-    volume = objective == "volume"
-    graph = from_matrix(matrix, weights, edge_weights=not volume)
-    whole = problem = Problem(graph, np.floor(np.ascontiguousarray(limits, np.float64)), volume)
-    search = Search(np.random.default_rng(seed), partition_points, threads, stay_close)
+    """Improve `labels`, on all ranks together. Only the last step is sure to be balanced."""
+    volume, limits = options.refine == "volume", np.floor(np.array(task.limits, np.float64))
+    rng = np.random.default_rng(options.seed)
+    search = Search(rng, Workers(comm, threads), options.effort, task.stay_close)
     given = np.asarray(labels, np.int32)
-    corners = Corners.of(mesh, at_least=whole.k)
+    shard = shard_of(task.rows, task.weights, comm, threads, weighted=not volume)
+    tags = np.column_stack([local_stretches(shard, task.layout), given])
+    is_rounded = on_any_rank(shard.graph.costs.max(initial=1) > 1, comm)
+    corners = on_corners(shard, task.anchors, tags, at_least=len(limits))
+    # If the search sees something simpler than the true problem, its result needs another look.
+    is_simplified = corners is not None or len(task.hierarchy) > 1 or is_rounded
+    whole = SpreadProblem.on(shard, limits, volume) if is_simplified else None
+    parents: list[References] = []
     if corners is not None:
-        problem = replace(whole, graph=corners.graph(graph))
-    start = given.copy() if corners is None else given[corners.members]
-    fill_empty_blocks(start, whole.k, search.rng)
+        shard, tags, parents = corners.shard, corners.tags, [corners.parents]
+    if is_large := shard.halo.total > _WHOLE * overview_size(len(limits)):
+        shard, tags, sorting = by_stretch(shard, tags)
+        parents.append(sorting)
+    problem = SpreadProblem.on(shard, limits, volume)
+    if is_large:
+        start = without_empty_blocks(problem, tags[:, _START].copy())
+        stages = refine_large(problem, start, tags[:, STRETCH], task.hierarchy, search)
+    else:
+        stages = _refine_whole(problem, tags[:, _START].copy(), task.hierarchy, search)
 
-    stages = refine_levels(problem, start, hierarchy, search)
+    def on_points(labels: Labels) -> Labels:
+        for step in reversed(parents):
+            labels = step.fetch(labels)
+        return labels.copy()
+
     last = next(stages)
     for stage in stages:
-        yield RefineStep(_on_all_points(last.labels, corners), last.description, "")
+        yield RefineStep(on_points(last.labels), last.description, "")
         last = stage
-    result = _on_all_points(last.labels, corners)
-    # The search saw something simpler than the true problem, so its result needs another look.
-    if corners is not None or len(hierarchy) > 1 or graph.costs.max(initial=1) > 1:
-        checked = _forced_into_balance(whole, result)
-        if _is_worse(whole, matrix, checked, given, hierarchy):
-            last = Stage(given, UNCHANGED)
-            checked = given.copy()
-        if checked is not result:
-            result, last = checked, last._replace(connected=False)
-    note = "" if last.connected else _note(problem, result, corners)
-    yield RefineStep(result, last.description, note)
+    found = result = on_points(last.labels)
+    description, notes = last.description, []
+    if whole is not None:
+        result = balanced(whole, found, whole.bounds, rng, force=True)
+        if _is_worse(whole, task, result, given):
+            result, description = given.copy(), UNCHANGED
+        if corners is not None:
+            notes.append(_parted_note(task, result, whole))
+    if whole is not None and result is not found:
+        notes.append(_stray_note(whole, result))
+    elif not last.connected:
+        notes.append(_stray_note(problem, last.labels))
+    yield RefineStep(result, description, "; ".join(filter(None, notes)))
 
 
-def _on_all_points(labels: Labels, corners: Corners | None) -> Labels:
-    return labels.copy() if corners is None else labels[corners.leaders]
+def _refine_whole(
+    problem: SpreadProblem, start: Labels, hierarchy: tuple[int, ...], search: Search
+) -> Iterator[Stage]:
+    halo = problem.shard.halo
+    start = halo.comm.gather_rows(start)
+    fill_empty_blocks(start, problem.k, search.rng)
+    whole = Problem(gathered(problem.shard), problem.limits, problem.volume)
+    for stage in refine_levels(whole, start, hierarchy, search):
+        yield stage._replace(labels=stage.labels[halo.first :][: halo.count])
 
 
-def _forced_into_balance(whole: Problem, labels: Labels) -> Labels:
-    """Part mid-side nodes from their corners, or vertices from their group, if balance needs it."""
-    before = whole.overload(labels)
-    if not before:
-        return labels
-    forced = labels.copy()
-    force_balance(whole.graph, new_state(whole.graph, forced, whole.bounds))
-    return forced if whole.overload(forced) < before else labels
-
-
-def _is_worse(
-    whole: Problem,
-    matrix: sparse.csr_array,
-    result: Labels,
-    given: Labels,
-    hierarchy: tuple[int, ...],
-) -> bool:
+def _is_worse(whole: SpreadProblem, task: Task, result: Labels, given: Labels) -> bool:
     """Compare with the start by the true edge weights, which the search saw only rounded."""
-    if whole.overload(given) or np.bincount(given, minlength=whole.k).min() == 0:
+    if whole.overload(given) or not whole.counts(given).all():
         return False
     if whole.overload(result):
         return True
-    span = whole.k // next((count for count in hierarchy if count > 1), 1)
-    if span > 1 and _true_cut(matrix, result // span) > _true_cut(matrix, given // span):
+
+    def true_cut(labels: Labels) -> float:
+        graph, halo, _ = whole.shard
+        far = halo.with_ghosts(labels).take(graph.neighbours)
+        crossing = task.rows.data[np.repeat(labels, np.diff(task.rows.indptr)) != far]
+        return block_sums(crossing, np.zeros(len(crossing), np.int32), 1, halo.comm)[0]
+
+    span = group_span(task.hierarchy)
+    if span > 1 and true_cut(result // span) > true_cut(given // span):
         return True
-    if whole.volume or whole.graph.costs.max(initial=1) == 1:
-        return whole.cost(result) > whole.cost(given)
-    return _true_cut(matrix, result) > _true_cut(matrix, given)
+    measure = whole.cost if whole.volume else true_cut
+    return measure(result) > measure(given)
 
 
-def _true_cut(matrix: sparse.csr_array, labels: Labels) -> float:
-    crossing = np.repeat(labels, np.diff(matrix.indptr)) != labels[matrix.indices]
-    return float(matrix.data[crossing].sum()) / 2
+def _parted_note(task: Task, labels: Labels, whole: SpreadProblem) -> str:
+    graph, halo, _ = whole.shard
+    anchors = halo.numbers()[: graph.size] if task.anchors is None else task.anchors
+    parted = labels != References.to(anchors, halo.starts, halo.comm).fetch(labels)
+    parted &= np.diff(graph.starts) == 0
+    count = halo.comm.sum(np.array([np.count_nonzero(parted)], np.int64))[0]
+    return f"to keep the balance, {count:,} mid-side nodes left their corner's block" * bool(count)
 
 
-def _note(problem: Problem, labels: Labels, corners: Corners | None) -> str:
-    notes = []
-    if corners is not None:
-        every, labels = labels, labels[corners.members]
-        if parted := np.count_nonzero(every != labels[corners.leaders]):
-            notes.append(
-                f"to keep the balance, {parted:,} mid-side nodes left their corner's block"
-            )
-    if blocks := len(np.unique(labels[problem.strays(labels)[0]])):
-        notes.append(
-            f"{blocks} of {problem.k} blocks {'is' if blocks == 1 else 'are'} not connected: "
-            "joining the pieces would have broken the balance or cost too much cut"
-        )
-    return "; ".join(notes)
+def _stray_note(problem: SpreadProblem, labels: Labels) -> str:
+    pieces = pieces_of(problem.shard, labels, problem.k)
+    blocks = len(distinct(pieces.blocks[pieces.stray]))
+    return (
+        f"{blocks} of {problem.k} blocks {'is' if blocks == 1 else 'are'} not connected: "
+        "joining the pieces would have broken the balance or cost too much cut"
+    ) * bool(blocks)

@@ -10,7 +10,6 @@ from refine.refine_cases import count_pieces, cut, graphs, grid, linked, volume
 
 import geotool
 from geotool import BalanceWarning, InputError, Mesh, examples, improve
-from geotool.refine import search
 
 OBJECTIVES = st.sampled_from(["cut", "volume"])
 EPSILONS = st.sampled_from([0.0, 0.03, 0.2, 5.0])
@@ -111,23 +110,6 @@ def test_threads_agree_and_inputs_stay_untouched(case, k, objective):
     one, three = (quietly(mesh, labels, k=k, objective=objective, threads=t) for t in (1, 3))
     assert np.array_equal(one.labels, three.labels)
     assert all(map(np.array_equal, given, copies))
-
-
-@given(graphs(), st.sampled_from([2, 9, 70]), STARTS, EPSILONS, OBJECTIVES, st.booleans())
-def test_the_way_for_large_graphs_keeps_the_same_promises(case, k, start, epsilon, objective, sort):
-    graph, rng = case
-    n = graph.shape[0]
-    k = min(k, n)
-    labels, measure = any_labels(rng, n, k, start), cut if objective == "cut" else volume
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_OVERVIEW_SIZE", 1)
-        patch.setattr(search, "_OVERVIEW_PER_BLOCK", 2)
-        patch.setattr(search, "is_scattered", lambda graph: sort)
-        part = improve(graph, labels, k=k, epsilon=epsilon, objective=objective)
-    sizes = np.bincount(part.labels, minlength=k)
-    assert 0 < sizes.min() <= sizes.max() <= (1 + epsilon) * np.ceil(n / k)
-    if start == "stripes":
-        assert measure(graph, part.labels) <= measure(graph, labels) * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("start", ["random", "stripes", "one block"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from refine.refine_cases import count_pieces, cut, graphs, grid, volume
+from refine.refine_cases import count_pieces, cut, graphs, grid, quadratic_triangles, volume
 from scipy import sparse
 
 import geotool
@@ -72,15 +72,6 @@ def test_a_graph_without_coordinates_is_partitioned():
     assert cut(graph, partition(graph, 9, refine=True).labels) <= 1.1 * 4 * 60
 
 
-def quadratic_triangles(n):
-    linear = examples.delaunay(n)
-    corners = linear.cells.nodes.reshape(-1, 3)
-    sides = np.sort(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2), axis=2)
-    edges, middles = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
-    points = np.concatenate([linear.points, linear.points[edges].mean(axis=1)])
-    return Mesh(points, cells={"triangle6": np.hstack([corners, n + middles.reshape(-1, 3)])})
-
-
 def test_mid_side_nodes_follow_their_corners():
     mesh = quadratic_triangles(2000)
     part = partition(mesh, 8, refine=True)
@@ -131,7 +122,7 @@ def test_repartitioning_with_refinement_moves_few_points():
 
 @pytest.fixture(scope="module")
 def large_mesh():
-    """Random points in random order, and enough of them to be refined in a band."""
+    """Random points in random order, and enough of them to be refined in sectors."""
     return examples.delaunay(120_000)
 
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import Delaunay
 
-from geotool import Mesh
+from geotool import Mesh, examples
 
 
 def linked(first, second, n, weights=None):
@@ -21,6 +21,15 @@ def grid(width, height):
     second = np.concatenate([index[:, 1:].ravel(), index[1:].ravel()])
     points = np.column_stack(np.divmod(index.ravel(), width)[::-1]).astype(float)
     return Mesh(points, linked(first, second, index.size))
+
+
+def quadratic_triangles(n):
+    linear = examples.delaunay(n)
+    corners = linear.cells.nodes.reshape(-1, 3)
+    sides = np.sort(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2), axis=2)
+    edges, middles = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
+    points = np.concatenate([linear.points, linear.points[edges].mean(axis=1)])
+    return Mesh(points, cells={"triangle6": np.hstack([corners, n + middles.reshape(-1, 3)])})
 
 
 def _shape(kind, n, rng):

@@ -2,25 +2,33 @@
 
 import numba
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from refine.refine_cases import count_pieces, cut, graphs, grid, volume
+from refine.refine_cases import count_pieces, cut, graphs, grid, linked, volume
+from scipy import sparse
+from scipy.sparse import csgraph
 
+from geotool.base.communicator import Alone
 from geotool.refine.annealing import Schedule, anneal
+from geotool.refine.bisection import recursive_bisection
 from geotool.refine.coarsening import coarsen
+from geotool.refine.distributed.shard import shard_of
 from geotool.refine.fm import fm
-from geotool.refine.graph import block_loads, edge_cut, from_matrix, total_volume
-from geotool.refine.moves import new_state, volume_gain
-from geotool.refine.ordering import is_scattered, sorted_by_block
+from geotool.refine.graph import block_loads, edge_cut, total_volume
+from geotool.refine.min_cuts import cut_between_pairs
+from geotool.refine.moves import Bounds, new_state, volume_gain
 from geotool.refine.pieces import find_pieces, join_strays
 from geotool.refine.problem import Problem
+
+
+def graph_of(matrix, weights):
+    return shard_of(matrix, weights, Alone(), 1, weighted=True).graph
 
 
 def labelled(case, k):
     matrix, rng = case
     n = matrix.shape[0]
-    graph = from_matrix(matrix, rng.integers(0, 4, (n, 2)).astype(float))
+    graph = graph_of(matrix, rng.integers(0, 4, (n, 2)).astype(float))
     whole = matrix.copy()
     whole.data = graph.costs.astype(float)
     return graph, whole, rng.permutation(np.arange(n) % min(k, n)).astype(np.int32), rng
@@ -52,7 +60,7 @@ def test_coarsening_keeps_cut_loads_and_pieces(case, k):
 
 
 def test_a_grid_coarsens_to_the_size_asked_for():
-    graph = from_matrix(grid(64, 64).graph, np.ones((4096, 1)))
+    graph = graph_of(grid(64, 64).graph, np.ones((4096, 1)))
     *_, last = coarsen(graph, np.zeros(4096, np.int32), 100, np.random.default_rng(0))
     assert 70 <= last.graph.size <= 140
 
@@ -107,18 +115,50 @@ def test_joining_strays_leaves_few_pieces_and_no_empty_block(case, k):
     assert len(set(labels)) == k
 
 
-@given(graphs(), st.integers(1, 6))
-def test_sorting_by_block_only_renames_vertices(case, k):
-    graph, matrix, labels, rng = labelled(case, k)
-    renamed, in_order, numbers = sorted_by_block(graph, labels, k, threads=1)
-    assert np.array_equal(in_order[numbers], labels)
-    assert np.array_equal(renamed.weights[numbers], graph.weights)
-    others = rng.integers(3, size=graph.size, dtype=np.int32)
-    assert edge_cut(renamed, others) == cut(matrix, others[numbers])
+@given(graphs(), st.integers(2, 6), st.sampled_from([1, 1000]))
+def test_minimum_cuts_gain_what_they_report_within_the_limits(case, k, effort):
+    graph, matrix, labels, _ = labelled(case, k)
+    graph = graph._replace(weights=graph.weights[:, :1].copy())
+    bounds, before, blocks = roomy_bounds(graph, labels), cut(matrix, labels), set(labels)
+    gain = cut_between_pairs(graph, new_state(graph, labels, bounds), effort)
+    assert before - cut(matrix, labels) == gain >= 0
+    assert (block_loads(graph.weights, labels, len(bounds.limits)) <= bounds.limits).all()
+    assert set(labels) == blocks
 
 
-@pytest.mark.parametrize("shuffled", [False, True])
-def test_a_shuffled_numbering_is_noticed(shuffled):
-    matrix = grid(400, 400).graph
-    order = np.random.default_rng(0).permutation(160_000) if shuffled else np.arange(160_000)
-    assert is_scattered(from_matrix(matrix[order][:, order], np.ones((160_000, 1)))) == shuffled
+@given(st.integers(0, 2**32))
+def test_a_minimum_cut_is_as_low_as_the_maximum_flow(seed):
+    edges, rng = sparse.triu(grid(14, 20).graph).tocoo(), np.random.default_rng(seed)
+    # Only edges among the middle columns are cheap, and the first region holds all of those.
+    columns = np.array([edges.row, edges.col]) % 14
+    is_cheap = ((columns >= 3) & (columns <= 10)).all(axis=0)
+    costs = np.where(is_cheap, rng.integers(1, 20, edges.nnz), 1000)
+    matrix = linked(edges.row, edges.col, 280, costs)
+    graph, labels = graph_of(matrix, np.ones((280, 1))), (np.arange(280) % 14 // 7).astype(np.int32)
+    bounds = Bounds(np.zeros((2, 1)), np.full((2, 1), 280.0))
+    cut_between_pairs(graph, new_state(graph, labels, bounds), 1000)
+    parts = (part.astype(np.int32) for part in (matrix.data, matrix.indices, matrix.indptr))
+    capacities = sparse.csr_array(tuple(parts))
+    assert cut(matrix, labels) == csgraph.maximum_flow(capacities, 140, 153).flow_value
+
+
+def test_minimum_cuts_straighten_a_slanted_boundary():
+    mesh = grid(100, 100)
+    graph = graph_of(mesh.graph, np.ones((10_000, 1)))
+    labels = (mesh.points @ [1, 0.1] > 54.5).astype(np.int32)
+    bounds = Problem(graph, np.full((2, 1), 5150.0)).bounds
+    cut_between_pairs(graph, new_state(graph, labels, bounds), 1)
+    assert cut(mesh.graph, labels) == 100
+
+
+@given(graphs(), st.integers(2, 40))
+def test_bisection_fills_every_block_about_evenly(case, k):
+    matrix, rng = case
+    n = matrix.shape[0]
+    k = min(k, n)
+    limits = np.full((k, 1), np.ceil(n / k))
+    sizes = np.bincount(
+        recursive_bisection(Problem(graph_of(matrix, np.ones((n, 1))), limits), rng)
+    )
+    assert len(sizes) == k
+    assert 0 < sizes.min() <= sizes.max() <= limits.max() + 1

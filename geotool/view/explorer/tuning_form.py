@@ -11,6 +11,7 @@ from geotool.view.explorer.timeline import RESTARTING, Timeline
 # A plain name for each option, by group. Those of no group stay in sight below the picture.
 GROUPS = {
     "": {"k": "k", "epsilon": "epsilon", "refine": "refine"},
+    "Refinement": {"effort": "Effort"},
     "Repartitioning": {"inertia": "Reluctance to migrate"},
     "Balancing": {
         "influence_cap": "Largest change of influence",

@@ -1,0 +1,1 @@
+"""Refinement of a graph whose rows stay spread over the ranks."""

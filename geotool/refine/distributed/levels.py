@@ -1,0 +1,182 @@
+"""Coarsens a graph where it lies.
+
+Vertices are paired within stretches, which are runs of vertices that one rank holds whole. The
+stretches follow from the number of vertices alone, so the ranks play no part in the result.
+"""
+
+import numpy as np
+
+from geotool.base.arrays import Floats, Int32s, Ints, Labels, TwoD, index_type
+from geotool.base.communicator import on_any_rank
+from geotool.base.halo import References
+from geotool.base.jit import lean_kernel
+from geotool.base.threads import each_on_a_thread
+from geotool.curve.layout import Layout
+from geotool.refine.coarsening import SIZE_TOLERANCE, match, may_merge, weight_cap
+from geotool.refine.distributed.shard import Moved, Shard, merged, moved, positions_by
+from geotool.refine.graph import Graph, cost_of_cut_arcs, signed
+
+# The columns of the tags that each vertex carries. Only vertices of one group are merged.
+STRETCH, GROUP, LABEL = range(3)
+
+_LONGEST_STRETCH = 131_072
+_LEAST_STRETCHES = 16
+_MOST_LEAVING = 0.1
+# Once stretches have shrunk by this factor, that many are joined.
+_JOINED = 8
+_HANDSHAKES = 4
+# While fewer vertices than this share have a mate, pairs are sought across the stretches,
+_WELL_MATCHED = 0.6
+# and below this share even among vertices that are not neighbours.
+_HARDLY_MATCHED = 0.25
+_STALLED = 0.97
+
+
+def stretches_of(places: Ints, n: int, least: int = _LEAST_STRETCHES) -> Labels:
+    """Return the stretch of each place in a row of `n` vertices, which has at `least` so many."""
+    count = max(1 << ((n - 1) // _LONGEST_STRETCH).bit_length(), least)
+    return (((places + 1) * count - 1) // n).astype(np.int32)
+
+
+def local_stretches(shard: Shard, layout: Layout) -> Labels:
+    """Return stretches that few edges leave: of the numbering if it allows, else of the curve.
+
+    The numbering is preferred, since matching in its order keeps a structured grid structured.
+    """
+    graph, halo, _ = shard
+    stretches = stretches_of(halo.numbers(), halo.total)
+    costs = np.array([cost_of_cut_arcs(graph, stretches), graph.costs.sum(dtype=np.int64)])
+    leaving, total = halo.comm.sum(costs)
+    if leaving <= _MOST_LEAVING * total:
+        return stretches[: graph.size]
+    on_curve = stretches_of(np.arange(layout.first, layout.first + layout.count), halo.total)
+    return layout.to_input(on_curve, min(halo.total, 2**31 - 1))
+
+
+def by_stretch(shard: Shard, tags: Int32s) -> Moved:
+    """Sort the vertices by their stretch, and give each rank about equally many."""
+    comm, stretches = shard.comm, tags[:, STRETCH]
+    order, positions, begins = positions_by(stretches, _stretch_count(shard, tags), comm)
+    numbers = np.empty(len(order), index_type(begins[-1]))
+    numbers[order] = positions
+    del order, positions
+    even = np.arange(comm.size + 1) * begins[-1] / comm.size
+    starts = begins[np.searchsorted((begins[:-1] + begins[1:]) / 2, even)]
+    starts[-1] = begins[-1]
+    return moved(shard, numbers, starts, tags)
+
+
+def _stretch_count(shard: Shard, tags: Int32s) -> int:
+    return int(shard.comm.max(np.array([tags[:, STRETCH].max(initial=0)], np.int64))[0]) + 1
+
+
+def levels_of(shard: Shard, tags: Int32s, size: int, rng: np.random.Generator) -> list[Moved]:
+    """Return `shard`, which is sorted by stretch, and coarser ones down to `size` vertices."""
+    levels = [Moved(shard, tags, References(np.empty(0, np.int32), shard.halo))]
+    heaviest = weight_cap(shard.comm.sum(shard.graph.weights.sum(axis=0)), size)
+    when_joined = shard.halo.total
+    while (count := shard.halo.total) > SIZE_TOLERANCE * size:
+        leaders = _leaders(shard, tags, heaviest, int(rng.integers(2**30)))
+        level = merged(shard, References(leaders, shard.halo), tags)
+        if level.shard.halo.total > _STALLED * count:
+            break
+        if level.shard.halo.total * _JOINED <= SIZE_TOLERANCE * when_joined:
+            level.tags[:, STRETCH] //= _JOINED
+            level, when_joined = _dealt_again(level), level.shard.halo.total
+        shard, tags = level.shard, level.tags
+        levels[-1] = levels[-1]._replace(tags=tags[:0].copy())
+        levels.append(level)
+    return levels
+
+
+def _dealt_again(level: Moved) -> Moved:
+    """Keep each stretch on one rank. The vertices keep their numbers."""
+    shard, comm = level.shard, level.shard.comm
+    if comm.size == 1:
+        return level
+    dealt = by_stretch(shard, level.tags)
+    numbers = level.parents.halo.numbers().take(level.parents.places)
+    return dealt._replace(parents=References.to(numbers, dealt.shard.halo.starts, comm))
+
+
+def _leaders(shard: Shard, tags: Int32s, heaviest: Floats, salt: int) -> Int32s:
+    """Pair the vertices; return for each the leader of its pair, which may be a ghost."""
+    graph, halo, threads = shard
+    groups, leaders = tags[:, GROUP].copy(), np.full(graph.size, -1, np.int32)
+    begins = [0, *np.flatnonzero(tags[1:, STRETCH] != tags[:-1, STRETCH]) + 1, graph.size]
+
+    def match_stretch(turn: int) -> None:
+        match(graph, groups, heaviest, begins[turn], begins[turn + 1], 0, leaders)
+
+    def paired_share() -> float:
+        return halo.comm.sum(np.array([np.count_nonzero(leaders >= 0)], np.int64))[0] / halo.total
+
+    each_on_a_thread(match_stretch, len(begins) - 1, threads)
+    if paired_share() < _WELL_MATCHED:
+        _shake_hands(shard, groups, heaviest, salt, leaders)
+        if paired_share() < _HARDLY_MATCHED:
+            _pair_leftovers(shard, tags, heaviest, leaders)
+    single = np.flatnonzero(leaders < 0)
+    leaders[single] = single
+    return leaders
+
+
+def _shake_hands(
+    shard: Shard, groups: Labels, heaviest: Floats, salt: int, leaders: Int32s
+) -> None:
+    """Pair the free vertices that prefer each other, wherever they lie."""
+    graph, halo = shard.graph, shard.halo
+    numbers, groups = halo.numbers(), halo.with_ghosts(groups)
+    weights, wishes = halo.with_ghosts(graph.weights), np.empty_like(leaders)
+    for _ in range(_HANDSHAKES):
+        free_groups = np.where(halo.with_ghosts(leaders < 0), groups, np.int32(-1))
+        _wish(graph, weights, free_groups, numbers, heaviest, salt, wishes)
+        wished = halo.with_ghosts(np.where(wishes < 0, -1, numbers[wishes]))
+        paired = np.flatnonzero((wishes >= 0) & (wished[wishes] == numbers[: graph.size]))
+        own, other = numbers[paired], wished[paired]
+        # If the lower one always led, the pairs would pile up on the first ranks.
+        leaders[paired] = np.where((own < other) == (own + other) % 2, paired, wishes[paired])
+        if not on_any_rank(paired.size, shard.comm):
+            break
+
+
+@lean_kernel
+def _wish(
+    graph: Graph,
+    weights: TwoD[Floats],
+    groups: Labels,
+    numbers: Ints,
+    heaviest: Floats,
+    salt: int,
+    wishes: Int32s,
+) -> None:
+    """Find each vertex's best edge, by a rating that is the same from both of its ends."""
+    padding = 0.02 * heaviest[0] + 1e-9
+    for vertex in range(len(wishes)):
+        wishes[vertex], best = -1, 0.0
+        if groups[vertex] < 0:
+            continue
+        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            other = signed(graph.neighbours[arc])
+            if groups[other] == groups[vertex] and may_merge(weights, vertex, other, heaviest):
+                mixed = (numbers[vertex] + salt) * (numbers[other] + salt) * 0x2545F4914F6CDD1D
+                noise = 1 + ((mixed >> 40) & 0xFFFFF) / 2**24
+                rating = (
+                    noise * graph.costs[arc] / (weights[vertex, 0] + weights[other, 0] + padding)
+                )
+                if rating > best:
+                    wishes[vertex], best = other, rating
+
+
+def _pair_leftovers(shard: Shard, tags: Int32s, heaviest: Floats, leaders: Int32s) -> None:
+    """Pair the leaves of a star, and vertices without edges, which would end the coarsening."""
+    graph = shard.graph
+    free = np.flatnonzero((leaders < 0) & (graph.weights <= heaviest / 2).all(axis=1))
+    hubs, linked = np.full(len(free), -1), graph.starts[free + 1] > graph.starts[free]
+    hubs[linked] = shard.halo.numbers()[graph.neighbours[graph.starts[free[linked]]]]
+    free = free[np.lexsort((hubs, tags[free, GROUP], tags[free, STRETCH]))]
+    kinds = tags[free][:, [STRETCH, GROUP]]
+    turns = np.arange(len(free))
+    is_first = np.diff(kinds, axis=0, prepend=-1).any(axis=1)
+    seconds = np.flatnonzero((turns - np.maximum.accumulate(turns * is_first)) % 2)
+    leaders[free[seconds]] = leaders[free[seconds - 1]] = free[seconds - 1]

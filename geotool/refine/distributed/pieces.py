@@ -1,0 +1,69 @@
+"""The connected pieces of blocks that may span many ranks, as a small graph that each rank has."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.base.arrays import Array, Flags, Ints, Labels, distinct, offsets_of
+from geotool.base.communicator import on_any_rank, summed_by_key
+from geotool.base.halo import Halo
+from geotool.refine.distributed.shard import Shard
+from geotool.refine.graph import Graph, between, block_loads
+from geotool.refine.pieces import absorb, find_pieces, find_strays
+
+
+class Pieces(NamedTuple):
+    """The pieces that touch another; a whole component cannot be a stray."""
+
+    graph: Graph  # each piece lists first the neighbour that it is tied to most
+    blocks: Labels
+    stray: Flags
+    of_vertices: Array  # for this rank's; -1 in a whole component
+
+    def joined(self, labels: Labels, loose: Flags) -> Labels:
+        """Return `labels` with each `loose` piece in the block of a neighbour."""
+        blocks = self.blocks.copy()
+        absorb(self.graph, blocks, loose)
+        return np.where(self.of_vertices < 0, labels, blocks.take(self.of_vertices))
+
+
+def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
+    """Find the pieces from their fragments, which are connected within one rank."""
+    (graph, halo, threads), comm = shard, shard.comm
+    fragments, firsts = find_pieces(graph, labels, threads)
+    outline = between(graph, np.r_[fragments, np.full(len(halo.ghosts), -1, np.int32)])
+    rim = np.flatnonzero(outline.starts[1:] > outline.starts[:-1])
+    tails = np.repeat(fragments[rim], outline.starts[rim + 1] - outline.starts[rim])
+    heads = outline.neighbours.astype(np.int64)
+    inner = labels[firsts[tails]] == halo.with_ghosts(labels)[heads]
+    names = halo.first + firsts.astype(np.int64)
+    _spread_lowest(names, fragments, tails[inner], heads[inner] - graph.size, halo)
+
+    tails, heads = tails[~inner], heads[~inner]
+    touching = distinct(comm.gather_rows(distinct(names[tails])))
+    count = len(touching)
+    places = np.where(np.isin(names, touching), np.searchsorted(touching, names), -1)
+    of_vertices = places.astype(np.int32).take(fragments)
+    keys = places[tails] * count + halo.with_ghosts(of_vertices)[heads]
+    edges, (costs,) = summed_by_key(keys, outline.costs[None, ~inner].astype(float), comm)
+    tails, heads = np.divmod(edges, max(count, 1))
+    own_blocks = np.zeros(count + 1, np.int64)
+    own_blocks[places] = labels[firsts]
+    whole = Graph(
+        offsets_of(np.bincount(tails, minlength=count)).astype(np.uint32),
+        heads[np.lexsort((-costs, tails))].astype(np.uint32),
+        np.ones(len(heads), np.int32),
+        comm.sum(block_loads(graph.weights, of_vertices, count + 1))[:-1],
+    )
+    blocks = comm.max(own_blocks)[:-1].astype(np.int32)
+    return Pieces(whole, blocks, find_strays(whole, blocks, k)[0], of_vertices)
+
+
+def _spread_lowest(names: Ints, fragments: Labels, tails: Array, ghosts: Ints, halo: Halo) -> None:
+    """Give all fragments of a piece the lowest of their `names`, along their edges to `ghosts`."""
+    while halo.comm.size > 1:
+        heard = halo.of_ghosts(names.take(fragments))[ghosts]
+        is_news = heard < names[tails]
+        if not on_any_rank(is_news.any(), halo.comm):
+            return
+        np.minimum.at(names, tails[is_news], heard[is_news])

@@ -1,0 +1,48 @@
+"""A problem whose graph is spread over the ranks. Labels are a rank's own; measures are of all."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geotool.base.arrays import Floats, Ints, Labels
+from geotool.refine.distributed.pieces import pieces_of
+from geotool.refine.distributed.shard import Shard
+from geotool.refine.graph import block_loads, cost_of_cut_arcs, total_volume
+from geotool.refine.problem import Problem
+
+
+@dataclass(frozen=True)
+class SpreadProblem(Problem):
+    """All ranks call each method together."""
+
+    shard: Shard = field(kw_only=True)
+    summed: Floats = field(kw_only=True)
+
+    @classmethod
+    def on(cls, shard: Shard, limits: Floats, volume: bool = False) -> "SpreadProblem":
+        summed = shard.comm.sum(shard.graph.weights.sum(axis=0))
+        return cls(shard.graph, limits, volume, shard=shard, summed=summed)
+
+    @property
+    def totals(self) -> Floats:
+        return self.summed
+
+    @property
+    def grain(self) -> Floats:
+        return self.totals / self.shard.halo.total
+
+    def loads(self, labels: Labels) -> Floats:
+        return self.shard.comm.sum(block_loads(self.graph.weights, labels, self.k))
+
+    def counts(self, labels: Labels) -> Ints:
+        return self.shard.comm.sum(np.bincount(labels, minlength=self.k))
+
+    def cost(self, labels: Labels) -> int:
+        graph, labels = self.graph, self.shard.halo.with_ghosts(labels)
+        own = (
+            total_volume(graph, labels, self.k) if self.volume else cost_of_cut_arcs(graph, labels)
+        )
+        return int(self.shard.comm.sum(np.array([own], np.int64))[0]) // (1 if self.volume else 2)
+
+    def stray_count(self, labels: Labels) -> int:
+        return int(pieces_of(self.shard, labels, self.k).stray.sum())

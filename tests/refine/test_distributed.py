@@ -1,0 +1,170 @@
+"""The way for large graphs, tried on small ones: its promises, on any ranks."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from refine.refine_cases import count_pieces, cut, graphs, grid, quadratic_triangles, volume
+from scipy import sparse
+from thread_ranks import on_stretches
+
+import geotool
+from geotool import Mesh, examples
+from geotool.refine import steps
+from geotool.refine.distributed import balancing, embedding, levels, sectors
+
+pytestmark = pytest.mark.filterwarnings("ignore::geotool.errors.BalanceWarning")
+
+
+@contextmanager
+def as_if_large(overview=40, per_block=2, sector=64):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(steps, "_WHOLE", 1)
+        patch.setattr(balancing, "_OVERVIEW_SIZE", overview)
+        patch.setattr(balancing, "_OVERVIEW_PER_BLOCK", per_block)
+        patch.setattr(embedding, "_EMBEDDED_SIZE", overview)
+        patch.setattr(sectors, "_SMALLEST_SECTOR", sector)
+        patch.setattr(levels, "_LONGEST_STRETCH", 4 * sector)
+        yield
+
+
+def on_shares(mesh, k, cuts, per_point=None, **options):
+    """Partition on a rank for each stretch between the cuts; return the parts and the ranks."""
+
+    def work(comm, rows):
+        own = {name: values[rows] for name, values in (per_point or {}).items()}
+        share = Mesh(None if mesh.points is None else mesh.points[rows], mesh.graph[rows])
+        return geotool.partition(share, k, backend=comm, threads=1, **own, **options), comm
+
+    return zip(*on_stretches(cuts, len(mesh), work), strict=True)
+
+
+@settings(max_examples=25)
+@given(graphs(), st.data())
+def test_ranks_agree_and_the_rules_hold(case, data):
+    graph, rng = case
+    n = graph.shape[0]
+    mesh = Mesh(data.draw(st.sampled_from([None, rng.random((n, 2))])), graph)
+    k = data.draw(st.sampled_from([k for k in (2, 7, (2, 3), 30, 1) if np.prod(k) <= n]))
+    per_point = data.draw(
+        st.sampled_from(
+            [
+                {},
+                {"weights": rng.random(n)},
+                {"weights": 1 + rng.random((n, 2))},
+                {"previous": np.arange(n) * np.prod(k) // n},
+            ]
+        )
+    )
+    options = {
+        "epsilon": data.draw(st.sampled_from([0.0, 0.03, 0.3])),
+        "refine": data.draw(st.sampled_from(["cut", "volume"])),
+    }
+    cuts = data.draw(st.lists(st.integers(0, n), min_size=1, max_size=3))
+    with as_if_large():
+        plain = geotool.partition(mesh, k, epsilon=options["epsilon"], **per_point)
+        alone = geotool.partition(mesh, k, threads=2, **per_point, **options)
+        parts, _ = on_shares(mesh, k, cuts, per_point, **options)
+    assert np.array_equal(np.concatenate([part.labels for part in parts]), alone.labels)
+    assert {part.notes for part in parts} == {alone.notes} or mesh.component_notes
+    assert len(set(alone.labels)) == alone.k
+    if plain.balanced:
+        measure, span = cut if options["refine"] == "cut" else volume, np.prod(k) // np.ravel(k)[0]
+        assert alone.balanced
+        assert measure(graph, alone.labels) <= measure(graph, plain.labels) * (1 + 1e-12)
+        if span > 1:
+            assert cut(graph, alone.labels // span) <= cut(graph, plain.labels // span) * (
+                1 + 1e-12
+            )
+
+
+@given(graphs(), st.sampled_from([2, 9, 70]), st.sampled_from([0.0, 0.03, 5.0]), st.booleans())
+def test_any_labels_come_back_balanced(case, k, epsilon, in_one_block):
+    graph, rng = case
+    n = graph.shape[0]
+    k = min(k, n)
+    with as_if_large():
+        part = geotool.improve(
+            graph, rng.integers(k, size=n) * (not in_one_block), k=k, epsilon=epsilon
+        )
+    sizes = np.bincount(part.labels, minlength=k)
+    assert 0 < sizes.min() <= sizes.max() <= (1 + epsilon) * np.ceil(n / k)
+
+
+@settings(max_examples=30)
+@given(graphs(("grid", "triangles", "tree", "star"), 1), st.integers(2, 9))
+def test_a_note_tells_exactly_when_blocks_are_not_connected(case, k):
+    graph, rng = case
+    k = min(k, graph.shape[0])
+    with as_if_large():
+        part = geotool.improve(graph, rng.integers(k, size=graph.shape[0]), k=k)
+    said = any("not connected" in note for note in part.notes)
+    assert said == (count_pieces(graph, part.labels) > k)
+
+
+def shuffled(mesh):
+    order = np.random.default_rng(0).permutation(len(mesh))
+    return Mesh(mesh.points[order], mesh.graph[order][:, order])
+
+
+def star(n):
+    rays = sparse.csr_array((np.ones(n - 1), (np.arange(1, n), np.zeros(n - 1, int))), (n, n))
+    return Mesh(np.random.default_rng(0).random((n, 2)), rays)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: shuffled(grid(160, 160)),
+        lambda: Mesh(None, shuffled(grid(160, 160)).graph),
+        lambda: Mesh(np.random.default_rng(1).random((25_600, 2)), shuffled(grid(160, 160)).graph),
+        lambda: Mesh(grid(160, 160).points, sparse.csr_array((25_600, 25_600))),
+    ],
+    ids=["a mesh", "no coordinates", "misleading coordinates", "no edges"],
+)
+def test_no_rank_receives_much_more_than_its_share(make):
+    mesh = make()
+    n, arcs = len(mesh), max(mesh.graph.nnz, len(mesh))
+    with as_if_large(overview=500, sector=256):
+        parts, ranks = on_shares(mesh, 4, [n * rank // 8 for rank in range(1, 8)], refine=True)
+    assert max(rank.most_received for rank in ranks) <= 1.5 * arcs / 8
+    assert max(rank.most_gathered for rank in ranks) <= 10_000
+    assert cut(mesh.graph, np.concatenate([part.labels for part in parts])) <= 1.25 * 2 * 160
+
+
+def test_a_star_is_coarsened_too():
+    with as_if_large(overview=200):
+        parts, ranks = on_shares(star(20_000), 1 + 3, [10_000], refine=True)
+    assert parts[0].balanced
+    assert max(rank.most_gathered for rank in ranks) <= 2 * 20_000
+
+
+def test_mid_side_nodes_follow_their_corners():
+    mesh = quadratic_triangles(1500)
+    with as_if_large(overview=300, sector=500):
+        part = geotool.partition(mesh, 5, refine=True)
+    assert np.array_equal(part.labels, part.labels[mesh.anchors])
+    assert part.balanced
+    assert cut(mesh.graph, part.labels) < 0.9 * cut(mesh.graph, geotool.partition(mesh, 5).labels)
+
+
+def test_a_repartition_moves_few_points():
+    mesh = examples.delaunay(20_000)
+    old = geotool.partition(mesh, 16)
+    changed = {"weights": 1 + 0.1 * mesh.points[:, 0], "previous": old}
+    with as_if_large(overview=1000, sector=1000):
+        plain, new = (geotool.partition(mesh, 16, refine=r, **changed) for r in (False, True))
+    assert np.mean(new.labels != plain.labels) < 0.05
+    assert cut(mesh.graph, new.labels) < 0.92 * cut(mesh.graph, plain.labels)
+
+
+def test_the_limit_on_edges_is_one_for_each_rank(monkeypatch):
+    mesh = grid(100, 100)
+    monkeypatch.setattr("geotool.refine.distributed.shard._COST_BUDGET", 15_000)
+    with as_if_large(overview=300):
+        with pytest.raises(geotool.InputError, match=r"19,800 edges.*7,500 on each"):
+            geotool.partition(mesh, 4, refine=True)
+        parts, _ = on_shares(mesh, 4, [2500, 5000, 7500], refine=True)
+    assert cut(mesh.graph, np.concatenate([part.labels for part in parts])) <= 1.2 * 200
