@@ -1,5 +1,6 @@
 """The graph as the kernels see it, and what a partition of it costs."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from geotool.base.arrays import Array, Floats, Int32s, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import lean_kernel
+from geotool.base.threads import over_ranges, useful_threads
 
 # Kernels widen a 32-bit index with this, so that each helper is compiled for one type only.
 signed: Any = np.int64
@@ -97,10 +99,15 @@ def edge_cut(graph: Graph, labels: Labels) -> int:
     return cost_of_cut_arcs(graph, labels) // 2
 
 
+def cost_of_cut_arcs(graph: Graph, labels: Labels, threads: int = 1) -> int:
+    threads = useful_threads(graph.size, threads)
+    return sum(over_ranges(partial(_add_cut_arcs, graph, labels), graph.size, threads))
+
+
 @lean_kernel
-def cost_of_cut_arcs(graph: Graph, labels: Labels) -> int:
+def _add_cut_arcs(graph: Graph, labels: Labels, first: int, stop: int) -> int:
     cost = 0
-    for vertex in range(len(graph.weights)):
+    for vertex in range(first, stop):
         own = labels[vertex]
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             cost += graph.costs[arc] * (labels[graph.neighbours[arc]] != own)

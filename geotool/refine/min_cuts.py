@@ -35,8 +35,8 @@ _DEEPEST = 16
 _ROUNDS = 5
 # The searches may look at each arc of the graph this often, and again for each share of the cut
 # that they save. So they end soon where they do not pay.
-_ADVANCE = 3
-_REWARD = 600
+_ADVANCE = 2
+_REWARD = 400
 
 
 class _Borders(NamedTuple):

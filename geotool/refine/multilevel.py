@@ -17,8 +17,8 @@ from geotool.refine.rebalancing import excess, force_balance, rebalance
 _COARSEST_SIZE = 300
 _COARSEST_PER_BLOCK = 32
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
-_MELT = Schedule(sweeps=250, heat=1.2)
-_LEVEL = Schedule(sweeps=32, heat=0.6)
+_MELT = Schedule(sweeps=180, heat=1.2)
+_LEVEL = Schedule(sweeps=24, heat=0.6)
 _VOLUME = Schedule(sweeps=24, heat=0.4)
 _MEND = Schedule(sweeps=20, heat=0.3, hardening=10)
 # For what chains of blocks cannot pass on: several weights, or points heavier than the room left.

@@ -13,7 +13,7 @@ from thread_ranks import on_stretches
 import geotool
 from geotool import Mesh, examples
 from geotool.refine import steps
-from geotool.refine.distributed import balancing, embedding, levels, sectors
+from geotool.refine.distributed import balancing, band, embedding, levels
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotool.errors.BalanceWarning")
 
@@ -25,7 +25,7 @@ def as_if_large(overview=40, per_block=2, sector=64):
         patch.setattr(balancing, "_OVERVIEW_SIZE", overview)
         patch.setattr(balancing, "_OVERVIEW_PER_BLOCK", per_block)
         patch.setattr(embedding, "_EMBEDDED_SIZE", overview)
-        patch.setattr(sectors, "_SMALLEST_SECTOR", sector)
+        patch.setattr(band, "_SMALLEST_SECTOR", sector)
         patch.setattr(levels, "_LONGEST_STRETCH", 4 * sector)
         yield
 

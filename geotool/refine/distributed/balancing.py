@@ -3,8 +3,9 @@
 import numpy as np
 
 from geotool.base.arrays import Labels
+from geotool.refine.distributed.band import band_around_boundaries, band_of
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.sectors import band_around_boundaries, band_of, refine_sectors
+from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import positions_by
 from geotool.refine.graph import Graph
 from geotool.refine.moves import Bounds, new_state

@@ -43,10 +43,10 @@ def local_stretches(shard: Shard, layout: Layout) -> Labels:
 
     The numbering is preferred, since matching in its order keeps a structured grid structured.
     """
-    graph, halo, _ = shard
+    graph, halo, threads = shard
     stretches = stretches_of(halo.numbers(), halo.total)
-    costs = np.array([cost_of_cut_arcs(graph, stretches), graph.costs.sum(dtype=np.int64)])
-    leaving, total = halo.comm.sum(costs)
+    costs = cost_of_cut_arcs(graph, stretches, threads), graph.costs.sum(dtype=np.int64)
+    leaving, total = halo.comm.sum(np.array(costs))
     if leaving <= _MOST_LEAVING * total:
         return stretches[: graph.size]
     on_curve = stretches_of(np.arange(layout.first, layout.first + layout.count), halo.total)

@@ -40,7 +40,9 @@ class SpreadProblem(Problem):
     def cost(self, labels: Labels) -> int:
         graph, labels = self.graph, self.shard.halo.with_ghosts(labels)
         own = (
-            total_volume(graph, labels, self.k) if self.volume else cost_of_cut_arcs(graph, labels)
+            total_volume(graph, labels, self.k)
+            if self.volume
+            else cost_of_cut_arcs(graph, labels, self.shard.threads)
         )
         return int(self.shard.comm.sum(np.array([own], np.int64))[0]) // (1 if self.volume else 2)
 

@@ -1,5 +1,6 @@
 """Refinement of a large graph: search an overview whole, then each finer level in sectors."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from geotool.base.arrays import Int32s, Labels
 from geotool.refine.distributed.balancing import balanced, overview_size
+from geotool.refine.distributed.band import band_around_boundaries
 from geotool.refine.distributed.levels import GROUP, LABEL, STRETCH, levels_of
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.sectors import band_around_boundaries, refine_sectors
+from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import Moved, gathered
 from geotool.refine.graph import Graph, within
 from geotool.refine.hierarchy import group_span, refine_levels
@@ -104,7 +106,8 @@ def _refine_finest(problem: SpreadProblem, labels: Labels, search: Search) -> La
 
     def for_cut(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> Labels:
         labels = improve_level(graph, labels, bounds, rng, style)
-        spare = problem.shard.halo.total / band.begins[-1]  # a thin band leaves time for flows
+        # A thin band leaves time for flows.
+        spare = math.sqrt(problem.shard.halo.total / band.begins[-1])
         settle(graph, labels, bounds, rng, effort=search.effort * spare)
         return labels
 

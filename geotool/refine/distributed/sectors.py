@@ -1,122 +1,27 @@
-"""Cuts the band around the block boundaries into sectors, and deals them out to be refined.
+"""Deals the sectors of a band out to the ranks, and refines each by itself.
 
-A sector is a graph of its own, in which the rest of each block is one fixed vertex. The boundary
-between two blocks lies in one sector unless it is long, so seams are few.
+A sector is a graph of its own, in which the rest of each block is one fixed vertex.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Int32s, Ints, Labels, distinct, offsets_of, spans
+from geotool.base.arrays import Flags, Floats, Int32s, Ints, Labels, offsets_of
 from geotool.base.communicator import together
 from geotool.base.halo import count_by_rank
-from geotool.base.jit import inlined, lean_kernel
-from geotool.base.threads import each_on_a_thread, over_ranges, useful_threads
+from geotool.base.jit import lean_kernel
+from geotool.base.threads import each_on_a_thread
 from geotool.refine.coarsening import contracted
+from geotool.refine.distributed.band import Band
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.shard import Parcel, packed, positions_by
-from geotool.refine.graph import Graph, block_loads, signed
+from geotool.refine.distributed.shard import packed
+from geotool.refine.graph import Graph, block_loads
 from geotool.refine.moves import Bounds
-
-# A band is at least this many edges deep on either side, and then grows until it is this share
-# of the graph or that deep.
-_SHALLOWEST, _BAND_SHARE = 2, 0.15
-_OUTSIDE = 2**31 - 1
-_SECTORS = 8
-_SMALLEST_SECTOR, _LARGEST_SECTOR = 8192, 131_072
 
 # Takes a sector's graph, labels, bounds and random numbers; returns its new labels.
 Refiner = Callable[[Graph, Labels, Bounds, np.random.Generator], Labels]
-
-
-class Band(NamedTuple):
-    """Vertices of all ranks, in a row that is cut into sectors."""
-
-    members: Ints  # this rank's
-    positions: Ints  # theirs in the row, ascending
-    begins: Ints  # where each sector begins, and the last one ends
-
-    def shifted(self) -> "Band":
-        """Move each seam to the middle of a sector."""
-        middles = (self.begins[:-1] + self.begins[1:]) // 2
-        is_whole = len(middles) < 2
-        return self if is_whole else self._replace(begins=np.r_[0, middles, self.begins[-1]])
-
-    def sample(self, size: int, turn: int) -> "Band":
-        """Return one sector of at most `size` members; another `turn` gives others."""
-        total = int(self.begins[-1])
-        stride = max(-(-total // size), 1)
-        chosen = self.positions % stride == turn % stride
-        begins = np.array([0, len(range(turn % stride, total, stride))])
-        return Band(self.members[chosen], self.positions[chosen] // stride, begins)
-
-
-def band_around_boundaries(
-    problem: SpreadProblem, labels: Labels, deepest: int, turn: int = 0
-) -> Band:
-    """Return the band, in the order of the lowest block at each vertex's nearest boundary."""
-    (graph, halo, threads), k = problem.shard, problem.k
-    threads, keys = useful_threads(graph.size, threads), np.empty(graph.size, np.int32)
-    every_label = halo.with_ghosts(k - 1 - labels if turn % 2 else labels)
-    over_ranges(lambda a, b: _mark(graph, every_label, a, b, keys), graph.size, threads)
-    layers = [np.flatnonzero(keys < k)]
-    while len(layers) < deepest:
-        size = halo.comm.sum(np.array([sum(map(len, layers))], np.int64))[0]
-        if len(layers) >= _SHALLOWEST and size >= _BAND_SHARE * halo.total:
-            break
-        found, ghost_keys = np.empty(graph.size + 1, np.int64), halo.of_ghosts(keys)
-        layers.append(found[: _widen(graph, layers[-1], halo.shared, ghost_keys, k, keys, found)])
-    members = np.flatnonzero(keys < _OUTSIDE)
-    band = band_of(problem, members, keys.take(members) % k)
-    return band.shifted() if turn % 2 else band
-
-
-def band_of(problem: SpreadProblem, members: Ints, keys: Labels) -> Band:
-    order, positions, begins = positions_by(keys, problem.k, problem.shard.comm)
-    total = int(begins[-1])
-    count = max(min(total // _SMALLEST_SECTOR, _SECTORS), -(-total // _LARGEST_SECTOR), 1)
-    count += count % 2 * (count > 1)  # so that two workers get equal shares
-    return Band(members.take(order), positions, np.arange(count + 1) * total // count)
-
-
-@lean_kernel
-def _mark(graph: Graph, labels: Labels, first: int, stop: int, keys: Labels) -> None:
-    """Give each boundary vertex the lowest block that it lies in or touches, and others none."""
-    for vertex in range(first, stop):
-        lowest = highest = labels[vertex]
-        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            block = labels[graph.neighbours[arc]]
-            lowest, highest = min(lowest, block), max(highest, block)
-        keys[vertex] = lowest if lowest < highest else _OUTSIDE
-
-
-@lean_kernel
-def _widen(
-    graph: Graph, layer: Ints, shared: Int32s, ghost_keys: Labels, k: int, keys: Labels, found: Ints
-) -> int:
-    """List the vertices next to `layer` or to its ghosts. Each hop adds k to a key."""
-    count, size = 0, len(keys)
-    for vertex in layer:
-        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            if graph.neighbours[arc] < size:
-                count = _reach(signed(graph.neighbours[arc]), keys[vertex] + k, keys, found, count)
-    for vertex in shared:
-        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            if graph.neighbours[arc] >= size:
-                key = ghost_keys[graph.neighbours[arc] - size] + k
-                count = _reach(signed(vertex), key, keys, found, count)
-    return count
-
-
-@inlined
-def _reach(vertex: int, key: int, keys: Labels, found: Ints, count: int) -> int:
-    if key < keys[vertex]:
-        found[count] = vertex
-        count += keys[vertex] == _OUTSIDE
-        keys[vertex] = key
-    return count
 
 
 def refine_sectors(
@@ -128,69 +33,98 @@ def refine_sectors(
     rng: np.random.Generator,
 ) -> Labels:
     """Return `labels` after each sector has been through `refiner`, with its share of `bounds`."""
-    shard, comm, k = problem.shard, problem.shard.comm, problem.k
-    seed, loads, counts = int(rng.integers(2**62)), problem.loads(labels), problem.counts(labels)
-    # A name has the position, counted from 1 within the band, above the bits of the label.
-    bits, names = k.bit_length(), labels.astype(np.int64)
-    names[band.members] += (band.positions + 1) << bits
-    dealt = (np.arange(comm.size + 1) * (len(band.begins) - 1) + comm.size - 1) // comm.size
-    sent = count_by_rank(band.positions, band.begins[dealt])
-    parcel = packed(shard, band.members, names).sent(sent, comm)
-    names, received = comm.exchange(names.take(band.members), sent)
-    own_labels, rows = (names & (1 << bits) - 1).astype(np.int32), np.argsort(names, kind="stable")
-    begins = band.begins[dealt[comm.rank] : dealt[comm.rank + 1] + 1]
-    starts, own_sizes = offsets_of(parcel.degrees), np.bincount(own_labels, minlength=k)
-    sectors = np.split(rows, begins[1:-1] - begins[0])[: len(begins) - 1]
-    sizes = np.array([np.bincount(own_labels[each], minlength=k) for each in sectors], np.int64)
-    passed = np.vstack([comm.sum_before(own_sizes), sizes.reshape(-1, k)]).cumsum(axis=0)
-    reach = passed / np.maximum(comm.sum(own_sizes), 1)
-    if len(band.begins) == 2:  # a lone sector may give to blocks of which it holds nothing
-        reach = np.array([np.zeros(k), np.ones(k)])
+    comm, seed = problem.shard.comm, int(rng.integers(2**62))
+    if band.begins[-1] == 0:
+        return labels
+    sectors = _Sectors(problem, labels, band)
 
     def refine(turn: int) -> None:
-        rows = sectors[turn]
-        arcs = spans(starts.take(rows), parcel.degrees.take(rows))
-        heads = parcel.heads.take(arcs)
-        own = Parcel(parcel.degrees[rows], heads, parcel.costs.take(arcs), parcel.weights[rows])
-        blocks = (
-            distinct(np.r_[own_labels[rows], heads & (1 << bits) - 1])
-            if len(band.begins) > 2
-            else np.arange(k)
-        )
-        graph, start = _sector_graph(
-            own, own_labels[rows], blocks, begins[turn], bits, loads, counts
-        )
-        shares = Bounds(*(_share(bound, loads, reach[turn : turn + 2])[blocks] for bound in bounds))
-        own_rng = np.random.default_rng([seed, dealt[comm.rank] + turn])
-        own_labels[rows] = blocks.take(refiner(graph, start, shares, own_rng)[graph.fixed :])
+        graph, start, blocks = sectors.graph(turn)
+        own_rng = np.random.default_rng([seed, sectors.first + turn])
+        shares = Bounds(*(sectors.share(turn, bound)[blocks] for bound in bounds))
+        result = refiner(graph, start, shares, own_rng)
+        sectors.labels[sectors.rows[turn]] = blocks.take(result[graph.fixed :])
 
     with together(comm):
-        each_on_a_thread(refine, len(sectors) * (band.begins[-1] > 0), shard.threads)
+        each_on_a_thread(refine, len(sectors.rows), problem.shard.threads)
     refined = labels.copy()
-    refined[band.members] = comm.exchange(own_labels, received)[0]
+    refined[band.members] = comm.exchange(sectors.labels, sectors.received)[0]
     # Each sector may have counted on another to keep a block from vanishing.
-    return refined if problem.counts(refined).all() else labels
+    moved = np.bincount(refined[band.members], minlength=problem.k)
+    moved -= np.bincount(labels[band.members], minlength=problem.k)
+    return refined if (sectors.counts + comm.sum(moved)).all() else labels
 
 
-def _share(bound: Floats, loads: Floats, reach: Floats) -> Floats:
-    """Return `bound` for a sector that gets each block's room from `reach[0]` to `reach[1]`."""
-    before, after = np.rint(reach[:, :, None] * (bound - loads))
-    return loads + after - before
+class _Sectors:
+    """The sectors that this rank is dealt. All ranks make theirs together."""
+
+    def __init__(self, problem: SpreadProblem, labels: Labels, band: Band) -> None:
+        comm, k, count = problem.shard.comm, problem.k, len(band.begins) - 1
+        dealt = -(-np.arange(comm.size + 1) * count // comm.size)
+        self.first, self._is_lone = int(dealt[comm.rank]), count == 1
+        self._loads, self.counts = problem.loads(labels), problem.counts(labels)
+        # A vertex's name is its label, and above that its position in the band, counted from 1.
+        self._bits, names = k.bit_length(), labels.astype(np.int64)
+        names[band.members] += (band.positions + 1) << self._bits
+        sent = count_by_rank(band.positions, band.begins[dealt])
+        self._parcel = packed(problem.shard, band.members, names).sent(sent, comm)
+        self._starts = offsets_of(self._parcel.degrees)
+        names, self.received = comm.exchange(names.take(band.members), sent)
+        self.labels = (names & (1 << self._bits) - 1).astype(np.int32)
+        self._begins = band.begins[self.first : dealt[comm.rank + 1] + 1]
+        order = np.argsort(names, kind="stable")
+        self.rows = [order[begin:end] for begin, end in pairwise(self._begins - self._begins[0])]
+        sizes = np.bincount(self.labels, minlength=k)
+        each = [np.bincount(self.labels[rows], minlength=k) for rows in self.rows]
+        passed = np.cumsum([comm.sum_before(sizes), *each], axis=0)
+        self._reach = passed / np.maximum(comm.sum(sizes), 1)
+
+    def share(self, turn: int, bound: Floats) -> Floats:
+        """Give a sector as much of each block's room as it has of the block's part of the band."""
+        if self._is_lone:
+            return bound
+        before, after = np.rint(self._reach[turn : turn + 2, :, None] * (bound - self._loads))
+        return self._loads + after - before
+
+    def graph(self, turn: int) -> tuple[Graph, Labels, Ints]:
+        """Return a sector's graph, its labels, and the blocks that those stand for."""
+        rows, parcel, k = self.rows[turn], self._parcel, len(self.counts)
+        size, labels, weights = len(rows), self.labels[rows], parcel.weights[rows]
+        starts = offsets_of(parcel.degrees[rows]).astype(np.uint32)
+        own = Graph(
+            starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32), weights
+        )
+        # A lone sector may give to blocks that it does not touch.
+        present = np.full(size + k, self._is_lone)
+        named = self._starts, parcel.heads, parcel.costs
+        _unpack(*named, rows, int(self._begins[turn]) + 1, self._bits, own, present)
+        sizes = np.bincount(labels, minlength=k)
+        blocks = np.flatnonzero(present[size:] | (sizes > 0))
+        cores = blocks[sizes[blocks] < self.counts[blocks]]
+        fixed, parents = len(cores), np.zeros(size + k, np.int32)
+        parents[:size], parents[size + cores] = np.arange(fixed, fixed + size), np.arange(fixed)
+        weights = np.concatenate([(self._loads - block_loads(weights, labels, k))[cores], weights])
+        firsts = np.arange(-fixed, size + 1).clip(0).astype(np.uint32)
+        graph = contracted(own, parents, np.arange(size, dtype=np.uint32), firsts, weights, fixed)
+        return graph, np.searchsorted(blocks, np.r_[cores, labels]).astype(np.int32), blocks
 
 
-def _sector_graph(
-    rows: Parcel, labels: Labels, blocks: Ints, begin: int, bits: int, loads: Floats, counts: Ints
-) -> tuple[Graph, Labels]:
-    """Return the sector's graph, and its labels as places in `blocks`."""
-    size, k = len(labels), len(counts)
-    cores = np.flatnonzero((np.bincount(labels, minlength=k) < counts)[blocks])
-    fixed = len(cores)
-    parents = np.zeros(size + k, np.int32)
-    parents[:size], parents[size + blocks[cores]] = np.arange(fixed, fixed + size), np.arange(fixed)
-    places: Array = (rows.heads >> bits) - (begin + 1)
-    places = np.where(places.view(np.uint64) < size, places, size + (rows.heads & (1 << bits) - 1))
-    rest = (loads - block_loads(rows.weights, labels, k))[blocks[cores]]
-    firsts = np.arange(-fixed, size + 1).clip(0).astype(np.uint32)
-    members, weights = np.arange(size, dtype=np.uint32), np.concatenate([rest, rows.weights])
-    graph = contracted(rows.graph(places), parents, members, firsts, weights, fixed)
-    return graph, np.r_[cores, np.searchsorted(blocks, labels)].astype(np.int32)
+@lean_kernel
+def _unpack(
+    starts: Ints,
+    names: Ints,
+    costs: Int32s,
+    rows: Ints,
+    begin: int,
+    bits: int,
+    own: Graph,
+    present: Flags,
+) -> None:
+    """Copy a sector's `rows`. An edge that leaves it leads to `len(rows)` plus the block there."""
+    slot = np.uint64(0)
+    for row in rows:
+        for arc in range(starts[row], starts[row + 1]):
+            place, block = (names[arc] >> bits) - begin, names[arc] & (1 << bits) - 1
+            head = np.uint32(place if 0 <= place < len(rows) else len(rows) + block)
+            own.neighbours[slot], own.costs[slot], present[head] = head, costs[arc], True
+            slot += np.uint64(1)
