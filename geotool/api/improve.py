@@ -15,6 +15,7 @@ from geotool.base.balance import block_limits, block_targets
 from geotool.base.checks import as_floats, as_labels, checked_hierarchy, checked_threads
 from geotool.base.communicator import Alone
 from geotool.base.threads import available_threads
+from geotool.baselines.recursive import cut_straight
 from geotool.curve.box import bounding_box
 from geotool.curve.layout import Layout, empty_rows, pad
 from geotool.errors import InputError
@@ -27,6 +28,7 @@ from geotool.pipeline.job import Job, inputs_of
 from geotool.refine.distributed.embedding import coordinates_of
 from geotool.refine.graph import block_loads
 from geotool.refine.steps import Task, refinement_steps
+from geotool.refine.workers import Workers
 from geotool.results.partition import Partition
 
 
@@ -136,8 +138,8 @@ def _improved(start: Labels, job: Job, threads: int, began: float) -> Partition:
         points, inputs.n, bounding_box(points, 0, inputs.n, comm, threads)[0], comm, threads
     )
     rows, limits = graph_for("improve", inputs.mesh), block_limits(goals, options.epsilon)
-    task = Task(rows, inputs.mesh.anchors, layout, held, limits, job.hierarchy)
-    steps = refinement_steps(task, start, options, comm, threads)
+    task = Task(rows, inputs.mesh.anchors, points, layout, held, limits, job.hierarchy)
+    steps = refinement_steps(task, start, options, Workers(comm, threads), cut_straight)
     ((labels, _, note),) = deque(steps, maxlen=1)
     loads = scale.real(block_loads(held, labels, len(goals)))
     masses, targets = held[:, 0] + 1e-9, scale.real(goals)

@@ -122,3 +122,8 @@ def _cut_in_two(part: Part, lower_blocks: int, shares: Floats) -> tuple[Part, Pa
 rcb = partial(_partition, _across_longest_side)
 rib = partial(_partition, _across_principal_axis)
 multijagged = partial(_partition, _across_next_axis)
+
+
+def cut_straight(points: Floats, weights: Floats, shares: Floats) -> Labels:
+    """Run RCB on bare arrays, as a start for refinement."""
+    return rcb(Mesh(points), weights, shares, 0.0, 0, 1)

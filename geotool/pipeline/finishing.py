@@ -102,7 +102,9 @@ class Finisher:
         return before <= (1 + state.options.inertia) * now + 2 * np.sqrt(now)
 
     def _refinement(self, state: State, finish: Finish) -> Iterator[Finish]:
+        from geotool.baselines.recursive import cut_straight
         from geotool.refine.steps import Task, refinement_steps
+        from geotool.refine.workers import Workers
 
         points, inputs, previous = self._points, self._inputs, self._job.previous
         problem, layout, given = points.problem, points.layout, inputs.weights
@@ -111,6 +113,7 @@ class Finisher:
         task = Task(
             rows,
             inputs.anchors and inputs.anchors.indices,
+            inputs.located,
             layout,
             np.ones((len(inputs.points), 1)) if given is None else problem.scale.held(given.T).T,
             problem.limits(problem.last_stage, state.options),
@@ -118,7 +121,8 @@ class Finisher:
             stay_close=previous is not None and previous.stay_close,
         )
         start = layout.to_input(finish.labels, problem.k)
-        for step in refinement_steps(task, start, state.options, points.comm, points.threads):
+        workers = Workers(points.comm, points.threads)
+        for step in refinement_steps(task, start, state.options, workers, cut_straight):
             finish = self._with_sums(layout.labels_to_curve(step.labels), *step[1:])
             yield finish
         yield finish._replace(remark="Refinement has finished.", is_last=True)

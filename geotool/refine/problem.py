@@ -36,6 +36,7 @@ class Problem:
     graph: Graph
     limits: Floats
     volume: bool = False
+    points: Floats | None = None  # of the vertices
 
     @property
     def k(self) -> int:

@@ -1,12 +1,13 @@
 """The search for good blocks: try each start, take the best, and make it keep every rule."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Labels
+from geotool.base.arrays import Floats, Labels
 from geotool.refine.bisection import recursive_bisection
 from geotool.refine.coarsening import coarsen
 from geotool.refine.graph import block_loads, edge_cut
@@ -28,16 +29,20 @@ from geotool.refine.problem import Outcome, Problem
 from geotool.refine.rebalancing import rebalance
 from geotool.refine.workers import Workers, spawned
 
+# Takes points, their weights and the blocks' shares; returns blocks between planes.
+StraightCuts = Callable[[Floats, Floats, Floats], Labels]
+
 UNCHANGED = "Refinement found no better blocks."
 JOINED = "Refinement joined stray pieces to their neighbours."
-_RESTARTED = "Refinement starts again, from a bisection of the graph that ignores the coordinates."
+_RESTARTED = "Refinement starts again, from a recursive bisection."
 
 # With few blocks, luck does not average out, so a graph of this size is bisected several times.
 _TRIED_SIZE = 1000
 _BLOCKS_TRIED = 24
-_MOST_TRIES = 6
+_MOST_TRIES = 4
 # Stray pieces that add up to less than this share of a block leave no dent worth smoothing.
 _NEGLIGIBLE_STRAYS = 0.02
+_STRAIGHT_LEAD = 0.95
 _PROBES_PER_BLOCK = 32
 
 
@@ -54,6 +59,7 @@ class Search(NamedTuple):
 
     rng: np.random.Generator
     workers: Workers
+    cut_straight: StraightCuts
     effort: float
     stay_close: bool
 
@@ -73,7 +79,7 @@ def refine_blocks(problem: Problem, start: Labels, search: Search) -> Iterator[S
         settle(graph, labels, problem.bounds, rng, volume=problem.volume, keep_connected=True)
         yield from _finish(problem, before, problem.judge(labels), rng, retry=False)
         return
-    found, restart = _best_candidate(Problem(graph, problem.limits), start, search)
+    found, restart = _best_candidate(replace(problem, volume=False), start, search)
     if restart is not None:
         numbers = _numbers_like(problem, found.labels, start)
         found = found._replace(labels=numbers.take(found.labels))
@@ -102,13 +108,19 @@ def _best_candidate(problem: Problem, start: Labels, search: Search) -> _Candida
         return _tidied(problem, labels)
 
     def attempt(number: int) -> _Candidate:
-        rng, restart = streams[number], None
-        if number == 0 or several:
-            join = not several or number % 2 == 1
-            labels = cycle(graph, start, bounds, rng, style._replace(join=join))
-        else:
-            restart, labels = _cycle_from_bisection(problem, rng, style)
-        return _Candidate(finished(labels, rng), restart)
+        rng = streams[number]
+        if several:
+            labels = cycle(graph, start, bounds, rng, style._replace(join=number % 2 == 1))
+            return _Candidate(finished(labels, rng))
+        restart, labels = _cycle_from_best(problem, None if number else start, rng, style)
+        found = _Candidate(finished(labels, rng), restart)
+        if number == 0 and (straight := _straight_cuts(problem, start, search)) is not None:
+            labels = improve_level(graph, straight, bounds, rng, style)
+            others = (
+                _Candidate(finished(each, rng), straight) for each in (labels, straight.copy())
+            )
+            return min(found, *others, key=rank)
+        return found
 
     def offspring(number: int) -> _Candidate:
         rng, best, other = streams[number], ranked[0], partners[number]
@@ -127,20 +139,36 @@ def _best_candidate(problem: Problem, start: Labels, search: Search) -> _Candida
     return ranked[0]
 
 
-def _cycle_from_bisection(
-    problem: Problem, rng: np.random.Generator, style: Style
-) -> tuple[Labels, Labels]:
-    """Bisect a coarse graph, several times; return the best labels before and after a cycle."""
-    graph, size = problem.graph, max(_TRIED_SIZE, coarsest_size(problem.k))
-    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), size, rng))
-    coarse = Problem(levels[-1].graph if levels else graph, problem.limits)
-    tries = min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES)
-    starts = (recursive_bisection(coarse, rng) for _ in range(tries))
-    start = min(starts, key=lambda labels: edge_cut(coarse.graph, labels))
-    labels = improve_level(coarse.graph, start, problem.bounds, rng, style, melt=True)
+def _straight_cuts(problem: Problem, start: Labels, search: Search) -> Labels | None:
+    """Return blocks between planes if they beat `start`. On a lattice, no search finds as good."""
+    if problem.points is None:
+        return None
+    shares = np.maximum(problem.limits[:, 0], 1)
+    labels = search.cut_straight(problem.points, problem.graph.weights[:, 0], shares / shares.sum())
+    return labels if problem.cost(labels) < _STRAIGHT_LEAD * problem.cost(start) else None
+
+
+def _cycle_from_best(
+    problem: Problem, given: Labels | None, rng: np.random.Generator, style: Style
+) -> tuple[Labels | None, Labels]:
+    """Try starts on a coarse graph: any `given` one, and bisections. Finish the best one's cycle.
+
+    Returns that start, unless it is the given one, and the result.
+    """
+    graph, bounds, size = problem.graph, problem.bounds, coarsest_size(problem.k)
+    blocks = np.zeros(graph.size, np.int32) if given is None else given
+    levels = list(coarsen(graph, blocks, max(size, _TRIED_SIZE), rng))
+    coarse, blocks = levels[-1][:2] if levels else (graph, blocks)
+    starts = [] if given is None else [blocks]
+    while len(starts) < min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES):
+        starts.append(recursive_bisection(Problem(coarse, problem.limits), rng))
+    brief = style._replace(duration=style.duration / math.sqrt(len(starts)))
+    tries = [improve_level(coarse, start, bounds, rng, brief, melt=True) for start in starts]
+    best = int(np.argmin([edge_cut(coarse, labels) for labels in tries]))
+    restart = None if starts[best] is blocks else starts[best]
     for level in reversed(levels):
-        start = start.take(level.parents)
-    return start, uncoarsen(graph, levels, labels, problem.bounds, rng, style)
+        restart = None if restart is None else restart.take(level.parents)
+    return restart, uncoarsen(graph, levels, tries[best], bounds, rng, style)
 
 
 def _numbers_like(problem: Problem, labels: Labels, like: Labels) -> Labels:

@@ -7,27 +7,25 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Floats, Ints, Labels, distinct
-from geotool.base.communicator import Communicator, on_any_rank
+from geotool.base.communicator import on_any_rank
 from geotool.base.halo import References
 from geotool.base.sums import block_sums
 from geotool.curve.layout import Layout
 from geotool.options import Options
-from geotool.refine.distributed.balancing import balanced, overview_size, without_empty_blocks
+from geotool.refine.distributed.balancing import balanced, overview_size
 from geotool.refine.distributed.corners import on_corners
-from geotool.refine.distributed.levels import STRETCH, by_stretch, local_stretches
+from geotool.refine.distributed.levels import by_stretch, local_stretches
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.search import refine_large
-from geotool.refine.distributed.shard import gathered, shard_of
-from geotool.refine.hierarchy import group_span, refine_levels
-from geotool.refine.pieces import fill_empty_blocks
-from geotool.refine.problem import Problem
-from geotool.refine.search import UNCHANGED, Search, Stage
+from geotool.refine.distributed.search import refine_gathered, refine_large
+from geotool.refine.distributed.shard import shard_of
+from geotool.refine.distributed.tags import new_tags
+from geotool.refine.hierarchy import group_span
+from geotool.refine.search import UNCHANGED, Search, StraightCuts
 from geotool.refine.workers import Workers
 
 # A graph of up to this many overviews is searched whole.
 _WHOLE = 3.5
-_START = 1  # the column of the tags that holds the start
 
 
 class Task(NamedTuple):
@@ -35,6 +33,7 @@ class Task(NamedTuple):
 
     rows: sparse.csr_array  # with global column numbers
     anchors: Ints | None  # global numbers too
+    points: Floats
     layout: Layout
     weights: Floats  # (count, m) whole numbers, so that their sums are exact
     limits: Floats  # (k, m)
@@ -51,15 +50,16 @@ class RefineStep(NamedTuple):
 
 
 def refinement_steps(
-    task: Task, labels: Labels, options: Options, comm: Communicator, threads: int
+    task: Task, labels: Labels, options: Options, workers: Workers, cut_straight: StraightCuts
 ) -> Iterator[RefineStep]:
     """Improve `labels`, on all ranks together. Only the last step is sure to be balanced."""
     volume, limits = options.refine == "volume", np.floor(np.array(task.limits, np.float64))
     rng = np.random.default_rng(options.seed)
-    search = Search(rng, Workers(comm, threads), options.effort, task.stay_close)
+    comm, threads = workers
+    search = Search(rng, workers, cut_straight, options.effort, task.stay_close)
     given = np.asarray(labels, np.int32)
     shard = shard_of(task.rows, task.weights, comm, threads, weighted=not volume)
-    tags = np.column_stack([local_stretches(shard, task.layout), given])
+    tags = new_tags(local_stretches(shard, task.layout), given, task.points, comm)
     is_rounded = on_any_rank(shard.graph.costs.max(initial=1) > 1, comm)
     corners = on_corners(shard, task.anchors, tags, at_least=len(limits))
     # If the search sees something simpler than the true problem, its result needs another look.
@@ -72,11 +72,8 @@ def refinement_steps(
         shard, tags, sorting = by_stretch(shard, tags)
         parents.append(sorting)
     problem = SpreadProblem.on(shard, limits, volume)
-    if is_large:
-        start = without_empty_blocks(problem, tags[:, _START].copy())
-        stages = refine_large(problem, start, tags[:, STRETCH], task.hierarchy, search)
-    else:
-        stages = _refine_whole(problem, tags[:, _START].copy(), task.hierarchy, search)
+    stages = (refine_large if is_large else refine_gathered)(problem, tags, task.hierarchy, search)
+    del tags
 
     def on_points(labels: Labels) -> Labels:
         for step in reversed(parents):
@@ -100,17 +97,6 @@ def refinement_steps(
     elif not last.connected:
         notes.append(_stray_note(problem, last.labels))
     yield RefineStep(result, description, "; ".join(filter(None, notes)))
-
-
-def _refine_whole(
-    problem: SpreadProblem, start: Labels, hierarchy: tuple[int, ...], search: Search
-) -> Iterator[Stage]:
-    halo = problem.shard.halo
-    start = halo.comm.gather_rows(start)
-    fill_empty_blocks(start, problem.k, search.rng)
-    whole = Problem(gathered(problem.shard), problem.limits, problem.volume)
-    for stage in refine_levels(whole, start, hierarchy, search):
-        yield stage._replace(labels=stage.labels[halo.first :][: halo.count])
 
 
 def _is_worse(whole: SpreadProblem, task: Task, result: Labels, given: Labels) -> bool:

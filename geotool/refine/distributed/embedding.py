@@ -6,8 +6,9 @@ from scipy import sparse
 from geotool.base.arrays import Floats, Ints
 from geotool.base.communicator import Communicator
 from geotool.refine.distributed.corners import on_corners
-from geotool.refine.distributed.levels import STRETCH, by_stretch, levels_of, stretches_of
+from geotool.refine.distributed.levels import by_stretch, levels_of, stretches_of
 from geotool.refine.distributed.shard import gathered, shard_of
+from geotool.refine.distributed.tags import GROUP, STRETCH
 from geotool.refine.embedding import graph_coordinates, smoothed
 
 _EMBEDDED_SIZE = 20_000
@@ -26,7 +27,7 @@ def coordinates_of(
     shard = shard_of(rows, np.ones((count, 1)), comm, threads, weighted=False)
     if shard.halo.total == 0:
         return np.empty((0, dim))
-    tags = np.zeros((count, 2), np.int32)
+    tags = np.zeros((count, GROUP + 1), np.int32)
     # Each seam between stretches is a shortcut in a coarse grid, so they are as few as can be.
     tags[:, STRETCH] = stretches_of(shard.halo.numbers()[:count], shard.halo.total, least=1)
     steps = [corners] if (corners := on_corners(shard, anchors, tags)) else []

@@ -14,10 +14,8 @@ from geotool.base.threads import each_on_a_thread
 from geotool.curve.layout import Layout
 from geotool.refine.coarsening import SIZE_TOLERANCE, match, may_merge, weight_cap
 from geotool.refine.distributed.shard import Moved, Shard, merged, moved, positions_by
+from geotool.refine.distributed.tags import GROUP, STRETCH
 from geotool.refine.graph import Graph, cost_of_cut_arcs, signed
-
-# The columns of the tags that each vertex carries. Only vertices of one group are merged.
-STRETCH, GROUP, LABEL = range(3)
 
 _LONGEST_STRETCH = 131_072
 _LEAST_STRETCHES = 16

@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from geotool.base.arrays import Int32s, Labels
-from geotool.refine.distributed.balancing import balanced, overview_size
+from geotool.refine.distributed.balancing import balanced, overview_size, without_empty_blocks
 from geotool.refine.distributed.band import band_around_boundaries
-from geotool.refine.distributed.levels import GROUP, LABEL, STRETCH, levels_of
+from geotool.refine.distributed.levels import levels_of
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import Moved, gathered
+from geotool.refine.distributed.tags import GROUP, LABEL, points_of
 from geotool.refine.graph import Graph, within
 from geotool.refine.hierarchy import group_span, refine_levels
 from geotool.refine.moves import Bounds, loosened, new_state
@@ -33,15 +34,17 @@ _CLOSE = 4  # how many edges from a boundary a vertex may be, and still move in 
 
 def refine_large(
     problem: SpreadProblem,
-    start: Labels,
-    stretches: Int32s,
+    tags: Int32s,
     hierarchy: tuple[int, ...],
     search: Search,
 ) -> Iterator[Stage]:
     """Yield the stages of refinement; the last is the result. The graph is sorted by stretch."""
+    start = without_empty_blocks(problem, tags[:, LABEL].copy())
     span, found = group_span(hierarchy), None
     if not search.stay_close:
-        levels = _levels(problem, start, stretches, search.rng)
+        if problem.limits.shape[1] > 1:  # the blocks' mix of weights would be hard to find again
+            tags[:, GROUP] = start
+        levels = levels_of(problem.shard, tags, overview_size(problem.k), search.rng)
         labels, _, was_connected = _search_overview(problem, levels[-1], hierarchy, search)
         yield Stage(
             _on_finest(levels, labels), "Refinement moved the boundaries on a coarse graph."
@@ -65,26 +68,27 @@ def refine_large(
     yield Stage(best.labels, UNCHANGED if best is before else moved_for(problem), not best.strays)
 
 
-def _levels(
-    problem: SpreadProblem, start: Labels, stretches: Int32s, rng: np.random.Generator
-) -> list[Moved]:
-    """Return the graph itself, and ever coarser ones down to the overview."""
-    tags = np.zeros((len(start), 3), np.int32)
-    tags[:, STRETCH], tags[:, LABEL] = stretches, start
-    if problem.limits.shape[1] > 1:  # the mix of weights in the blocks is hard to find again
-        tags[:, GROUP] = start
-    return levels_of(problem.shard, tags, overview_size(problem.k), rng)
+def refine_gathered(
+    problem: SpreadProblem, tags: Int32s, hierarchy: tuple[int, ...], search: Search
+) -> Iterator[Stage]:
+    """Yield this rank's part of the stages, for a graph so small that each rank gets all of it."""
+    halo = problem.shard.halo
+    tags = halo.comm.gather_rows(tags)
+    start = tags[:, LABEL].copy()
+    fill_empty_blocks(start, problem.k, search.rng)
+    whole = Problem(gathered(problem.shard), problem.limits, problem.volume, points=points_of(tags))
+    for stage in refine_levels(whole, start, hierarchy, search):
+        yield stage._replace(labels=stage.labels[halo.first :][: halo.count])
 
 
 def _search_overview(
     problem: SpreadProblem, overview: Moved, hierarchy: tuple[int, ...], search: Search
 ) -> Stage:
-    shard, tags, _ = overview
-    graph, labels = gathered(shard), shard.comm.gather_rows(tags[:, LABEL].copy())
-    fill_empty_blocks(labels, problem.k, search.rng)
-    limits = Problem(graph, problem.limits).loosened().limits
-    *_, last = refine_levels(Problem(graph, limits), labels, hierarchy, search)
-    return last._replace(labels=last.labels[shard.halo.first :][: shard.halo.count])
+    limits = SpreadProblem.on(overview.shard, problem.limits).loosened().limits
+    *_, last = refine_gathered(
+        SpreadProblem.on(overview.shard, limits), overview.tags, hierarchy, search
+    )
+    return last
 
 
 def _on_finest(levels: list[Moved], labels: Labels) -> Labels:
