@@ -140,17 +140,24 @@ def _collect_cheapest(
             use += wanted[sender, weight] * weights[weight, point]
         if len(wanted) and use <= 0:
             continue
-        to_sender = to_receiver = 0.0
-        for axis in range(len(coordinates)):
-            to_sender += (coordinates[axis, point] - centers[sender, axis]) ** 2
-            to_receiver += (coordinates[axis, point] - centers[receivers[sender], axis]) ** 2
-        # This order is the one in which a growing influence would take the points.
-        cost = to_receiver / max(to_sender + to_receiver, 1e-300)
+        cost = handover_cost(coordinates, point, centers, labels[point], receivers)
         if salt:
             cost = _scrambled(first + point, salt)
         if cost < costs[starts[sender]]:
             heap = slice(starts[sender], starts[sender] + counts[sender])
             _replace_top(costs[heap], places[heap], cost, point)
+
+
+@inlined
+def handover_cost(
+    coordinates: Floats, point: int, centers: Floats, sender: int, receivers: Ints
+) -> float:
+    """Return a number from 0 to 1, in whose order a growing influence would take the points."""
+    to_sender = to_receiver = 0.0
+    for axis in range(len(coordinates)):
+        to_sender += (coordinates[axis, point] - centers[sender, axis]) ** 2
+        to_receiver += (coordinates[axis, point] - centers[receivers[sender], axis]) ** 2
+    return to_receiver / max(to_sender + to_receiver, 1e-300)
 
 
 @inlined

@@ -5,9 +5,12 @@ import numpy as np
 from geotool.base.arrays import Flags, Floats, Ints, TwoD
 from geotool.base.jit import lean_kernel
 from geotool.repair.blocks import NOBODY, Blocks
+from geotool.repair.bulk import hand_over_in_bulk
 from geotool.repair.neighbours import Neighbours
 
 _PATIENCE = 10
+# Every rank receives every offer, so a wave that needs more of them moves points in bulk first.
+_OFFERS_PER_BLOCK = 16
 
 
 def pass_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
@@ -33,7 +36,13 @@ def pass_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
         if (receivers == NOBODY).all():
             break
         longest_chain = max(longest_chain, int(hops[receivers != NOBODY].max()))
-        quotas = np.ceil(excess * blocks.sizes / np.maximum(loads, 1))
+        quotas = np.ceil(excess * blocks.sizes / np.maximum(loads, 1)) * (receivers != NOBODY)
+        if quotas.sum() > _OFFERS_PER_BLOCK * blocks.k:
+            amounts = _amounts(excess, limits - loads, receivers, has_room)
+            places, senders, given = hand_over_in_bulk(blocks, receivers, amounts)
+            since_best.append((places, senders))
+            # Offers settle the rest, which is little unless many points cost the same.
+            quotas = np.ceil(quotas * (amounts - given) / np.maximum(excess, 1)) + (quotas > 0)
         offers = blocks.offers(receivers, quotas if blocks.heaviest[0] == 1 else 2 * quotas + 4)
         taken = np.zeros(len(offers.places), bool)
         _hand_over(
@@ -45,6 +54,14 @@ def pass_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
     for places, senders in reversed(since_best):  # heavy points that only went round in circles
         blocks.relabel(places, senders)
     blocks.loads, blocks.sizes = best_loads
+
+
+def _amounts(excess: Floats, room: Floats, receivers: Ints, has_room: Flags) -> Floats:
+    """Return the weight that each block gives: its excess, or its part of the room at the end."""
+    wanted = np.where(receivers == NOBODY, 0, excess)
+    asked = np.bincount(receivers.clip(0), wanted, len(room))
+    granted = np.where(has_room, np.minimum(room / np.maximum(asked, 1), 1), 1)
+    return np.floor(wanted * granted[receivers])
 
 
 @lean_kernel
