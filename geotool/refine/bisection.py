@@ -40,8 +40,9 @@ def recursive_bisection(problem: Problem, rng: np.random.Generator) -> Labels:
             labels = _bisect(coarse, labels, np.searchsorted(halves, firsts), targets, slack, rng)
             firsts = halves
             fill_empty_blocks(labels, len(targets), rng)
-        bounds = Bounds(*(np.add.reduceat(bound, firsts[:-1]) for bound in problem.bounds))
-        settle_roughly(coarse, labels, bounds, rng)
+        if len(levels) % 2 == 0:  # every other level does about as well as all
+            bounds = Bounds(*(np.add.reduceat(bound, firsts[:-1]) for bound in problem.bounds))
+            settle_roughly(coarse, labels, bounds, rng)
         if not levels:
             return labels
         labels = labels.take(levels.pop().parents)

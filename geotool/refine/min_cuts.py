@@ -35,7 +35,7 @@ _DEEPEST = 16
 _ROUNDS = 5
 # The searches may look at each arc of the graph this often, and again for each share of the cut
 # that they save. So they end soon where they do not pay.
-_ADVANCE = 2
+_ADVANCE = 1
 _REWARD = 400
 
 

@@ -17,8 +17,8 @@ from geotool.refine.rebalancing import excess, force_balance, rebalance
 _COARSEST_SIZE = 300
 _COARSEST_PER_BLOCK = 32
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
-_MELT = Schedule(sweeps=180, heat=1.2)
-_LEVEL = Schedule(sweeps=24, heat=0.6)
+_MELT = Schedule(sweeps=120, heat=1.2)
+_LEVEL = Schedule(sweeps=20, heat=0.6)
 _VOLUME = Schedule(sweeps=24, heat=0.4)
 _MEND = Schedule(sweeps=20, heat=0.3, hardening=10)
 # For what chains of blocks cannot pass on: several weights, or points heavier than the room left.
@@ -90,6 +90,8 @@ def uncoarsen(
         level = levels.pop()
         # A branching graph needs its pieces, even where a finer level looks like a mesh.
         style = style._replace(join=style.join and not is_branching(level.graph))
+        if style.join:
+            join_strays(level.graph, labels, len(bounds.limits))
         labels = labels.take(level.parents)
         labels = improve_level(levels[-1].graph if levels else graph, labels, bounds, rng, style)
     return labels
@@ -109,7 +111,7 @@ def improve_level(
     if is_branching(graph):
         settle_roughly(graph, labels, bounds, rng)
         return labels
-    if style.join:
+    if style.join and melt:
         join_strays(graph, labels, len(bounds.limits))
     schedule = style.stretched(_MELT if melt else _LEVEL)
     _anneal_level(graph, new_state(graph, labels, bounds), rng, schedule)

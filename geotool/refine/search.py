@@ -10,7 +10,7 @@ import numpy as np
 from geotool.base.arrays import Floats, Labels
 from geotool.refine.bisection import recursive_bisection
 from geotool.refine.coarsening import coarsen
-from geotool.refine.graph import block_loads, edge_cut
+from geotool.refine.graph import Graph, block_loads, edge_cut
 from geotool.refine.moves import new_state
 from geotool.refine.multilevel import (
     Style,
@@ -42,6 +42,8 @@ _BLOCKS_TRIED = 24
 _MOST_TRIES = 4
 # Stray pieces that add up to less than this share of a block leave no dent worth smoothing.
 _NEGLIGIBLE_STRAYS = 0.02
+_FEW_BLOCKS = 16
+_PROBED_EDGES = 256
 _STRAIGHT_LEAD = 0.95
 _PROBES_PER_BLOCK = 32
 
@@ -141,11 +143,22 @@ def _best_candidate(problem: Problem, start: Labels, search: Search) -> _Candida
 
 def _straight_cuts(problem: Problem, start: Labels, search: Search) -> Labels | None:
     """Return blocks between planes if they beat `start`. On a lattice, no search finds as good."""
-    if problem.points is None:
+    if problem.points is None or not (
+        problem.k <= _FEW_BLOCKS or _is_lattice(problem.graph, problem.points)
+    ):
         return None
     shares = np.maximum(problem.limits[:, 0], 1)
     labels = search.cut_straight(problem.points, problem.graph.weights[:, 0], shares / shares.sum())
     return labels if problem.cost(labels) < _STRAIGHT_LEAD * problem.cost(start) else None
+
+
+def _is_lattice(graph: Graph, points: Floats) -> bool:
+    """Tell whether many edges run exactly along an axis."""
+    arcs = np.arange(0, len(graph.costs), len(graph.costs) // _PROBED_EDGES + 1, dtype=np.uint32)
+    steps = (
+        points[graph.neighbours[arcs]] - points[np.searchsorted(graph.starts, arcs, "right") - 1]
+    )
+    return 5 * np.count_nonzero(np.count_nonzero(steps, axis=1) == 1) > len(arcs)
 
 
 def _cycle_from_best(
