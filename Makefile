@@ -5,8 +5,8 @@ READY := .venv/.ready
 # Leave mpich out to use a site's own MPI: make test EXTRAS=metis,dev
 EXTRAS ?= mpich,metis,dev
 INSTALL ?= "$(BIN)/python" -m pip install --quiet --no-compile
-BENCHMARKS ?= speed mpi quality optimisations footprint waiting baselines refine repartition \
-	several_weights hierarchy reading formats explorer cost_model
+BENCHMARKS ?= speed mpi quality optimisations footprint waiting baselines refine refine_ranks \
+	repartition several_weights hierarchy reading formats explorer cost_model
 # The system's Python brings its own mpi4py, of which the lowest version has no wheel.
 LOWEST_PYTHON ?= /usr/bin/python3
 LOWEST := build/lowest
@@ -38,6 +38,7 @@ lint: $(READY)
 	"$(BIN)/lint-imports" --no-cache
 
 bench: $(READY)
+	$(INSTALL) "kaminpar>=3.7" "mtkahypar>=1.7"
 	@failed=; for name in $(BENCHMARKS); do \
 		echo; echo "## $$name"; "$(BIN)/python" -m benchmarks.$$name || failed="$$failed $$name"; \
 	done; test -z "$$failed" || { echo "could not run:$$failed"; exit 1; }

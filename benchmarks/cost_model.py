@@ -17,7 +17,8 @@ import numpy as np
 import geotool
 from benchmarks.report import Target, print_table, print_targets
 from geotool.base import launcher
-from geotool.repair.blocks import _MOST_OFFERS
+from geotool.refine.distributed.balancing import overview_size
+from geotool.refine.distributed.band import _LARGEST_SECTOR
 
 POINTS, RANKS = 2_000_000_000, 16_384
 MEASURED_RANKS = (4, 8, 16)
@@ -28,15 +29,17 @@ PAPER_SECONDS = 2.34
 LATENCY = 5e-6
 BYTES_PER_SECOND = 5e9 / 16
 
-# The repair bounds one wave of offers, of four numbers each, and takes more waves instead.
-LARGEST_WAVE = 2 * _MOST_OFFERS * 32
-
 SCENARIOS: dict[str, dict[str, Any]] = {
     "the defaults": {},
     "epsilon = 0": {"epsilon": 0.0},
     # The worst case: with its balancing cut short, k-means leaves the repair much to move.
     "a forced repair": {"epsilon": 0.0, "final_rounds": 1},
+    "refinement": {"refine": True},
 }
+# These carry the overview, whose size follows k once that is large.
+OF_THE_OVERVIEW = ("shard.gathered", "search.refine_gathered", "workers.each")
+# These run once for each level between the graph and its overview.
+ON_EACH_LEVEL = ("levels.", "shard.", "band.", "sectors.", "problem.", "search.")
 
 Recording = dict[str, Any]
 
@@ -49,13 +52,20 @@ class Line(NamedTuple):
     seconds: float
 
 
-def call_seconds(kind: str, size: float, unpickling: float) -> float:
+def levels(points: int, k: int) -> int:
+    return round(math.log2(points / overview_size(k)))
+
+
+def call_seconds(kind: str, size: float, unpickling: float, partners: int) -> float:
     """Price one call, with the roll calls that precede it."""
     tree, transfer = math.log2(RANKS) * LATENCY, size / BYTES_PER_SECOND
     if kind == "reduce":
         return 3 * tree + 2 * transfer
-    if kind == "exchange":  # the counts, then the rows; in random order, every pair has some
-        return 2 * tree + 2 * RANKS * LATENCY + transfer
+    if kind == "exchange":  # the counts, then the rows
+        if partners == MEASURED_RANKS[-1]:  # in random order, every pair has some
+            return 2 * tree + 2 * RANKS * LATENCY + transfer
+        counts = math.log2(RANKS) * 4 * RANKS / BYTES_PER_SECOND  # by Bruck's method
+        return 3 * tree + counts + partners * LATENCY + transfer
     return 3 * tree + transfer + RANKS * unpickling
 
 
@@ -70,11 +80,14 @@ def project(weak: list[Recording], full_k: Recording) -> list[Line]:
         if kind != "exchange":  # those carry the rank's own points, which do not grow
             size = round(max(size + slope * (RANKS - MEASURED_RANKS[-1]), *at_full_k))
         calls = max(len(run["calls"].get(site, ())) for run in (*weak, full_k))
-        if site.startswith("blocks.offers") and size > LARGEST_WAVE:
-            volume = sum(weak[-1]["calls"][site]) * RANKS / MEASURED_RANKS[-1]
-            calls, size = max(calls, math.ceil(volume / LARGEST_WAVE)), LARGEST_WAVE
+        if site.startswith(OF_THE_OVERVIEW):
+            size = max(sizes) * overview_size(RANKS) // overview_size(MEASURED_RANKS[-1])
+        elif site.startswith(ON_EACH_LEVEL):
+            measured = levels(POINTS // RANKS * MEASURED_RANKS[-1], MEASURED_RANKS[-1])
+            calls = math.ceil(calls * levels(POINTS, RANKS) / measured)
         unpickling = max(run["unpickling"].get(site, 0.0) for run in weak)
-        lines.append(Line(site, calls, sizes, size, calls * call_seconds(kind, size, unpickling)))
+        seconds = call_seconds(kind, size, unpickling, weak[-1]["partners"].get(site, 0))
+        lines.append(Line(site, calls, sizes, size, calls * seconds))
     return lines
 
 
@@ -103,6 +116,12 @@ def report(name: str, weak: list[Recording], full_k: Recording, per_step: float)
         "work on a rank's own points": weak[-1]["computing"] * steps / weak[-1]["steps"],
         f"work on all blocks, in {steps} steps": steps * per_step,
     }
+    if full_k["overview"]:
+        seconds, vertices = full_k["sectors"]
+        parts["the overview, whose two starts run on two ranks"] = full_k["overview"] / 2
+        parts["a full sector on each level"] = (
+            levels(POINTS, RANKS) * _LARGEST_SECTOR * seconds / vertices
+        )
     print_table(
         f"Projection with {name}: {POINTS:,} points, k = {RANKS:,}, {RANKS:,} ranks",
         ["part", "seconds"],

@@ -2,26 +2,34 @@
 
 import inspect
 import json
+import math
 import pickle
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from timeit import timeit
 from typing import Any, TypeVar
+from unittest import mock
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
 
 import geotool
-from geotool.base.arrays import Array, Ints
+from geotool.base.arrays import Array, Ints, offsets_of
 from geotool.base.communicator import Communicator
+from geotool.base.threads import even_ranges
+from geotool.mesh import Mesh
+from geotool.mesh.adjacency import Checked
+from geotool.refine.distributed import search
 from geotool_mpi.communicator import MpiCommunicator
 
 T = TypeVar("T")
 
-_PLUMBING = ("communicator.py", "contextlib.py", Path(__file__).name)
+_PLUMBING = ("communicator.py", "halo.py", "sums.py", "contextlib.py", Path(__file__).name)
 
 
 class Recorder(Communicator):
@@ -32,6 +40,7 @@ class Recorder(Communicator):
         self.rank, self.size = inner.rank, inner.size
         self.calls: defaultdict[str, list[int]] = defaultdict(list)
         self.unpickling: dict[str, float] = {}
+        self.partners: defaultdict[str, int] = defaultdict(int)  # the most that sent to this rank
         self.cpu_seconds = 0.0
 
     def sum(self, values: Array) -> Array:
@@ -61,6 +70,8 @@ class Recorder(Communicator):
             self.unpickling[site] = _seconds_to_load(pickles[-1])
         else:
             size = (result[0] if kind == "exchange" else result).nbytes
+        if kind == "exchange":
+            self.partners[site] = max(self.partners[site], int(np.count_nonzero(result[1])))
         self.calls[site].append(size)
         self.cpu_seconds += time.process_time() - start
         return result
@@ -77,16 +88,51 @@ def _caller() -> str:
     return f"{Path(frame.f_code.co_filename).stem}.{frame.f_code.co_name}"
 
 
+def shuffled_triangles(comm: MPI.Comm, per_rank: int) -> Mesh:
+    """Return a rank's rows of a triangulated square whose vertices are numbered at random."""
+    side = math.isqrt(per_rank * comm.size)
+    places = np.random.default_rng(0).permutation(side * side)
+    numbers = np.pad(np.argsort(places).reshape(side, side), 1, constant_values=-1)
+    x, y = np.divmod(places[slice(*even_ranges(len(places), comm.size)[comm.rank])], side)
+    steps = (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)
+    heads = np.sort(np.column_stack([numbers[x + 1 + dx, y + 1 + dy] for dx, dy in steps]))
+    parts = np.ones((heads >= 0).sum()), heads[heads >= 0], offsets_of((heads >= 0).sum(axis=1))
+    return Mesh(np.column_stack([x, y]), Checked(sparse.csr_array(parts, (len(x), side * side))))
+
+
+@contextmanager
+def _timing(name: str, size: Callable[..., int]) -> Iterator[list[float]]:
+    """Add up the seconds of the calls of one of refinement's functions, and their `size`."""
+    function, totals = getattr(search, name), [0.0, 0.0]
+
+    def timed(*arguments: Any) -> Any:
+        start, result = time.process_time(), function(*arguments)
+        totals[:] = totals[0] + time.process_time() - start, totals[1] + size(*arguments)
+        return result
+
+    with mock.patch.object(search, name, timed):
+        yield totals
+
+
 def recorded_run(comm: MPI.Comm, per_rank: int, k: int, options: dict[str, Any]) -> dict[str, Any]:
     points = np.random.default_rng(comm.rank).random((per_rank, 2))
+    data = shuffled_triangles(comm, per_rank) if options.get("refine") else points
     recorder = Recorder(MpiCommunicator(comm))
     start = time.process_time()
-    part = geotool.partition(points, k, backend=recorder, threads=1, **options)
+    with (
+        _timing("_search_overview", lambda *_: 1) as overview,
+        _timing("refine_sectors", lambda _, __, band, *___: int(band.begins[-1])) as sectors,
+    ):
+        part = geotool.partition(data, k, backend=recorder, threads=1, **options)
     computing = time.process_time() - start - recorder.cpu_seconds
     everyones = comm.allgather(recorder.calls)
+    partners = comm.allgather(recorder.partners)
     return {
         "steps": len(part.history),
         "computing": comm.allreduce(computing, MPI.MAX),
+        "overview": overview[0],
+        "sectors": sectors,
+        "partners": {site: max(each[site] for each in partners) for site in recorder.partners},
         "unpickling": recorder.unpickling,
         "calls": {
             site: np.max([calls[site] for calls in everyones], axis=0).tolist()
@@ -98,7 +144,9 @@ def recorded_run(comm: MPI.Comm, per_rank: int, k: int, options: dict[str, Any])
 def main(plan: list[tuple[int, int, int, dict[str, Any]]]) -> None:
     world, results = MPI.COMM_WORLD, []
     everyone = MpiCommunicator(world)
-    recorded_run(world, 2000, 4, plan[-1][-1])  # loads the kernels
+    recorded_run(
+        world, 8000, 4, {"refine": True, "epsilon": 0.0, "final_rounds": 1}
+    )  # loads the kernels
     for ranks, per_rank, k, options in plan:
         comm = world.Split(world.rank < ranks)
         if world.rank < ranks:

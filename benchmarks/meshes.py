@@ -5,10 +5,12 @@
 
 import csv
 import os
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 import geotool
 from geotool import Mesh
@@ -54,6 +56,17 @@ def real_mesh(name: str) -> Mesh:
 
 def real_meshes() -> dict[str, Mesh]:
     return {name: real_mesh(name) for name in SOURCES}
+
+
+def stored(make: Callable[[int], Mesh], n: int, folder: Path) -> Mesh:
+    """Return a mesh from `folder`, making it on first use: triangulating takes the longest."""
+    points, graph = (folder / f"{make.__name__}{n}{suffix}" for suffix in (".npy", ".npz"))
+    if not (points.exists() and graph.exists()):
+        mesh = make(n)
+        assert mesh.points is not None
+        sparse.save_npz(graph, mesh.graph, compressed=False)
+        np.save(points, mesh.points)
+    return Mesh(np.load(points), sparse.load_npz(graph))
 
 
 class PeerResult(NamedTuple):

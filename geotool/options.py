@@ -43,7 +43,7 @@ class Options:
     )
     effort: float = _option(
         1.0,
-        "How hard refinement searches. 10 takes about ten times as long as 1, for a lower cut.",
+        "How hard refinement searches. More lowers the cut, and takes about that much longer.",
         range=(0.5, 20.0),
         valid=(0.1, 1000.0),
     )

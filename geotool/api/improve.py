@@ -67,7 +67,7 @@ def improve(
     objective : {"cut", "volume"}
         Lower the weighted edge cut, or the total communication volume.
     effort : float
-        10 takes about ten times as long as 1, for a lower cut.
+        More lowers the cut, and takes about that much longer.
     seed : int
     threads : int, optional
         The labels do not depend on it.

@@ -18,7 +18,8 @@ from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put
 
 _PATIENCE = 20
 _ROUNDS = 2
-_TRIES = 6
+_TRIES, _FIRST_TRIES = 6, 12
+_TINY_SIZE = 100
 # A group is halved once it has this many vertices.
 _HALVED_SIZE = 32
 
@@ -26,7 +27,7 @@ _HALVED_SIZE = 32
 def recursive_bisection(problem: Problem, rng: np.random.Generator) -> Labels:
     """Return roughly balanced blocks. Groups are halved on the way back from a tiny graph."""
     graph, k = problem.graph, problem.k
-    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), _HALVED_SIZE, rng))
+    levels = list(coarsen(graph, np.zeros(graph.size, np.int32), _TINY_SIZE, rng))
     slack = problem.limits.sum(axis=0) / np.maximum(problem.targets.sum(axis=0), 1)
     firsts, labels = (
         np.array([0, k]),
@@ -67,20 +68,21 @@ def _bisect(
     limits = np.maximum(goals * slack, goals + grain)
 
     # The tries run as one, on copies of the graph: calls would cost more than their work.
-    tries, blocks = np.arange(_TRIES, dtype=np.int32)[:, None], len(targets)
-    copies = _copies(within(graph, groups), _TRIES)
-    bounds = Bounds(*(np.tile(bound, (_TRIES, 1)) for bound in (goals / 2, limits)))
+    count = _FIRST_TRIES if len(lefts) == 2 else _TRIES
+    tries, blocks = np.arange(count, dtype=np.int32)[:, None], len(targets)
+    copies = _copies(within(graph, groups), count)
+    bounds = Bounds(*(np.tile(bound, (count, 1)) for bound in (goals / 2, limits)))
     state = new_state(copies, (lefts.astype(np.int32)[groups] + blocks * tries).ravel(), bounds)
     members = np.argsort(state.labels + rng.random(copies.size))
-    seconds = np.flatnonzero(np.tile(np.diff(parents, prepend=-1) == 0, _TRIES))
-    begins, wanted = offsets_of(state.counts), np.tile(goals[:, 0], _TRIES)
+    seconds = np.flatnonzero(np.tile(np.diff(parents, prepend=-1) == 0, count))
+    begins, wanted = offsets_of(state.counts), np.tile(goals[:, 0], count)
     _grow(copies, state, new_queue(copies.size), members, begins, seconds, wanted)
     fm(copies, state, rng, _ROUNDS, _PATIENCE)
 
-    cuts = np.bincount(state.labels, state.outer, blocks * _TRIES)
+    cuts = np.bincount(state.labels, state.outer, blocks * count)
     excesses = (np.maximum(state.loads - bounds.limits, 0) / grain).sum(axis=1)
     cuts, excesses = (
-        np.add.reduceat(values.reshape(_TRIES, -1), lefts[:-1], axis=1)
+        np.add.reduceat(values.reshape(count, -1), lefts[:-1], axis=1)
         for values in (cuts, excesses)
     )
     best = ((1 + cuts) * (1 + excesses)).argmin(axis=0)[groups]

@@ -21,7 +21,8 @@ from geotool.refine.distributed.search import refine_gathered, refine_large
 from geotool.refine.distributed.shard import shard_of
 from geotool.refine.distributed.tags import new_tags
 from geotool.refine.hierarchy import group_span
-from geotool.refine.search import UNCHANGED, Search, StraightCuts
+from geotool.refine.search import UNCHANGED, Search
+from geotool.refine.starts import StraightCuts
 from geotool.refine.workers import Workers
 
 # A graph of up to this many overviews is searched whole.

@@ -49,7 +49,7 @@ def hand_over_in_bulk(
     for totals, moved in ((blocks.loads[:, 0], given), (blocks.sizes, counts)):
         totals[giving] -= moved
         np.add.at(totals, receivers[giving], moved)
-    return points.layout.first + places, senders, np.bincount(giving, given, blocks.k)
+    return points.layout.first + places, senders, np.bincount(giving, given, blocks.k).astype(float)
 
 
 @lean_kernel

@@ -73,6 +73,27 @@ def test_a_run_goes_on_after_one_rank_raised_in_a_step(ranks):
     np.testing.assert_array_equal(np.concatenate(labels), geotool.partition(points, 6).labels)
 
 
+def test_refinement_goes_on_after_one_rank_raised_in_a_sector(ranks):
+    def work(comm):
+        def fail(*arguments, **options):
+            raise MemoryError("no room")
+
+        mesh = geotool.examples.airfoil(110_000)
+        rows = np.array_split(np.arange(len(mesh)), 2)[comm.rank]
+        share = geotool.Mesh(mesh.points[rows], mesh.graph[rows])
+        run = geotool.Run(share, 32, refine=True, backend=comm)
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(BackendError) as caught:
+            if comm.rank == 1:
+                patch.setattr("geotool.refine.distributed.search.settle", fail)
+            run.result()
+        return str(caught.value), run.result().labels
+
+    messages, labels = zip(*ranks.results(work, 2), strict=True)
+    assert messages == ("on rank 1: MemoryError: no room",) * 2
+    expected = geotool.partition(geotool.examples.airfoil(110_000), 32, refine=True)
+    np.testing.assert_array_equal(np.concatenate(labels), expected.labels)
+
+
 def test_interrupts_at_any_moment_leave_all_ranks_at_the_same_step(ranks):
     points = cases.uniform(4000)
 

@@ -36,6 +36,27 @@ MeshArgument("large.graph", False, None, {}).load_on(comm)
 open(f"bytes.{rank}", "w").write(str(process.io_counters().read_chars - before))
 """
 
+# Runs one command line. Each rank notes the most rows, such as arcs, that it received at once.
+WATCHED = """
+import sys
+from geotool.cli import main
+from geotool_mpi.communicator import MPI, MpiCommunicator
+
+sizes = []
+def watched(operation):
+    def call(self, *arguments):
+        result = operation(self, *arguments)
+        sizes.append(len(result[0] if isinstance(result, tuple) else result))
+        return result
+    return call
+MpiCommunicator.exchange = watched(MpiCommunicator.exchange)
+MpiCommunicator.gather_rows = watched(MpiCommunicator.gather_rows)
+try:
+    main(sys.argv[1:])
+except SystemExit:
+    open(f"rows.{MPI.COMM_WORLD.rank}", "w").write(str(max(sizes)))
+"""
+
 
 @pytest.fixture(autouse=True)
 def _mpi(require):
@@ -58,6 +79,18 @@ def test_mpiexec_geotool_partition_on_four_ranks(cli, ocean):
     np.testing.assert_array_equal(io.read_labels("ocean.graph.part.6"), expected.labels)
     np.testing.assert_array_equal(geotool.load("a.npz").labels, expected.labels)
     np.testing.assert_array_equal(meshio.read("a.vtu").point_data["block"], expected.labels)
+
+
+@pytest.mark.parametrize("coordinates", [[], ["--coordinates", "none"]], ids=["points", "bare"])
+def test_four_ranks_refine_a_large_graph_in_shares(cli, coordinates):
+    io.write_metis("big.graph", geotool.examples.airfoil(150_000))
+    arguments = ["partition", "big.graph", "-k", "6", "--refine", "--json", *coordinates]
+    cli(" ".join([*arguments, "-o", "serial"]))
+    said = launcher.run(4, ["-c", WATCHED, *arguments, "--backend", "mpi", "-o", "parallel"])
+    report = json.loads(said.stdout)
+    assert Path("parallel").read_text() == Path("serial").read_text()
+    assert max(report["points_read_per_rank"]) < 0.3 * report["points"]
+    assert all(int(Path(f"rows.{rank}").read_text()) < 0.35 * 900_000 for rank in range(4))
 
 
 def test_ranks_give_the_serial_results_and_errors(cli, ocean):

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from refine.refine_cases import count_pieces, cut, graphs, grid, quadratic_triangles, volume
+from refine.refine_cases import count_pieces, cut, graphs, grid, linked, quadratic_triangles, volume
 from scipy import sparse
 
 import geotool
+from benchmarks.kinds import lattice, river
 from geotool import Mesh, examples, partition
 
 
@@ -35,14 +36,43 @@ def test_refining_any_graph_keeps_the_balance_and_never_loses(case, k, epsilon, 
 
 
 def test_stretched_cells_cost_nothing():
-    lattice = grid(96, 96)
-    mesh = Mesh(lattice.points * [500, 1], lattice.graph)
+    square = grid(96, 96)
+    mesh = Mesh(square.points * [500, 1], square.graph)
     with geotool.Run(mesh, 16, refine=True) as run:
         stages = [snapshot for snapshot in run if snapshot.phase == "refine"]
         labels = run.result().labels
         assert np.array_equal(stages[-1].labels, labels)
     assert cut(mesh.graph, partition(mesh, 16).labels) >= 15 * 96
     assert cut(mesh.graph, labels) <= 1.1 * 6 * 96
+
+
+@pytest.mark.parametrize(("k", "most"), [(2, 3), (8, 16), (64, 120)])
+def test_a_river_network_is_cut_at_few_edges(k, most):
+    mesh = river(150, seed=5)
+    assert cut(mesh.graph, partition(mesh, k, refine=True).labels) <= most
+
+
+def test_a_narrow_place_is_found_far_from_any_geometric_boundary():
+    square = grid(60, 60)
+    edges, (x, y) = square.graph.tocoo(), square.points.T
+    inner = (np.abs(x - 29.5) < 21) & (np.abs(y - 29.5) < 21)  # half the points, behind a wall
+    kept = (inner[edges.row] == inner[edges.col]) | (y[edges.row] == 30)
+    mesh = Mesh(square.points, linked(edges.row[kept], edges.col[kept], 3600))
+    assert cut(mesh.graph, partition(mesh, 2, refine=True).labels) == 2
+
+
+def test_a_lattice_gets_its_straight_cuts():
+    mesh = lattice(24, 24, 24)
+    assert cut(mesh.graph, partition(mesh, 64, refine=True).labels) == 9 * 24**2
+
+
+def test_effort_buys_a_lower_cut_and_threads_play_no_part():
+    mesh = examples.delaunay(8000)
+    low, usual, high = (partition(mesh, 32, refine=True, effort=e, threads=3) for e in (0.1, 1, 6))
+    assert (
+        cut(mesh.graph, high.labels) < cut(mesh.graph, usual.labels) < cut(mesh.graph, low.labels)
+    )
+    assert np.array_equal(high.labels, partition(mesh, 32, refine=True, effort=6, threads=1).labels)
 
 
 def zones(*shapes):

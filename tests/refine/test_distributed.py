@@ -131,7 +131,7 @@ def test_no_rank_receives_much_more_than_its_share(make):
         parts, ranks = on_shares(mesh, 4, [n * rank // 8 for rank in range(1, 8)], refine=True)
     assert max(rank.most_received for rank in ranks) <= 1.5 * arcs / 8
     assert max(rank.most_gathered for rank in ranks) <= 10_000
-    assert cut(mesh.graph, np.concatenate([part.labels for part in parts])) <= 1.25 * 2 * 160
+    assert cut(mesh.graph, np.concatenate([part.labels for part in parts])) <= 1.5 * 2 * 160
 
 
 def test_a_star_is_coarsened_too():

@@ -5,6 +5,7 @@ import pytest
 from clouds import SHAPES, assert_promise, cloud, clouds, nearest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from thread_ranks import on_stretches
 
 import geotool
 
@@ -128,6 +129,23 @@ def test_repair_moves_only_points_near_a_border():
     distances = np.linalg.norm(moved[:, None] - part.centers, axis=2) / part.influences
     own = distances[np.arange(len(moved)), part.labels[part.moved]]
     assert (own < 1.5 * distances.min(axis=1)).all()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_large_repair_names_few_points_to_the_other_ranks(weighted):
+    points = cloud("graded", 200_000)
+    weights = np.random.default_rng(0).integers(1, 4, 200_000) if weighted else np.ones(200_000)
+    options = {"epsilon": 0.0005, "final_rounds": 1, "max_moves": 2}
+
+    def work(comm, rows):
+        own = {"weights": weights[rows], "backend": comm}
+        return geotool.partition(points[rows], 8, **own, **options).labels, comm.most_gathered
+
+    labels, gathered = zip(*on_stretches([50_000, 120_000], 200_000, work), strict=True)
+    alone = geotool.partition(points, 8, weights=weights, **options)
+    assert np.array_equal(np.concatenate(labels), alone.labels)
+    assert alone.balanced
+    assert len(alone.moved) > 4 * max(gathered)
 
 
 def test_without_repair_the_miss_is_reported():

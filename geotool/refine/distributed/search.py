@@ -23,47 +23,39 @@ from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem
 from geotool.refine.search import UNCHANGED, Search, Stage, moved_for
 
+_ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
+
 # How many average vertices a block may be over its target before a level is balanced as a whole.
 _TOLERATED = 8
 _JOIN_ATTEMPTS = 3
 # Where the strays cannot all be joined, those below this share of a block still are.
 _SMALL_STRAY = 0.02
-_COARSE_DEPTH, _FINEST_DEPTH = 2, 8
-_CLOSE = 4  # how many edges from a boundary a vertex may be, and still move in a repartition
+# How many edges deep a band may be on a coarse level, on the finest, and for FM alone.
+_COARSE_DEPTH, _FINEST_DEPTH, _FM_DEPTH = 2, 8, 4
 
 
 def refine_large(
-    problem: SpreadProblem,
-    tags: Int32s,
-    hierarchy: tuple[int, ...],
-    search: Search,
+    problem: SpreadProblem, tags: Int32s, hierarchy: tuple[int, ...], search: Search
 ) -> Iterator[Stage]:
     """Yield the stages of refinement; the last is the result. The graph is sorted by stretch."""
     start = without_empty_blocks(problem, tags[:, LABEL].copy())
     span, found = group_span(hierarchy), None
-    if not search.stay_close:
+    if not search.stay_close and problem.k > 1:
         if problem.limits.shape[1] > 1:  # the blocks' mix of weights would be hard to find again
             tags[:, GROUP] = start
         levels = levels_of(problem.shard, tags, overview_size(problem.k), search.rng)
         labels, _, was_connected = _search_overview(problem, levels[-1], hierarchy, search)
-        yield Stage(
-            _on_finest(levels, labels), "Refinement moved the boundaries on a coarse graph."
-        )
-        while len(levels) > 2:
-            labels = levels.pop().parents.fetch(labels)
-            coarse = SpreadProblem.on(levels[-1].shard, problem.limits)
-            labels = _refine_coarse(coarse, labels, search, turn=len(levels) - 1)
-        labels = _refine_finest(problem, _on_finest(levels, labels), search)
-        del levels[1:]
+        yield Stage(_on_finest(levels, labels), _ON_OVERVIEW)
+        labels = _uncoarsen(problem, levels, labels, search)
         found = _connected(problem, labels, search.rng, all_strays=was_connected)
         if _is_improvement(problem, found, start, span):
             yield Stage(found.labels, moved_for(problem), not found.strays)
             return
     before = problem.judge(start)
     touched = _connected(problem, _touched_up(problem, start, span, search.rng), search.rng)
-    allowed = (
+    allowed = [
         each for each in (found, touched) if each and _spares_groups(problem, each, before, span)
-    )
+    ]
     best = problem.best(before, before, *allowed)
     yield Stage(best.labels, UNCHANGED if best is before else moved_for(problem), not best.strays)
 
@@ -84,10 +76,9 @@ def refine_gathered(
 def _search_overview(
     problem: SpreadProblem, overview: Moved, hierarchy: tuple[int, ...], search: Search
 ) -> Stage:
-    limits = SpreadProblem.on(overview.shard, problem.limits).loosened().limits
-    *_, last = refine_gathered(
-        SpreadProblem.on(overview.shard, limits), overview.tags, hierarchy, search
-    )
+    shard, tags, _ = overview
+    loose = SpreadProblem.on(shard, SpreadProblem.on(shard, problem.limits).loosened().limits)
+    *_, last = refine_gathered(loose, tags, hierarchy, search)
     return last
 
 
@@ -97,12 +88,21 @@ def _on_finest(levels: list[Moved], labels: Labels) -> Labels:
     return labels
 
 
-def _refine_coarse(problem: SpreadProblem, labels: Labels, search: Search, turn: int) -> Labels:
-    refiner = partial(improve_level, style=Style(search.effort, join=False))
-    band = band_around_boundaries(problem, labels, _COARSE_DEPTH, turn)
-    labels = refine_sectors(problem, labels, band, problem.bounds, refiner, search.rng)
-    rough = loosened(problem.bounds, problem.totals, _TOLERATED * problem.grain)
-    return balanced(problem, labels, rough, search.rng, force=False)
+def _uncoarsen(
+    problem: SpreadProblem, levels: list[Moved], labels: Labels, search: Search
+) -> Labels:
+    """Carry the overview's labels to the graph itself, emptying `levels` to free their memory."""
+    rng, refiner = search.rng, partial(improve_level, style=Style(search.effort, join=False))
+    while len(levels) > 2:
+        labels = levels.pop().parents.fetch(labels)
+        coarse = SpreadProblem.on(levels[-1].shard, problem.limits)
+        band = band_around_boundaries(coarse, labels, _COARSE_DEPTH, turn=len(levels) - 1)
+        labels = refine_sectors(coarse, labels, band, problem.bounds, refiner, rng)
+        rough = loosened(problem.bounds, coarse.totals, _TOLERATED * coarse.grain)
+        labels = balanced(coarse, labels, rough, rng, force=False)
+    labels = _on_finest(levels, labels)
+    levels.clear()
+    return _refine_finest(problem, labels, search)
 
 
 def _refine_finest(problem: SpreadProblem, labels: Labels, search: Search) -> Labels:
@@ -173,7 +173,7 @@ def _touched_up(
         shard = problem.shard
         inner = within(shard.graph, shard.halo.with_ghosts(labels // span))
         problem = SpreadProblem.on(shard._replace(graph=inner), problem.limits, problem.volume)
-    band = band_around_boundaries(problem, labels, _CLOSE)
+    band = band_around_boundaries(problem, labels, _FM_DEPTH)
     refiner = partial(_by_fm, volume=problem.volume)
     for sectors in (band, band.shifted()):
         labels = refine_sectors(problem, labels, sectors, problem.bounds, refiner, rng)

@@ -106,7 +106,8 @@ class _Sectors:
         weights = np.concatenate([(self._loads - block_loads(weights, labels, k))[cores], weights])
         firsts = np.arange(-fixed, size + 1).clip(0).astype(np.uint32)
         graph = contracted(own, parents, np.arange(size, dtype=np.uint32), firsts, weights, fixed)
-        return graph, np.searchsorted(blocks, np.r_[cores, labels]).astype(np.int32), blocks
+        start = np.searchsorted(blocks, np.concatenate([cores, labels]))
+        return graph, start.astype(np.int32), blocks
 
 
 @lean_kernel

@@ -1,0 +1,88 @@
+"""The labels that a cycle begins from: the given ones, bisections of the graph, straight cuts."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from geotool.base.arrays import Floats, Labels
+from geotool.refine.bisection import recursive_bisection
+from geotool.refine.coarsening import coarsen
+from geotool.refine.graph import Graph, edge_cut
+from geotool.refine.multilevel import Style, coarsest_size, improve_level, is_branching, uncoarsen
+from geotool.refine.problem import Problem
+
+# Takes points, their weights and the blocks' shares; returns blocks between planes.
+StraightCuts = Callable[[Floats, Floats, Floats], Labels]
+
+# With few blocks, luck does not average out, so a graph of this size is bisected several times.
+_TRIED_SIZE = 1000
+_BLOCKS_TRIED = 24
+_MOST_TRIES = 5
+# Straight cuts are tried for so few blocks or on a lattice, and kept at this share of the cut.
+_FEW_BLOCKS = 16
+_STRAIGHT_LEAD = 0.95
+_PROBED_EDGES = 256
+_PROBES_PER_BLOCK = 32
+
+
+def cycle_from_best(
+    problem: Problem, given: Labels | None, rng: np.random.Generator, style: Style
+) -> tuple[Labels | None, Labels]:
+    """Try starts on a coarse graph: any `given` one, and bisections. Finish the best one's cycle.
+
+    Returns that start, unless it is the given one, and the result.
+    """
+    graph, bounds, size = problem.graph, problem.bounds, coarsest_size(problem.k)
+    blocks = np.zeros(graph.size, np.int32) if given is None else given
+    levels = list(coarsen(graph, blocks, max(size, _TRIED_SIZE), rng))
+    coarse, blocks = levels[-1][:2] if levels else (graph, blocks)
+    starts = [] if given is None else [blocks]
+    count = min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES)
+    count *= 2 if is_branching(coarse) else 1  # those tries are cheap, as none is annealed
+    while len(starts) < count:
+        starts.append(recursive_bisection(Problem(coarse, problem.limits), rng))
+    brief = style._replace(duration=style.duration / math.sqrt(len(starts)))
+    tries = [improve_level(coarse, start, bounds, rng, brief, melt=True) for start in starts]
+    best = int(np.argmin([edge_cut(coarse, labels) for labels in tries]))
+    restart = None if starts[best] is blocks else starts[best]
+    for level in reversed(levels):
+        restart = None if restart is None else restart.take(level.parents)
+    return restart, uncoarsen(graph, levels, tries[best], bounds, rng, style)
+
+
+def straight_start(problem: Problem, given: Labels, cut_straight: StraightCuts) -> Labels | None:
+    """Return blocks between planes if they beat `given`. On a lattice, no search finds as good."""
+    graph, points = problem.graph, problem.points
+    if points is None or (problem.k > _FEW_BLOCKS and not _is_lattice(graph, points)):
+        return None
+    sizes = np.maximum(problem.limits[:, 0], 1)
+    labels = cut_straight(points, graph.weights[:, 0], sizes / sizes.sum())
+    return labels if problem.cost(labels) < _STRAIGHT_LEAD * problem.cost(given) else None
+
+
+def _is_lattice(graph: Graph, points: Floats) -> bool:
+    """Tell whether a fifth of the edges run exactly along an axis."""
+    arcs = np.arange(0, len(graph.costs), len(graph.costs) // _PROBED_EDGES + 1, dtype=np.uint32)
+    tails = np.searchsorted(graph.starts, arcs, "right") - 1
+    axes = np.count_nonzero(points[graph.neighbours[arcs]] - points[tails], axis=1)
+    return bool(5 * np.count_nonzero(axes == 1) > len(arcs))
+
+
+def numbers_like(problem: Problem, labels: Labels, like: Labels) -> Labels:
+    """Return new numbers for equal blocks, by their overlap with `like`, whose centers they get."""
+    k = problem.k
+    if np.ptp(problem.limits, axis=0).any():
+        return np.arange(k, dtype=np.int32)
+    probes = slice(None, None, max(len(labels) // (_PROBES_PER_BLOCK * k), 1))
+    pairs = labels[probes].astype(np.int64) * k + like[probes]
+    pairs, overlaps = np.unique(pairs, return_counts=True)
+    numbers, free = [-1] * k, set(range(k))
+    for pair in pairs[np.argsort(-overlaps, kind="stable")].tolist():
+        block, number = divmod(pair, k)
+        if numbers[block] < 0 and number in free:
+            numbers[block] = number
+            free.remove(number)
+    table = np.array(numbers, np.int32)
+    table[table < 0] = sorted(free)
+    return table
