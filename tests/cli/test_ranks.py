@@ -81,16 +81,16 @@ def test_mpiexec_geotool_partition_on_four_ranks(cli, ocean):
     np.testing.assert_array_equal(meshio.read("a.vtu").point_data["block"], expected.labels)
 
 
-@pytest.mark.parametrize("coordinates", [[], ["--coordinates", "none"]], ids=["points", "bare"])
-def test_four_ranks_refine_a_large_graph_in_shares(cli, coordinates):
-    io.write_metis("big.graph", geotool.examples.airfoil(150_000))
-    arguments = ["partition", "big.graph", "-k", "6", "--refine", "--json", *coordinates]
+def test_four_ranks_embed_and_refine_a_large_graph_in_shares(cli):
+    mesh = geotool.examples.airfoil(270_000)
+    io.write_metis("big.graph", geotool.Mesh(None, mesh.graph))
+    arguments = ["partition", "big.graph", "-k", "6", "--refine", "--json"]
     cli(" ".join([*arguments, "-o", "serial"]))
     said = launcher.run(4, ["-c", WATCHED, *arguments, "--backend", "mpi", "-o", "parallel"])
     report = json.loads(said.stdout)
     assert Path("parallel").read_text() == Path("serial").read_text()
     assert max(report["points_read_per_rank"]) < 0.3 * report["points"]
-    assert all(int(Path(f"rows.{rank}").read_text()) < 0.35 * 900_000 for rank in range(4))
+    assert all(int(Path(f"rows.{rank}").read_text()) < 0.35 * mesh.graph.nnz for rank in range(4))
 
 
 def test_ranks_give_the_serial_results_and_errors(cli, ocean):
