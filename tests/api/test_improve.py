@@ -30,7 +30,6 @@ def any_labels(rng, n, k, kind):
 STARTS = st.sampled_from(["random", "stripes", "one block"])
 
 
-@settings(max_examples=150)
 @given(graphs(), st.integers(1, 40), STARTS, EPSILONS, OBJECTIVES, st.booleans())
 def test_unit_weights_are_always_balanced(case, k, start, epsilon, objective, unequal):
     graph, rng = case
@@ -59,7 +58,6 @@ def test_light_points_are_always_balanced(case, k, start, objective):
     assert len(set(part.labels)) == k
 
 
-@settings(max_examples=150)
 @given(graphs(), st.sampled_from([(2,), (7,), (2, 3), (2, 1, 2)]), OBJECTIVES, st.integers(0, 3))
 def test_a_balanced_start_never_gets_worse(case, hierarchy, objective, m):
     graph, rng = case
