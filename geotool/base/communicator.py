@@ -170,7 +170,7 @@ def summed_by_key(keys: Ints, rows: Floats, comm: Communicator) -> tuple[Ints, F
 
 
 class Gathering:
-    """Moves rows between the ranks, each with `count` points, and rank 0."""
+    """Moves rows from the ranks, each with `count` points, to rank 0."""
 
     def __init__(self, comm: Communicator, count: int) -> None:
         self._comm = comm
@@ -181,7 +181,3 @@ class Gathering:
         counts = np.zeros(self._comm.size, np.int64)
         counts[0] = len(rows)
         return self._comm.exchange(np.ascontiguousarray(rows), counts)[0]
-
-    def scatter(self, rows: Array) -> Array:
-        """Undo `collect`."""
-        return self._comm.exchange(rows, self.counts * (self._comm.rank == 0))[0]

@@ -8,16 +8,13 @@ import numpy as np
 from geotool.base.arrays import Floats, Ints, Labels, offsets_of
 from geotool.base.jit import lean_kernel
 from geotool.refine.coarsening import coarsen
-from geotool.refine.fm import fm
 from geotool.refine.graph import Graph, block_loads, signed, within
 from geotool.refine.moves import NONE, Bounds, State, cut_gain_bound, fits, move, new_state
-from geotool.refine.multilevel import settle_roughly
+from geotool.refine.multilevel import search_locally, settle_roughly
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Problem
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put
 
-_PATIENCE = 20
-_ROUNDS = 2
 _TRIES, _FIRST_TRIES = 6, 12
 _TINY_SIZE = 100
 # A group is halved once it has this many vertices.
@@ -77,7 +74,7 @@ def _bisect(
     seconds = np.flatnonzero(np.tile(np.diff(parents, prepend=-1) == 0, count))
     begins, wanted = offsets_of(state.counts), np.tile(goals[:, 0], count)
     _grow(copies, state, new_queue(copies.size), members, begins, seconds, wanted)
-    fm(copies, state, rng, _ROUNDS, _PATIENCE)
+    search_locally(copies, state, rng)
 
     cuts = np.bincount(state.labels, state.outer, blocks * count)
     excesses = (np.maximum(state.loads - bounds.limits, 0) / grain).sum(axis=1)
