@@ -16,6 +16,7 @@ from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.mesh import Mesh
 from geotool.options import Options
+from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import Excerpt, Window
 from geotool.pipeline.job import Job
 from geotool.pipeline.program import Program
@@ -79,6 +80,14 @@ class Inspectable(Protocol):
 
     def migrated(self, state: State) -> float:
         """Return the share of the weight that has left its previous block; of several, the most."""
+
+
+@runtime_checkable
+class Constrained(Protocol):
+    """A session that can tell the constraints of points which the caller does not hold."""
+
+    def constraints(self) -> Constraints:
+        """Return `keep_together` and `fixed` for the points that `labels` is about."""
 
 
 class Backend(ABC):

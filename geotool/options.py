@@ -33,6 +33,12 @@ class Options:
         range=(0.0, 0.2),
         valid=(0.0, 1e9),
     )
+    underload: float | None = _option(
+        None,
+        "How far a block's weight may fall short of its target. None sets no lower limit.",
+        range=(0.0, 0.2),
+        valid=(0.0, 1.0),
+    )
     seed: int = _option(
         0, "Seeds every random choice.", live=False, range=(0, 100), valid=(0, 2**63 - 1)
     )
@@ -166,7 +172,7 @@ class Options:
 
 _FIELDS = {option.name: option for option in fields(Options)}
 _OTHER_KEYWORDS = (
-    *("k", "weights", "targets", "method", "backend", "previous"),
+    *("k", "weights", "targets", "method", "backend", "previous", "keep_together", "fixed"),
     *("preset", "progress", "threads", "resume"),
 )
 
@@ -177,6 +183,8 @@ def _checked(option: Field[Any], value: Any) -> Any:
         value = value.tolist()
     if option.name == "epsilon" and isinstance(value, list | tuple) and value:
         return tuple(_checked_number(option, one) for one in value)
+    if value is None and option.default is None:
+        return None
     choices = option.metadata.get("choices")
     if choices is None:
         return _checked_number(option, value)

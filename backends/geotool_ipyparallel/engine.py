@@ -12,6 +12,7 @@ from geotool.backend import Session
 from geotool.errors import BackendError, InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh
+from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.job import Job, Previous
 from geotool_mpi.backend import MpiBackend, world
 
@@ -98,7 +99,10 @@ def _completed(job: Job, mesh: Mesh, rank: int, size: int) -> Job:
     previous = job.previous
     if previous is not None and is_remote(previous.labels):
         previous = Previous.of(_fetched(previous.labels, rank, size), job.options)
-    return replace(job, data=mesh, weights=_fetched(job.weights, rank, size), previous=previous)
+    weights, *constraints = (_fetched(each, rank, size) for each in (job.weights, *job.constraints))
+    return replace(
+        job, data=mesh, weights=weights, previous=previous, constraints=Constraints(*constraints)
+    )
 
 
 def _fetched(value: Any, rank: int, size: int) -> Any:

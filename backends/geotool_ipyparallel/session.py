@@ -20,6 +20,7 @@ from geotool.io.conversion import as_mesh
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.mesh.mesh import Mesh
+from geotool.pipeline.constraints import Constraints, as_numbers
 from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of
 from geotool.pipeline.inputs import checked_labels
 from geotool.pipeline.job import Job
@@ -39,8 +40,11 @@ class RemoteSession:
     def __init__(self, job: Job, handle: Any) -> None:
         self.mesh: Mesh | None = None
         if not is_remote(job.data):
-            if is_remote(job.weights) or (job.previous and is_remote(job.previous.labels)):
-                raise InputError("weights and previous can be on the engines only if data is too")
+            labels = job.previous and job.previous.labels
+            if any(map(is_remote, (job.weights, labels, *job.constraints))):
+                raise InputError(
+                    "constraints, weights and previous can be on the engines only if data is too"
+                )
             self.mesh = _own_mesh(job.data)
             job = replace(job, data=self.mesh)
         self._job = job
@@ -58,6 +62,13 @@ class RemoteSession:
         if self.mesh is None or self.mesh.points is None:
             return self.call("excerpt", (window, limit), from_all=False)[0]
         return excerpt_of(self.mesh, self.mesh.points, window, limit, Alone())  # it has the cells
+
+    def constraints(self) -> Constraints:
+        parts: list[Constraints] = self.call("constraints", (), from_all=True)
+        whole = {
+            name: np.concatenate([each.given[name] for each in parts]) for name in parts[0].given
+        }
+        return Constraints(**whole)
 
     def labels(self, state: State) -> Labels:
         return np.concatenate(self.call("labels", (state,), from_all=True))
@@ -95,11 +106,18 @@ class RemoteSession:
         if not (job.weights is None or is_remote(job.weights) or _names_fields(job.weights)):
             weights = _dealt(as_weights(job.weights, bounds[-1]), bounds)
         if job.previous is not None and not is_remote(job.previous.labels):
-            labels = checked_labels(job.previous.labels, int(np.prod(job.hierarchy)))
+            labels = checked_labels(job.previous.labels)
             previous = [job.previous._replace(labels=own) for own in _dealt(labels, bounds)]
+        constraints = [job.constraints] * size
+        for name, values in job.constraints.given.items():
+            if not (is_remote(values) or isinstance(values, str)):
+                dealt = zip(
+                    constraints, _dealt(as_numbers(values, name, bounds[-1]), bounds), strict=True
+                )
+                constraints = [each._replace(**{name: own}) for each, own in dealt]
         return [
-            replace(job, data=None, weights=own_weights, previous=own_previous)
-            for own_weights, own_previous in zip(weights, previous, strict=True)
+            replace(job, data=None, weights=weights[rank], previous=previous[rank], constraints=own)
+            for rank, own in enumerate(constraints)
         ]
 
     def call(self, method: str, arguments: tuple[Any, ...], *, from_all: bool) -> list[Any]:

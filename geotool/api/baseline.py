@@ -8,7 +8,6 @@ import numpy as np
 
 from geotool.api.from_labels import partition_of
 from geotool.base.arrays import Labels
-from geotool.base.balance import block_limits, block_targets
 from geotool.base.checks import checked_hierarchy, checked_threads
 from geotool.base.communicator import Alone
 from geotool.base.threads import available_threads
@@ -16,8 +15,11 @@ from geotool.baselines import METHODS
 from geotool.errors import InputError
 from geotool.mesh import Mesh
 from geotool.options import options_from
+from geotool.pipeline.inputs import whole_weights
 from geotool.pipeline.job import Job, Previous, inputs_of
+from geotool.pipeline.misses import balance_notes
 from geotool.pipeline.program import Program
+from geotool.refine.graph import block_loads
 from geotool.results.partition import Partition
 
 
@@ -29,6 +31,8 @@ def partition_by(
     weights: Any,
     targets: Any,
     previous: Any,
+    keep_together: Any,
+    fixed: Any,
     preset: str | None,
     threads: int | None,
     **changes: Any,
@@ -42,6 +46,8 @@ def partition_by(
     job = Job(data, hierarchy, options, weights, targets, None, threads)
     for unsupported, what in (
         (previous is not None, "a previous partition"),
+        (keep_together is not None, "keep_together"),
+        (fixed is not None, "fixed"),
         (len(hierarchy) > 1, "a hierarchy"),
     ):
         if unsupported:
@@ -54,24 +60,26 @@ def partition_by(
     masses = given if given is not None and given.any() else None
     located = mesh if inputs.located is mesh.points else Mesh(inputs.located, mesh.graph)
     epsilon = float(np.max(options.epsilon))
-    labels = METHODS[method](located, masses, inputs.shares, epsilon, options.seed, threads)
+    blocks = np.flatnonzero(inputs.shares).astype(np.int32)
+    labels = METHODS[method](located, masses, inputs.shares[blocks], epsilon, options.seed, threads)
+    if len(blocks) < k:
+        labels = blocks.take(labels)
     if mesh.anchors is not None:
         labels = labels[mesh.anchors]
     timings = {method: perf_counter() - start}
 
-    loads = np.bincount(labels, given, k).astype(np.float64)[:, None]
-    unit = given is None or bool((given == 1).all())
-    goals = block_targets(inputs.shares, loads.sum(axis=0), unit)
+    scale, held = whole_weights(inputs, Alone())
+    loads = block_loads(held, labels, k)
+    misses = balance_notes(loads, inputs.shares, scale, options, None)
     notes: tuple[str, ...] = ()
-    if options.refine or not loads.all() or (loads > block_limits(goals, epsilon)).any():
+    if options.refine or misses or not loads[blocks].all():
         rest = Job(
             mesh, hierarchy, options, weights, targets, Previous(labels, stay_close=False), threads
         )
         labels, notes = _finished(rest)
-        loads = np.bincount(labels, given, k).astype(np.float64)[:, None]
         timings["refine" if options.refine else "repair"] = perf_counter() - start - timings[method]
     return partition_of(
-        labels, job, inputs, masses, loads, goals, method=method, notes=notes, timings=timings
+        labels, job, inputs, scale, held, method=method, notes=notes, timings=timings
     )
 
 

@@ -3,40 +3,44 @@
 import numpy as np
 
 from geotool.base.arrays import Floats, Labels
-from geotool.base.balance import per_weight
+from geotool.base.balance import block_targets, per_weight
+from geotool.kmeans.weights import Scale
 from geotool.pipeline.inputs import Inputs
 from geotool.pipeline.job import Job
-from geotool.results.partition import Partition, balance_notes, warn_unless_balanced
+from geotool.pipeline.misses import balance_notes
+from geotool.pipeline.units import Units
+from geotool.refine.graph import block_loads
+from geotool.results.partition import Partition, warn_unless_balanced
 
 
 def partition_of(
     labels: Labels,
     job: Job,
     inputs: Inputs,
-    masses: Floats | None,
-    loads: Floats,
-    targets: Floats,
+    scale: Scale,
+    held: Floats,
+    units: Units | None = None,
     *,
     method: str,
     notes: tuple[str, ...],
     timings: dict[str, float],
 ) -> Partition:
-    """Describe `labels`, and warn if their (k, m) `loads` miss the limits."""
+    """Describe `labels`, and warn if their loads, from the `held` weights, are out of bounds."""
     from scipy.sparse import csc_array
 
     n, weights = len(labels), inputs.mesh.resolve_weights(job.weights)
-    masses = np.ones(n) if masses is None else masses
-    members = csc_array((masses, labels, np.arange(n + 1)), shape=(len(loads), n))
+    loads = block_loads(held, labels, len(inputs.shares))
+    targets = block_targets(inputs.shares, scale.totals, scale.unit)
+    members = csc_array((held[:, 0] + 1e-9, labels, np.arange(n + 1)), shape=(len(loads), n))
     totals = members @ np.ones(n)
-    heaviest = np.ones(1) if inputs.weights is None else inputs.weights.max(axis=0)
-    misses = balance_notes(loads, targets, heaviest, job.options)
+    misses = balance_notes(loads, inputs.shares, scale, job.options, units)
     partition = Partition(
         labels=labels,
         hierarchy=job.hierarchy,
         centers=members @ inputs.points / np.where(totals > 0, totals, 1)[:, None],
-        influences=np.ones(per_weight(loads).shape),
-        block_weights=per_weight(loads),
-        targets=per_weight(targets),
+        influences=per_weight(np.sign(targets)),
+        block_weights=per_weight(scale.real(loads)),
+        targets=per_weight(scale.real(targets)),
         balanced=not misses,
         moved=np.empty(0, np.int64),
         options=job.options,
@@ -45,5 +49,6 @@ def partition_of(
         run_notes=misses + notes,
         mesh=inputs.mesh,
         weights=weights,
+        **inputs.constraints.given,
     )
     return warn_unless_balanced(partition)

@@ -11,24 +11,21 @@ from numpy.typing import ArrayLike
 
 from geotool.api.from_labels import partition_of
 from geotool.base.arrays import Floats, Labels
-from geotool.base.balance import block_limits, block_targets
 from geotool.base.checks import as_floats, as_labels, checked_hierarchy, checked_threads
 from geotool.base.communicator import Alone
 from geotool.base.threads import available_threads
-from geotool.baselines.recursive import cut_straight
 from geotool.curve.box import bounding_box
-from geotool.curve.layout import Layout, empty_rows, pad
+from geotool.curve.layout import Layout
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
-from geotool.kmeans.weights import Scale, hold_weights, unit_scale
 from geotool.mesh.mesh import graph_for
 from geotool.options import DEFAULTS
-from geotool.pipeline.inputs import Inputs
+from geotool.pipeline.constraints import Constraints
+from geotool.pipeline.inputs import whole_weights
 from geotool.pipeline.job import Job, inputs_of
+from geotool.pipeline.refining import refined
+from geotool.pipeline.units import Units
 from geotool.refine.distributed.embedding import coordinates_of
-from geotool.refine.graph import block_loads
-from geotool.refine.steps import Task, refinement_steps
-from geotool.refine.workers import Workers
 from geotool.results.partition import Partition
 
 
@@ -38,8 +35,11 @@ def improve(
     *,
     k: int | tuple[int, ...] | None = None,
     epsilon: float | tuple[float, ...] | None = None,
+    underload: float | None = None,
     weights: Any = None,
     targets: ArrayLike | None = None,
+    keep_together: Any = None,
+    fixed: Any = None,
     objective: str = "cut",
     effort: float = 1.0,
     seed: int = 0,
@@ -47,23 +47,28 @@ def improve(
 ) -> Partition:
     """Improve any tool's labels on the mesh's graph: balance, connect and smooth the blocks.
 
-    Balanced labels never come back worse. Others are balanced first, whatever that costs.
+    Balanced labels never come back worse. Others are balanced first, whatever that costs,
+    and so are labels that break a constraint.
 
     Parameters
     ----------
     data : Mesh, pyvista or meshio mesh, scipy sparse matrix, or path
     labels : array-like of shape (n,), or Partition
-        Block numbers from 0. A Partition also gives the defaults of `k`, `epsilon`, `weights`
-        and `targets`.
+        Block numbers from 0. A Partition also gives the defaults of the arguments from `k` to
+        `fixed`.
     k : int or tuple of int, optional
         By default the number of `targets`, or else the largest label plus 1. Empty blocks are
         filled. With (4, 16), the cut between the 4 groups comes first.
     epsilon : float, or one for each weight, optional
         A block may weigh (1 + epsilon) times its target; by default 0.03.
+    underload : float, optional
+        A block must weigh (1 - underload) times its target.
     weights : array-like of shape (n,) or (n, m), or field names, optional
         By default the mesh's own, or else 1 for each point.
     targets : array-like of shape (k,), optional
         The blocks' relative sizes.
+    keep_together, fixed : array-like of shape (n,), or field name, optional
+        As for `partition`.
     objective : {"cut", "volume"}
         Lower the weighted edge cut, or the total communication volume.
     effort : float
@@ -80,7 +85,7 @@ def improve(
     Warns
     -----
     BalanceWarning
-        If heavy points, or several weights, kept a block from meeting its limit.
+        If heavy points or groups, fixed points, or several weights kept a block out of bounds.
     """
     began = perf_counter()
     if not isinstance(objective, str) or objective not in ("cut", "volume"):
@@ -88,12 +93,18 @@ def improve(
     mesh = as_mesh(data)
     graph_for("improve", mesh, len(mesh))
     start = as_labels(labels, len(mesh))
+    constraints = Constraints(keep_together, fixed)
     if isinstance(labels, Partition):
         k, epsilon, weights, targets = _inherited(labels, k, epsilon, weights, targets)
+        underload = labels.options.underload if underload is None else underload
+        constraints = Constraints(labels.keep_together, labels.fixed)._replace(**constraints.given)
     epsilon = DEFAULTS.epsilon if epsilon is None else epsilon
-    options = DEFAULTS.changed(epsilon=epsilon, seed=seed, refine=objective, effort=effort)
+    options = DEFAULTS.changed(
+        epsilon=epsilon, underload=underload, seed=seed, refine=objective, effort=effort
+    )
     threads = checked_threads(threads) or available_threads()
-    job = Job(mesh, _hierarchy(k, targets, start), options, weights, targets, None, threads)
+    hierarchy = _hierarchy(k, targets, start)
+    job = Job(mesh, hierarchy, options, weights, targets, None, threads, constraints=constraints)
     return _improved(start, job, threads, began)
 
 
@@ -125,37 +136,27 @@ def _hierarchy(k: Any, targets: ArrayLike | None, labels: Labels) -> tuple[int, 
 
 
 def _improved(start: Labels, job: Job, threads: int, began: float) -> Partition:
-    inputs, options = inputs_of(job, Alone()), job.options
-    scale, held = _whole_weights(inputs)
+    comm, options = Alone(), job.options
+    inputs = inputs_of(job, comm)
+    units = Units.of(inputs, comm)
+    scale, held = (units.scale, units.held) if units else whole_weights(inputs, comm)
     if np.size(options.epsilon) not in (1, held.shape[1]):
         raise InputError(
             f"epsilon must be one number, or one for each of the {held.shape[1]} weights; "
             f"got {options.epsilon}"
         )
-    goals = block_targets(inputs.shares, scale.totals, scale.unit)
-    comm, points = Alone(), inputs.located
-    layout = Layout(
-        points, inputs.n, bounding_box(points, 0, inputs.n, comm, threads)[0], comm, threads
-    )
-    rows, limits = graph_for("improve", inputs.mesh), block_limits(goals, options.epsilon)
-    task = Task(rows, inputs.mesh.anchors, points, layout, held, limits, job.hierarchy)
-    steps = refinement_steps(task, start, options, Workers(comm, threads), cut_straight)
-    ((labels, _, note),) = deque(steps, maxlen=1)
-    loads = scale.real(block_loads(held, labels, len(goals)))
-    masses, targets = held[:, 0] + 1e-9, scale.real(goals)
+
+    def sort() -> Layout:
+        box, _ = bounding_box(inputs.located, 0, inputs.n, comm, threads)
+        return Layout(inputs.located, inputs.n, box, comm, threads)
+
+    if units is not None:
+        start = units.to_points(units.of_points(start))
+    ((labels, _, note),) = deque(refined(start, job, inputs, units, sort, scale, comm), maxlen=1)
     notes, timings = (note,) if note else (), {"refine": perf_counter() - began}
     return partition_of(
-        labels, job, inputs, masses, loads, targets, method="improve", notes=notes, timings=timings
+        labels, job, inputs, scale, held, units, method="improve", notes=notes, timings=timings
     )
-
-
-def _whole_weights(inputs: Inputs) -> tuple[Scale, Floats]:
-    if inputs.weights is None:
-        return unit_scale(inputs.n), np.ones((inputs.n, 1))
-    rows = empty_rows(inputs.weights.shape[1], inputs.n)
-    rows[:, : inputs.n] = inputs.weights.T
-    scale, held = hold_weights(pad(rows, inputs.n), inputs.n, inputs.n, Alone(), 1)
-    return scale, np.ascontiguousarray(held[:, : inputs.n].T)
 
 
 def embed(data: Any, dim: int = 3, seed: int = 0) -> Floats:

@@ -24,6 +24,8 @@ def partition(
     backend: Any = "numba",
     seed: int = 0,
     previous: Any = None,
+    keep_together: Any = None,
+    fixed: Any = None,
     preset: str | None = None,
     progress: bool | None = None,
     threads: int | None = None,
@@ -42,7 +44,7 @@ def partition(
     weights : array-like of shape (n,) or (n, m), or field names, optional
         By default the mesh's own, or else 1 for each point.
     targets : array-like of shape (k,), optional
-        The blocks' relative sizes.
+        The blocks' relative sizes. A block with 0 stays empty.
     method : {"kmeans", "rcb", "rib", "multijagged", "hilbert", "metis"}
         All but "kmeans" are baselines that run in-process; "metis" needs pymetis.
     refine : bool, "cut" or "volume"
@@ -51,7 +53,11 @@ def partition(
         "numba", "mpi", "ipyparallel" or another registered name. The labels are the same.
     seed : int
     previous : Partition or array-like of shape (n,), optional
-        A partition to stay close to. The option `inertia` says how close.
+        A partition to stay close to. The option `inertia` says how close. It may have more blocks.
+    keep_together : array-like of shape (n,), or the name of a field or set, optional
+        Points with the same number from 0 up share a block; -1 is free.
+    fixed : array-like of shape (n,), or field name, optional
+        The block that each point stays in, or -1.
     preset : {"paper"}, optional
         Starts from the paper's settings instead of the defaults.
     progress : bool, optional
@@ -59,7 +65,7 @@ def partition(
     threads : int, optional
         By default numba's thread count, or under MPI the rank's share of the cores.
     **tuning
-        Any other field of `Options`.
+        Any other field of `Options`, such as `underload` or `effort`.
 
     Returns
     -------
@@ -73,11 +79,11 @@ def partition(
     Warns
     -----
     BalanceWarning
-        If heavy points, or several weights, kept a block from meeting its limit.
+        If heavy points or groups, fixed points, or several weights kept a block out of bounds.
     """
     arguments: dict[str, Any] = {
         **{"weights": weights, "targets": targets, "previous": previous},
-        **{"preset": preset, "threads": threads},
+        **{"keep_together": keep_together, "fixed": fixed, "preset": preset, "threads": threads},
         **{"epsilon": epsilon, "refine": refine, "seed": seed, **tuning},
     }
     with together(resolve(backend).communicator()):

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from geotool.api.loading import load
 from geotool.api.progress import ProgressLine
-from geotool.backend import resolve
+from geotool.backend import Constrained, resolve
 from geotool.base.balance import per_weight
 from geotool.base.checks import as_count, checked_hierarchy, checked_threads
-from geotool.base.communicator import require_agreement, together
+from geotool.base.communicator import Gathering, require_agreement, together
 from geotool.errors import InputError
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
@@ -22,14 +22,15 @@ from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh import Mesh
 from geotool.mesh.mesh import graph_for
 from geotool.options import Options, options_from
+from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.job import Job, Origin, Previous
 from geotool.pipeline.reports import RankReport, Record, Sample
 from geotool.pipeline.steering import start_only_changes, steered
 from geotool.results.history import History
 from geotool.results.migration import Migration
-from geotool.results.partition import Partition, balance_notes, warn_unless_balanced
+from geotool.results.partition import Partition, warn_unless_balanced
 from geotool.results.snapshot import Snapshot
-from geotool.results.storage import Checkpoint
+from geotool.results.storage import Checkpoint, write_checkpoint
 
 # Steps per call to the backend: few enough to show progress, enough to hide a call's cost.
 _BATCH = 32
@@ -43,8 +44,8 @@ class Run:
     Parameters
     ----------
     resume : Snapshot or path, optional
-        A snapshot or checkpoint to go on from, on any backend, with its options and targets.
-        The points, weights and previous partition must be those that it was made with.
+        A snapshot or checkpoint to go on from, on any backend, with its options, targets and
+        constraints. The points, weights and previous partition must be those it was made with.
 
     Examples
     --------
@@ -64,6 +65,8 @@ class Run:
         method: str = "kmeans",
         backend: Any = "numba",
         previous: Any = None,
+        keep_together: Any = None,
+        fixed: Any = None,
         preset: str | None = None,
         progress: bool | None = None,
         threads: int | None = None,
@@ -87,6 +90,9 @@ class Run:
                 and start.checkpoint.problem.hierarchy == hierarchy
             ):
                 targets = start.checkpoint.problem.shares
+            constraints = Constraints(keep_together, fixed)
+            if start is not None:
+                constraints = start.checkpoint.constraints._replace(**constraints.given)
             job = Job(
                 data,
                 hierarchy,
@@ -95,6 +101,7 @@ class Run:
                 targets,
                 Previous.of(previous, settings),
                 checked_threads(threads),
+                constraints=constraints,
             )
         self._progress = progress if comm.rank == 0 else False
         self._weights = weights
@@ -102,6 +109,7 @@ class Run:
         self.session = chosen.start(job)  # internal
         try:
             self._problem = self.session.problem()
+            self._constraints = self._checked(constraints)
             self._records: list[Record] = []
             self._ranks: tuple[RankReport, ...] = ()
             if start is None:
@@ -203,9 +211,12 @@ class Run:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint of the current snapshot. Under MPI all ranks call, and one writes."""
+        own = self._constraints.given
+        whole = {name: Gathering(self._comm, len(rows)).collect(rows) for name, rows in own.items()}
         with together(self._comm):
             if self._comm.rank == 0:
-                self._snapshot.save(path)
+                checkpoint = self._snapshot.checkpoint
+                write_checkpoint(path, checkpoint._replace(constraints=Constraints(**whole)))
 
     def close(self) -> None:
         """Free what the backend holds for this run."""
@@ -227,6 +238,12 @@ class Run:
     def _state(self) -> State:
         return self._snapshot.checkpoint.state
 
+    def _checked(self, constraints: Constraints) -> Constraints:
+        """Return the constraints as the ranks have understood them."""
+        if constraints.given and isinstance(self.session, Constrained):
+            return self.session.constraints()
+        return constraints.checked(self.mesh, self._problem.shares) if self.mesh else Constraints()
+
     def _advance(self, state: State, steps: int) -> Snapshot:
         self._require_open()
         with self._comm.guard():  # so that an interrupt leaves all ranks at the same step
@@ -236,7 +253,7 @@ class Run:
             return self._show(progress.state)
 
     def _show(self, state: State) -> Snapshot:
-        checkpoint = Checkpoint(state, self._problem, self._records)
+        checkpoint = Checkpoint(state, self._problem, self._records, self._constraints)
         self._snapshot = Snapshot(checkpoint, self._ranks, self.session)
         return self._snapshot
 
@@ -253,10 +270,6 @@ class Run:
             senders, receivers = outcome.transfers[:, :2].T.astype(np.int64)
             amounts = per_weight(scale.real(outcome.transfers[:, 2:]))
             migration = Migration.of(senders, receivers, amounts, snapshot.block_weights.sum(0))
-        loads, targets = (
-            values.reshape(problem.k, -1) for values in (snapshot.block_weights, snapshot.targets)
-        )
-        notes = balance_notes(loads, targets, scale.real(scale.heaviest), state.options)
         return Partition(
             labels=outcome.labels,
             hierarchy=problem.hierarchy,
@@ -264,16 +277,17 @@ class Run:
             influences=snapshot.influences,
             block_weights=snapshot.block_weights,
             targets=snapshot.targets,
-            balanced=not notes,
+            balanced=not outcome.misses,
             moved=outcome.moved,
             migration=migration,
             history=snapshot.history,
             options=state.options,
             method="kmeans",
             timings=outcome.timings,
-            run_notes=notes + outcome.notes,
+            run_notes=outcome.misses + outcome.notes,
             mesh=mesh,
             weights=None if mesh is None else mesh.resolve_weights(self._weights),
+            **self._constraints.given,
             origin=Origin(
                 Voronoi(state.stages, scale),
                 problem.fingerprint,
@@ -299,7 +313,7 @@ def _require_same_problem(saved: Problem, given: Problem) -> None:
     elif saved.n != given.n:
         difference = f"{saved.n:,} points, not {given.n:,}"
     elif saved.fingerprint != given.fingerprint:
-        difference = "other points or weights, or another order of them"
+        difference = "other points or weights, another order of them, or other constraints"
     elif saved.start_fingerprint != given.start_fingerprint:
         difference = "another previous partition"
     elif not np.array_equal(saved.shares, given.shares):

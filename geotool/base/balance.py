@@ -1,4 +1,4 @@
-"""The balance promise: each block's target weight, and the limit it may not pass."""
+"""The balance promise: each block's target weight, and the limit and floor it may not pass."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +17,14 @@ def target_shares(targets: ArrayLike | None, k: int) -> Floats:
     try:
         sizes = np.asarray(targets, np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"targets must be {k} positive numbers: {error}") from None
+        raise InputError(f"targets must be {k} numbers: {error}") from None
     if sizes.shape != (k,):
         raise InputError(f"targets must have shape ({k},), one for each block; got {sizes.shape}")
-    bad = np.flatnonzero(~(np.isfinite(sizes) & (sizes > 0)))
+    bad = np.flatnonzero(~(np.isfinite(sizes) & (sizes >= 0)))
     if bad.size:
-        raise InputError(f"targets must be positive; targets[{bad[0]}] is {sizes[bad[0]]}")
+        raise InputError(f"targets must be positive or 0; targets[{bad[0]}] is {sizes[bad[0]]}")
+    if not sizes.any():
+        raise InputError("targets are all 0; at least one must be positive")
     if sizes.max() <= 1 and abs(sizes.sum() - 1) < _ROUNDING / 1000:
         return sizes.copy()  # scaling again could change the last digits, and so a resumed run
     sizes = sizes / sizes.max()
@@ -38,6 +40,22 @@ def block_targets(shares: Floats, totals: ArrayLike, unit: ArrayLike) -> Floats:
 def block_limits(targets: Floats, epsilon: ArrayLike) -> Floats:
     """Return the (k, m) weights that blocks may reach."""
     return targets * (1 + np.asarray(epsilon)) * (1 + _ROUNDING)
+
+
+def block_floors(
+    shares: Floats, totals: Floats, unit: ArrayLike, underload: float | None
+) -> Floats:
+    """Return the (k, m) weights that blocks must reach; rounded down for unit weights."""
+    kept = 0.0 if underload is None else 1 - underload
+    floors = kept * block_targets(shares, totals, unit)
+    # Targets that were rounded up cannot all be reached.
+    whole = np.minimum(floors, np.outer(shares, totals)) * (1 + _ROUNDING / 100)
+    return np.where(unit, np.floor(whole), floors * (1 - _ROUNDING))
+
+
+def shortfall(block_weights: Floats, targets: Floats) -> float:
+    """Return how far the lightest block is under its target, in any weight."""
+    return max(0.0, -float(excess(block_weights, targets).min()))
 
 
 def imbalances(block_weights: Floats, targets: Floats) -> Floats:

@@ -43,7 +43,7 @@ def as_weights(weights: ArrayLike, n: int) -> Floats:
     return array
 
 
-def as_labels(labels: Any, n: int | None = None) -> Labels:
+def as_labels(labels: Any, n: int | None = None, least: int = 0) -> Labels:
     """Return any tool's block numbers, or those of a Partition, as int32."""
     labels = getattr(labels, "labels", labels)
     is_plain = type(labels) is np.ndarray and labels.dtype.kind in "iu"
@@ -53,7 +53,7 @@ def as_labels(labels: Any, n: int | None = None) -> Labels:
             f"labels must have shape ({'n' if n is None else n},), one for each point; "
             f"got {array.shape}"
         )
-    bad = ~((array >= 0) & (array <= LARGEST_LABEL))
+    bad = ~((array >= least) & (array <= LARGEST_LABEL))
     if not is_plain:
         bad |= array != np.floor(array)
     if bad.any():

@@ -65,6 +65,17 @@ class References(NamedTuple):
         """Return the value of each item referred to, given those of the own. All ranks call it."""
         return self.halo.with_ghosts(values).take(self.places, axis=0)
 
+    def combined(self, values: Array, how: np.ufunc, initial: float) -> Array:
+        """Combine a value for each reference into one for each own item. All ranks call it."""
+        halo = self.halo
+        items = np.full((halo.count + len(halo.ghosts), *values.shape[1:]), initial, values.dtype)
+        how.at(items, self.places, values)
+        arrived, _ = halo.comm.exchange(
+            items[halo.count :], count_by_rank(halo.ghosts, halo.starts)
+        )
+        how.at(items, halo.shared, arrived)
+        return items[: halo.count]
+
 
 @lean_kernel
 def _place_own(

@@ -55,6 +55,12 @@ def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[i
     flag_value="cut",
     help="Improve the blocks on the graph, by default for edge cut.",
 )
+@click.option(
+    "--keep-together",
+    metavar="FIELD|SET|FILE",
+    help="A number for each point; those with the same one share a block, and -1 is free.",
+)
+@click.option("--fixed", metavar="FIELD|FILE", help="The block that each point stays in, or -1.")
 @click.option("--previous", metavar="FILE", help="Labels, or a --save file, to stay close to.")
 @parameters.backend_option
 @parameters.threads_option

@@ -14,11 +14,11 @@ from scipy import sparse
 import geotool
 from geotool.base.arrays import Array, Floats, Labels
 from geotool.base.checks import as_weights
-from geotool.base.communicator import Communicator, together
+from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.cli.terminal import announce
 from geotool.errors import InputError
-from geotool.io import read, read_labels
-from geotool.io.labels import read_numbers
+from geotool.io import read
+from geotool.io.labels import read_numbers, read_whole_numbers
 from geotool.io.parsing.source import Choices, as_path, note_read
 from geotool.io.reading import checked_choices
 from geotool.io.shares import read_share
@@ -139,14 +139,33 @@ class Share:
             raise InputError(f"{spec}: it has {len(rows):,} rows for {self.total:,} points")
         return as_weights(self.own(rows), len(mesh))
 
+    def constraint(self, spec: str, name: str) -> str | Array:
+        """Return the name of a field as it is, and of a file this rank's rows."""
+        mesh = self.mesh
+        if on_any_rank(spec in (*mesh.point_data, *mesh.point_sets), self.comm):
+            return spec
+        with together(self.comm):
+            if not as_path(spec).is_file():
+                if spec in (*mesh.cell_data, *mesh.cell_sets):
+                    return spec  # for the error that explains it
+                known = ", ".join(map(repr, [*mesh.point_data, *mesh.point_sets])) or "none"
+                raise InputError(
+                    f"--{name.replace('_', '-')}: {spec!r} is neither a file nor a field; "
+                    f"the mesh offers {known}"
+                )
+            what = "block number" if name == "fixed" else "group number"
+            return self.own(read_whole_numbers(spec, what, self.total, least=-1))
+
     def partition(self, path: str, *, any_size: bool = False) -> Partition | Labels:
         """Load a saved partition or a file of labels, and keep this rank's rows.
 
-        With `any_size`, a saved partition may be of another mesh.
+        With `any_size`, a saved partition may be of another mesh, and a label -1 for a new point.
         """
         with together(self.comm):
             if not zipfile.is_zipfile(as_path(path)):
-                return self.own(read_labels(path, n=self.total))
+                return self.own(
+                    read_whole_numbers(path, "block number", self.total, -1 if any_size else 0)
+                )
             note_read(as_path(path))
             saved = geotool.load(path)
             if not isinstance(saved, Partition):

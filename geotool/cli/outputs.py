@@ -113,7 +113,9 @@ def _with_all_labels(result: Any, labels: Any) -> Any:
     if not isinstance(result, Partition):
         return labels
     nothing = np.empty(0, np.int64)
-    return dataclasses.replace(result, labels=labels, moved=nothing, weights=None)
+    return dataclasses.replace(
+        result, labels=labels, moved=nothing, weights=None, keep_together=None, fixed=None
+    )
 
 
 def metrics_report(metrics: Metrics) -> dict[str, Any]:

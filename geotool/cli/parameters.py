@@ -168,7 +168,7 @@ weights_option = click.option(
 targets_option = click.option(
     "--targets",
     metavar="X,X,...|FILE",
-    help="The blocks' relative sizes, such as 2,1,1. By default equal.",
+    help="The blocks' relative sizes, such as 2,1,1; 0 leaves one empty. By default equal.",
 )
 backend_option = click.option(
     "--backend",
@@ -191,7 +191,8 @@ def _tuning_option(field: dataclasses.Field[Any]) -> Decorator:
     if choices:
         return option_in(TUNING, f"--{flag}", type=click.Choice(choices), **settings)
     metavar = "N" if field.type is int else "X"
-    return option_in(TUNING, f"--{flag}", type=field.type, metavar=metavar, **settings)
+    kind = int if field.type is int else float
+    return option_in(TUNING, f"--{flag}", type=kind, metavar=metavar, **settings)
 
 
 # epsilon and refine take their values in forms of their own.

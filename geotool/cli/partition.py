@@ -11,6 +11,7 @@ import numpy as np
 
 import geotool
 from geotool.backend import resolve
+from geotool.base.balance import shortfall
 from geotool.base.communicator import together
 from geotool.base.notices import launched_rank
 from geotool.base.packages import require
@@ -26,6 +27,8 @@ from geotool.cli.terminal import (
     warn,
 )
 from geotool.io.parsing.source import as_path
+from geotool.metrics.result import lightest_row
+from geotool.pipeline.constraints import Constraints
 from geotool.results.partition import Partition
 
 
@@ -81,17 +84,23 @@ def _check_outputs(exports: Exports, given: dict[str, Any]) -> None:
 
 
 def _further_inputs(share: Share, exports: Exports, given: dict[str, Any]) -> dict[str, Any]:
-    """Load the weights, targets and previous partition, and see that no output replaces them."""
-    weights, targets = share.weights(given["weights"]), load_targets(given["targets"])
+    """Load what is given beside the mesh, and see that no output replaces them."""
+    inputs: dict[str, Any] = {
+        "weights": share.weights(given["weights"]),
+        "targets": load_targets(given["targets"]),
+    }
+    inputs |= {
+        name: share.constraint(given[name], name) for name in Constraints._fields if given[name]
+    }
     with together(share.comm):
         _check_outputs(exports, given)
     if not given["previous"]:
-        return {"weights": weights, "targets": targets}
+        return inputs
     previous = share.partition(given["previous"], any_size=True)
     with together(share.comm):  # a partition may give way to its successor in the same form
         others = exports if isinstance(previous, Partition) else replace(exports, labels=None)
         others.check(given["record"])
-    return {"weights": weights, "targets": targets, "previous": previous}
+    return inputs | {"previous": previous}
 
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
@@ -125,6 +134,7 @@ def _report(part: Partition, metrics: Any) -> dict[str, Any]:
         "balanced": part.balanced,
         "imbalance": part.imbalance,
         "imbalances": part.imbalances,
+        "underload": shortfall(part.block_weights, part.targets),
         "block_weights": part.block_weights,
     }
     if metrics is not None:
@@ -142,6 +152,7 @@ def _print(
         click.echo(str(metrics))
     else:
         print_facts([("blocks", f"{part.k:,}"), ("imbalance", _percentages(part.imbalances))])
+        print_facts([lightest_row(part.block_weights, part.targets)])
     if part.migration is not None:
         print_facts([("migrated weight", _percentages(part.migration.share))])
     times = f"{seconds['read']:.2f} s to read, {seconds['partition']:.2f} s to partition"

@@ -18,9 +18,10 @@ from geotool.io.parsing.text import Text
 
 _LINES_AT_ONCE = 2**18
 _INDEX_LEFT_OUT = "its first column counts the rows, so it is left out as an index"
-_LABEL = "block number"
+_LABEL, _GROUP = _WHOLE = "block number", "group number"
 _NAMES = {
-    _LABEL: r"(block|label|part|partition|rank|cluster)s?([ _]?(id|number))?",
+    _LABEL: r"(block|label|part|partition|rank|cluster|fixed)s?([ _]?(id|number))?",
+    _GROUP: r"(group|keep_together)s?([ _]?(id|number))?",
     "weight": r"(weight|cost|load|work).*",
     "target": r"(target|share|fraction|weight).*",
 }
@@ -41,9 +42,14 @@ def read_labels(path: PathLike, *, n: int | None = None) -> Labels:
     -------
     ndarray of shape (n,), int32
     """
+    return read_whole_numbers(path, _LABEL, n, 0)
+
+
+def read_whole_numbers(path: PathLike, what: str, n: int | None, least: int) -> Labels:
+    """Read a "block number" or "group number" for each point, from `least` up."""
     with opened(path) as source:
-        values, last = _numbers(source, _LABEL)
-        labels = as_labels(np.array(values if last is None else values[:, 0]))
+        values, last = _numbers(source, what, least)
+        labels = as_labels(np.array(values if last is None else values[:, 0]), least=least)
         if n is not None and len(labels) != n:
             raise source.error(f"it has {len(labels):,} labels, but the mesh {n:,} points", last)
         return labels
@@ -59,22 +65,22 @@ def read_numbers(path: PathLike, what: str) -> Array:
         return values[:, None] if values.ndim == 1 else values
 
 
-def _numbers(source: Source, what: str) -> tuple[Array, int | None]:
+def _numbers(source: Source, what: str, least: int = 0) -> tuple[Array, int | None]:
     """Return the values, and for text the last line."""
     if source.head().startswith(b"\x93NUMPY"):
         return mapped_array(source), None
     text = Text(source, "%#")
     last = len(text.counts) - 1
     if not _is_plain(text):
-        return _table_numbers(source, what), last
+        return _table_numbers(source, what, least), last
     width = int(text.counts[text.filled[0]]) if len(text.filled) else 1
     places = text.columns(text.filled, width, what, exact=True)
     if width > 1 and _is_index(text.values[places[:, 0]]):
         places = places[:, 1:]
         source.warn(_INDEX_LEFT_OUT)
-    if what == _LABEL:
+    if what in _WHOLE:
         text.require_counts(text.filled, 1, what, 1 + width - places.shape[1])
-        return text.integers(places, what, 0, LARGEST_LABEL), last
+        return text.integers(places, what, least, LARGEST_LABEL), last
     values = text.numbers(places, what)
     text.refuse(values < 0, places, f"the {what} {{}} is negative")
     return values, last
@@ -97,15 +103,16 @@ def _is_index(column: Floats) -> bool:
     return counts_rows(column) and column[-1] >= (3 if column[0] else 1)
 
 
-def _table_numbers(source: Source, what: str) -> Floats:
+def _table_numbers(source: Source, what: str, least: int) -> Floats:
     table = Table(source, Choices(), find_plain_layout)
     chosen = _value_columns(table, what)
     for column in chosen:
         values = table.values[:, column]
         message = f"expected a finite number for the {what}, found {{}}"
         table.refuse(~np.isfinite(values), column, message)
-        table.refuse(values < 0, column, f"the {what} {{}} is negative")
-        if what == _LABEL:
+        too_low = f"below {least}" if least else "negative"
+        table.refuse(values < least, column, f"the {what} {{}} is {too_low}")
+        if what in _WHOLE:
             message = f"expected a whole number up to {LARGEST_LABEL} for the {what}, found {{}}"
             table.refuse((values % 1 > 0) | (values > LARGEST_LABEL), column, message)
     return table.values[:, chosen]
@@ -128,7 +135,7 @@ def _value_columns(table: Table, what: str) -> list[int]:
         chosen = chosen[1:]
     if what != "weight" and named:
         chosen = named
-    if not chosen or (what == _LABEL and len(chosen) > 1):
+    if not chosen or (what in _WHOLE and len(chosen) > 1):
         found = f"{names!r:.200}" if names else f"{len(chosen)} without names"
         raise source.error(f"expected one column called {what.split()[0]!r}; found {found}")
     return chosen

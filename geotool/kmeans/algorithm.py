@@ -14,7 +14,9 @@ import numpy as np
 
 from geotool.kmeans import schedule
 from geotool.kmeans.balancing import adapt_influences, block_widths, graded_influences
+from geotool.kmeans.fixed import near_fixed_points, seeds_for
 from geotool.kmeans.points import LocalPoints
+from geotool.kmeans.revival import revived
 from geotool.kmeans.seeding import seed_centers
 from geotool.kmeans.state import State
 
@@ -24,11 +26,15 @@ Steps = Generator[State, None, State]
 def place_centers(points: LocalPoints, state: State) -> State:
     """Begin Algorithm 2: spread the centers along the curve, each with influence 1."""
     options, problem = state.options, points.problem
-    shares = problem.stage_shares(state.stage)
+    shares, is_open = problem.stage_shares(state.stage), problem.is_open(state.stage)
     centers = seed_centers(points.sample(state), shares, options, points.comm)
-    influences = np.ones((len(centers), problem.m))
+    influences = np.outer(is_open, np.ones(problem.m))
     if options.graded_start and options.influence_cap:  # not in the paper
-        influences *= graded_influences(centers, problem.box.side)[:, None]
+        influences[is_open] *= graded_influences(centers[is_open], problem.box.side)[:, None]
+    if fixed := points.fixed_in(len(centers)):
+        chosen = seeds_for(fixed, centers, problem.families(state.stage))
+        centers = np.where(fixed.counts[:, None] > 0, fixed.middles, centers[chosen])
+        influences = influences[chosen]
     return state._replace(centers=centers, influences=influences)
 
 
@@ -37,13 +43,13 @@ def balanced_kmeans(points: LocalPoints, state: State) -> Steps:
     while True:
         while schedule.may_move(state):
             state = yield from assign_and_balance(points, state)
-            state = move_centers(points, state)
+            state = revived(points, move_centers(points, state))
             yield state
         if state.stride == 1:  # all points. A move upsets the balance, so none may come last.
             return (yield from assign_and_balance(points, state))
         if state.phase != "move":  # a sample that gets no move still corrects the influences
             state = yield from assign_and_balance(points, state)
-        state = schedule.larger_sample(state, points.problem.n)
+        state = schedule.larger_sample(state, points.problem.movable)
 
 
 def assign_and_balance(points: LocalPoints, state: State) -> Steps:
@@ -65,8 +71,10 @@ def move_centers(points: LocalPoints, state: State) -> State:
     """Move each center to the weighted mean of its block: Lloyd's step."""
     options, box, influences = state.options, points.problem.box, state.influences
     to_means = points.tree.quantizer.offsets_to_means(state.centers, state.assignment.sums)
-    shifts = options.relaxation * to_means
-    delta = np.sqrt(np.square(shifts).sum(axis=1))
+    centers = state.centers + options.relaxation * to_means
+    if fixed := points.fixed_in(len(centers)):
+        centers = near_fixed_points(fixed, centers, influences)
+    delta = np.sqrt(np.square(centers - state.centers).sum(axis=1))
     widths = block_widths(state.centers, box.side)
     if options.erosion:  # an influence does not suit the far place that its center has gone to
         alpha = 2 / (1 + np.exp(-delta / widths.mean())) - 1  # Eq. 2
@@ -80,7 +88,7 @@ def move_centers(points: LocalPoints, state: State) -> State:
     is_final = state.assignment.balanced or not options.influence_cap
     return state.stepped(
         "move",
-        centers=state.centers + shifts,
+        centers=centers,
         influences=influences,
         movement=movement,
         settled=movement <= options.tolerance and is_final,

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, TwoD
 from geotool.base.jit import inlined, lean_kernel
-from geotool.kmeans.problem import Problem, goals_of
+from geotool.kmeans.problem import Goals, Problem, goals_of
 from geotool.kmeans.state import State, StepControl
 from geotool.kmeans.tiles import Quantizer
 
@@ -33,18 +33,19 @@ class _Policy(NamedTuple):
 
 def adapt_influences(state: State, problem: Problem) -> State:
     """Correct each influence once, for its block's weight in the latest assignment."""
-    options, (goals, _, _, epsilon) = state.options, goals_of(problem, state.stage, state.options)
+    options, (goals, *_, tolerance) = state.options, goals_of(problem, state.stage, state.options)
     policy = _Policy(
         options.influence_exponent / problem.dim,
         options.influence_cap,
         options.adaptive_steps,
-        min(_TOLERATED_SHARE * epsilon, _MOST_TOLERATED) * options.adaptive_steps,
+        min(_TOLERATED_SHARE * tolerance, _MOST_TOLERATED) * options.adaptive_steps,
     )
     loads = problem.loads(state.assignment.sums).copy()
     groups = len(state.parents[-1].centers) if state.parents else 1
     if groups > 1:  # blocks can only share out what their group holds
         held, wanted = (each.reshape(groups, -1, problem.m).sum(axis=1) for each in (loads, goals))
-        goals = goals * np.repeat(np.maximum(held, 1) / wanted, len(goals) // groups, axis=0)
+        filled = np.maximum(held, 1) / np.where(wanted > 0, wanted, 1)
+        goals = goals * np.repeat(filled, len(goals) // groups, axis=0)
     influences, gains, steps = (array.copy() for array in (state.influences, *state.control))
     _adapt(loads, goals, policy, influences, gains, steps)
     return state._replace(influences=influences, control=StepControl(gains, steps))
@@ -65,6 +66,8 @@ def _adapt(
     """
     m = goals.shape[1]
     for block in range(len(goals)):
+        if goals[block, 0] == 0:
+            continue
         size_error = blend = 0.0
         for weight in range(m):
             size_error += _error(loads[block, weight], goals[block, weight]) / m
@@ -104,22 +107,18 @@ def _step(error: float, policy: _Policy, gains: Floats, steps: Floats, column: i
 
 @lean_kernel
 def measure(
-    sums: TwoD[Floats],
-    centers: TwoD[Floats],
-    targets: TwoD[Floats],
-    limits: TwoD[Floats],
-    quantizer: Quantizer,
-    spread: float,
+    sums: TwoD[Floats], centers: TwoD[Floats], goals: Goals, quantizer: Quantizer, spread: float
 ) -> tuple[float, float, bool, float]:
-    """Return the imbalance, the scatter, whether the limits hold, and the objective."""
-    dim = centers.shape[1]
+    """Return the imbalance, the scatter, whether the bounds hold, and the objective."""
+    dim, targets = centers.shape[1], goals.targets
     imbalance, scatter, balanced, mass = 0.0, 0.0, True, 0.0
     squares = spread * 4 * quantizer.reach / quantizer.scale
     for block in range(len(centers)):
         for weight in range(targets.shape[1]):
-            error = (sums[block, dim + weight] - targets[block, weight]) / targets[block, weight]
+            load = sums[block, dim + weight]
+            error = (load - targets[block, weight]) / max(targets[block, weight], 1.0)
             imbalance, scatter = max(imbalance, error), scatter + error * error
-            balanced &= sums[block, dim + weight] <= limits[block, weight]
+            balanced &= goals.floors[block, weight] <= load <= goals.limits[block, weight]
         mass += sums[block, -1]
         for axis in range(dim):
             offset = _clamped(centers[block, axis] - quantizer.middle[axis], quantizer.reach)

@@ -10,8 +10,9 @@ from geotool.kmeans.assignment import NO_LABELS, Walker, sums_of
 from geotool.kmeans.balancing import measure
 from geotool.kmeans.bias import Tag
 from geotool.kmeans.bounds import BoundedScan
+from geotool.kmeans.fixed import FixedPoints
 from geotool.kmeans.problem import Problem, goals_of
-from geotool.kmeans.samples import drawn_places, merge_runs, picked
+from geotool.kmeans.samples import Runs, merge_runs, picked, split_heavy_runs, uniform
 from geotool.kmeans.state import Assignment, Stage, State
 from geotool.kmeans.tagged_tree import TaggedTree, sites_of
 from geotool.kmeans.tiles import Tree, build_tree
@@ -27,13 +28,15 @@ class LocalPoints:
         tree: Tree,
         spread: float,
         previous_labels: Labels | None,
+        fixed: FixedPoints | None,
         comm: Communicator,
         threads: int,
     ) -> None:
         self.problem, self.layout, self.comm, self.threads = problem, layout, comm, threads
-        self.tree, self.previous_labels = tree, previous_labels
+        self.tree, self.previous_labels, self.fixed = tree, previous_labels, fixed
         self.walker = Walker(problem.k, threads)
-        self._spread = self._summed(spread)
+        own = np.array([spread, tree.sums[-WIDTH:, -1].sum()])  # the top family has all mass
+        self._spread, self.mass = comm.sum(own).tolist()
         self._centroids: dict[int, Tree] = {1: tree}
         self._samples: dict[int, tuple[TaggedTree, float]] = {}
         self._samples_made_for: object = None
@@ -46,6 +49,10 @@ class LocalPoints:
         """The (m, count) weights as held, or None if all are 1."""
         rows = self.tree.weights
         return rows[: self.problem.m, : self.tree.count] if len(rows) else None
+
+    def fixed_in(self, blocks: int) -> FixedPoints | None:
+        """Return the fixed points of a stage's blocks."""
+        return self.fixed and self.fixed.in_groups(blocks)
 
     def sample(self, state: State) -> TaggedTree:
         """Return the sample that `state` works on, tagged for its stage."""
@@ -65,15 +72,19 @@ class LocalPoints:
             sums = self._assign_all(state)
         else:
             sums = tagged.assign(self.walker, stage, self._inertia(state), NO_LABELS)
-        sums, size = self.comm.sum(sums), state.sample_size(self.problem.n)
-        distances, skipped = sums[-1, :2].tolist()
-        saved = max(1 - distances / (size * len(state.centers)), 0.0)
-        return self._measured(state, sums[:-1], spread, saved, skipped / size)
+        sums[-1, 2] = tagged.tree.count
+        sums = self.comm.sum(sums)
+        distances, skipped, size = sums[-1, :3].tolist()
+        saved = max(1 - distances / max(size * len(state.centers), 1), 0.0)
+        work = saved, skipped / max(size, 1), int(size)
+        return self._measured(state, self._with_fixed(sums[:-1]), spread, work)
 
     def assignment_with(self, state: State, sums: Floats) -> Assignment:
         """Describe labels that the cells did not give, from their `sums` over all points."""
         last = state.assignment
-        return self._measured(state, sums, self._spread, last.saved, last.skipped)
+        return self._measured(
+            state, sums, self._spread, (last.saved, last.skipped, self.problem.movable)
+        )
 
     def labels(self, state: State) -> Labels:
         """Return the padded labels of all this rank's points. The caller must not change them."""
@@ -94,12 +105,24 @@ class LocalPoints:
 
     def sums(self, labels: Labels, blocks: int) -> Floats:
         """Return all ranks' block sums under any padded labels."""
-        return self.comm.sum(sums_of(self.tree, labels, blocks, self.threads))
+        return self._with_fixed(self.comm.sum(sums_of(self.tree, labels, blocks, self.threads)))
 
-    def _measured(self, state: State, sums: Floats, spread: float, *work: float) -> Assignment:
-        _, targets, limits, _ = goals_of(self.problem, state.stage, state.options)
-        measures = measure(sums, state.centers, targets, limits, self.tree.quantizer, spread)
-        return Assignment(sums, *measures, *work)
+    def _with_fixed(self, sums: Floats) -> Floats:
+        fixed = self.fixed_in(len(sums))
+        return sums if fixed is None else sums + fixed.sums
+
+    def _runs(self, stride: int) -> Runs:
+        """Return the runs of the sample in which an average one has `stride` points."""
+        average = max(stride * self.mass / self.problem.movable, 1.0)
+        return split_heavy_runs(self.tree, self._merged(stride), stride, average, self.threads)
+
+    def _measured(
+        self, state: State, sums: Floats, spread: float, work: tuple[float, float, int]
+    ) -> Assignment:
+        goals = goals_of(self.problem, state.stage, state.options)
+        spread += self.fixed.spread if self.fixed else 0.0
+        measures = measure(sums, state.centers, goals, self.tree.quantizer, spread)
+        return Assignment._make((sums, *measures, *work))
 
     def _assign_all(self, state: State) -> Floats:
         tagged, self._last_labels = self._all(state), None
@@ -112,9 +135,6 @@ class LocalPoints:
 
     def _inertia(self, state: State) -> float:
         return 0.0 if self.previous_labels is None else state.options.inertia
-
-    def _summed(self, spread: float) -> float:
-        return float(self.comm.sum(np.array([spread]))[0])
 
     def _all(self, state: State) -> TaggedTree:
         return self._sample_and_spread(state, 1)[0]
@@ -145,18 +165,19 @@ class LocalPoints:
     def _make_sample(self, state: State, stride: int) -> tuple[TaggedTree, float]:
         full, layout, options = self._all(state), self.layout, state.options
         # Centroids have the spread of their points, if each run is assigned as a whole.
-        tree, spread = self._centroid_tree(stride), self._spread
-        tagged = TaggedTree(tree, self.threads)
+        runs, spread = self._runs(stride), self._spread
+        tree, tagged = runs.tree, TaggedTree(runs.tree, self.threads)
         if full.is_plain and options.sampling == "centroids":
             return tagged, spread
-        places = np.minimum(np.arange(tree.count) * stride + stride // 2, layout.count - 1)
-        if options.sampling == "random":
-            places = drawn_places(layout.first, layout.count, stride, options.seed)
+        is_random = options.sampling == "random"
+        within = uniform(options.seed, stride, layout.first + runs.starts) if is_random else 0.5
+        places = runs.starts + (within * runs.lengths(layout.count)).astype(np.int64)
+        if is_random:
             drawn = picked(layout.coordinates, places)
             tagged.tree, spread = build_tree(
                 tree.count, drawn, tree.weights, tree.quantizer, self.threads
             )
-            spread = self._summed(spread)
+            spread = float(self.comm.sum(np.array([spread]))[0])
 
         def of_drawn(tag: Tag) -> Tag:
             return tagged.tag(picked(tag.rows, places)) if len(tag.rows) else tag
@@ -167,12 +188,11 @@ class LocalPoints:
             tagged.mix = tagged.tag(self.problem.scale.mix(tree.weights[:-1]))
         return tagged, spread
 
-    def _centroid_tree(self, stride: int) -> Tree:
+    def _merged(self, stride: int) -> Tree:
         if stride not in self._centroids:
             # Coarse samples start from the tiles' centroids, which spares a pass over all points.
             finer = WIDTH if stride > WIDTH else 1
-            merged = merge_runs(self._centroid_tree(finer), stride // finer, self.threads)
-            self._centroids[stride] = build_tree(*merged, self.tree.quantizer, self.threads)[0]
+            self._centroids[stride] = merge_runs(self._merged(finer), stride // finer, self.threads)
         return self._centroids[stride]
 
 

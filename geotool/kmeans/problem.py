@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats
-from geotool.base.balance import block_limits, block_targets
+from geotool.base.arrays import Flags, Floats, Ints, TwoD
+from geotool.base.balance import block_floors, block_limits, block_targets
 from geotool.curve.box import Box
 from geotool.errors import InputError
 from geotool.kmeans.weights import Scale
@@ -27,8 +27,9 @@ class Problem:
     shares: Floats  # (k,) of the total weight
     box: Box
     scale: Scale
-    fingerprint: int  # of the points and weights
+    fingerprint: int  # of the points, weights and constraints
     start_fingerprint: int | None  # of the previous labels, if there are any
+    movable: int  # the points that k-means sees: one for a group, and none that is fixed
 
     @property
     def dim(self) -> int:
@@ -53,6 +54,16 @@ class Problem:
     def stage_shares(self, stage: int) -> Floats:
         return self.shares.reshape(self.blocks(stage), -1).sum(axis=1)
 
+    def is_open(self, stage: int) -> Flags:
+        """Tell for each block whether it takes points. One with a target of 0 has influence 0."""
+        return self.stage_shares(stage) > 0
+
+    def families(self, stage: int) -> list[Ints]:
+        """Return the open blocks of each group that the stage before has made."""
+        blocks = np.arange(self.blocks(stage)).reshape(-1, self.hierarchy[stage])
+        is_open = self.is_open(stage).reshape(blocks.shape)
+        return [row[flags] for row, flags in zip(blocks, is_open, strict=True)]
+
     def loads(self, sums: Floats) -> Floats:
         """Pick the (blocks, m) weights out of the blocks' sums."""
         return sums[:, self.dim : self.dim + self.m]
@@ -65,30 +76,44 @@ class Problem:
         """Return the (blocks, m) limits, in weights as held."""
         return np.floor(block_limits(self.targets(stage), self.epsilon(stage, options)))
 
+    def floors(self, stage: int, options: Options) -> Floats:
+        """Return the (blocks, m) least weights, as held; 0 without `underload`."""
+        underload = options.underload and options.underload * self.usable(stage)
+        shares, scale = self.stage_shares(stage), self.scale
+        return np.ceil(block_floors(shares, scale.totals, scale.unit, underload))
+
     def epsilon(self, stage: int, options: Options) -> Floats:
-        """Return what a stage may use of epsilon: upper ones leave most to those below."""
         epsilon = np.asarray(options.epsilon)
         if epsilon.ndim and len(epsilon) != self.m:
             raise InputError(
                 f"epsilon has {len(epsilon)} values, but there "
                 + ("is 1 weight" if self.m == 1 else f"are {self.m} weights")
             )
-        if stage < self.last_stage:
-            epsilon = epsilon * (stage + 1) / (self.last_stage + 2)
-        return epsilon
+        return epsilon * self.usable(stage)
+
+    def usable(self, stage: int) -> float:
+        """Return a stage's part of the tolerances: upper ones leave most to those below."""
+        return (stage + 1) / (self.last_stage + 2) if stage < self.last_stage else 1.0
 
 
 class Goals(NamedTuple):
     """What the blocks of one stage should weigh, as (blocks, m) weights as held."""
 
-    exact: Floats
-    targets: Floats  # rounded up for unit weights
-    limits: Floats
-    epsilon: float  # the least that the stage allows any weight
+    exact: TwoD[Floats]
+    targets: TwoD[Floats]  # rounded up for unit weights
+    floors: TwoD[Floats]
+    limits: TwoD[Floats]
+    tolerance: float  # the least that the stage allows any weight, in either direction
+
+    def are_met(self, loads: Floats) -> bool:
+        return bool(((self.floors <= loads) & (loads <= self.limits)).all())
 
 
 @functools.lru_cache(maxsize=8)  # every round asks
 def goals_of(problem: Problem, stage: int, options: Options) -> Goals:
     exact = np.outer(problem.stage_shares(stage), problem.scale.totals)
-    epsilon = float(problem.epsilon(stage, options).min())
-    return Goals(exact, problem.targets(stage), problem.limits(stage, options), epsilon)
+    tolerance = float(problem.epsilon(stage, options).min())
+    if options.underload is not None:
+        tolerance = min(tolerance, options.underload * problem.usable(stage))
+    bounds = problem.floors(stage, options), problem.limits(stage, options)
+    return Goals(exact, problem.targets(stage), *bounds, tolerance)

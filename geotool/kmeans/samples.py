@@ -1,17 +1,33 @@
 """Samples of the points: one sample point for each run of `stride` points on the curve.
 
 Runs are counted from the start of the whole curve, so a sample does not depend on the ranks.
-A sample point carries its whole run's weight.
+A sample point carries its whole run's weight. Heavy runs are split, so that a block of few, heavy
+points has as many sample points as any other.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Ints, TwoD
+from geotool.base.arrays import Array, Flags, Floats, Ints, TwoD
 from geotool.base.jit import lean_kernel
 from geotool.base.lanes import WIDTH
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.layout import empty_rows, pad
-from geotool.kmeans.tiles import Tree
+from geotool.kmeans.tiles import Tree, build_tree
+
+# A run that weighs more than this many average ones is split into average ones.
+_HEAVY_RUN = 2
+
+
+class Runs(NamedTuple):
+    """A tree with a point for each run, and where the runs lie on the rank's stretch."""
+
+    tree: Tree
+    starts: Ints
+
+    def lengths(self, count: int) -> Ints:
+        return np.diff(self.starts, append=count)
 
 
 def uniform(seed: int, stream: int, indices: Array) -> Floats:
@@ -23,13 +39,6 @@ def uniform(seed: int, stream: int, indices: Array) -> Floats:
     return (mixed >> np.uint64(11)) * 2.0**-53
 
 
-def drawn_places(first: int, count: int, stride: int, seed: int) -> Ints:
-    """Draw one point from each run of a stretch that starts at curve position `first`."""
-    starts = np.arange(0, count, stride)
-    lengths = np.minimum(stride, count - starts)
-    return starts + (uniform(seed, stride, first + starts) * lengths).astype(np.int64)
-
-
 def picked(rows: Array, places: Ints) -> Array:
     """Return some columns of `rows`, padded to whole tiles."""
     chosen = empty_rows(len(rows), len(places), rows.dtype)
@@ -37,23 +46,60 @@ def picked(rows: Array, places: Ints) -> Array:
     return pad(chosen, len(places))
 
 
-def merge_runs(tree: Tree, length: int, threads: int) -> tuple[int, Floats, Floats]:
-    """Return the number, centroids and weights of the runs of `length` points of a tree."""
+def merge_runs(tree: Tree, length: int, threads: int) -> Tree:
+    """Return the centroids and weights of the runs of `length` points of a tree."""
     count = -(-tree.count // length)
     centroids = empty_rows(len(tree.coordinates), count)
     weights = empty_rows(max(len(tree.weights), 1), count)
-    merge = _merge_tiles if length == WIDTH else _merge
-    over_ranges(
-        lambda start, stop: merge(tree, length, start, stop, centroids, weights),
-        count,
-        useful_threads(tree.count // 4, threads),
-    )
-    return count, pad(centroids, count), pad(weights, count)
+
+    def merge(start: int, stop: int) -> None:
+        if length == WIDTH:
+            _merge_tiles(tree, start, stop, centroids, weights)
+        else:
+            runs = np.arange(start, stop)
+            bounds = np.minimum(np.arange(start, stop + 1) * length, tree.count)
+            _merge(tree, bounds, runs, start, centroids, weights)
+
+    over_ranges(merge, count, useful_threads(tree.count // 4, threads))
+    return _sample_tree(tree, count, centroids, weights, threads)
+
+
+def split_heavy_runs(tree: Tree, merged: Tree, length: int, average: float, threads: int) -> Runs:
+    """Take the `merged` runs of a tree, of which an `average` one has that mass."""
+    is_heavy = merged.weights[-1, : merged.count] > _HEAVY_RUN * average
+    if not is_heavy.any():
+        return Runs(merged, np.arange(0, tree.count, length))
+    bounds = np.empty(tree.count + 1, np.int64)  # the system backs only the pages that are written
+    count = _cut_runs(tree.weights[-1, : tree.count], is_heavy, length, average, bounds)
+    origins = bounds[:count] // length
+    centroids, weights = picked(merged.coordinates, origins), picked(merged.weights, origins)
+    _merge(tree, bounds, np.flatnonzero(is_heavy[origins]), 0, centroids, weights)
+    return Runs(_sample_tree(tree, count, centroids, weights, threads), bounds[:count].copy())
+
+
+def _sample_tree(tree: Tree, count: int, centroids: Floats, weights: Floats, threads: int) -> Tree:
+    return build_tree(count, pad(centroids, count), pad(weights, count), tree.quantizer, threads)[0]
+
+
+@lean_kernel
+def _cut_runs(masses: Floats, is_heavy: Flags, length: int, average: float, bounds: Ints) -> int:
+    """List where each run begins and the last one ends; return the number of runs."""
+    count = 0
+    for run in range(len(is_heavy)):
+        bounds[count], mass = run * length, 0.0
+        count += 1
+        for point in range(run * length, min((run + 1) * length, len(masses)) * is_heavy[run]):
+            if mass >= average:
+                bounds[count], mass = point, 0.0
+                count += 1
+            mass += masses[point]
+    bounds[count] = len(masses)
+    return count
 
 
 @lean_kernel
 def _merge_tiles(
-    tree: Tree, length: int, start: int, stop: int, centroids: TwoD[Floats], weights: TwoD[Floats]
+    tree: Tree, start: int, stop: int, centroids: TwoD[Floats], weights: TwoD[Floats]
 ) -> None:
     """Do what `_merge` does, from the sums that the tree has for its tiles."""
     dim, quantizer = len(tree.coordinates), tree.quantizer
@@ -71,11 +117,12 @@ def _merge_tiles(
 
 @lean_kernel
 def _merge(
-    tree: Tree, length: int, start: int, stop: int, centroids: TwoD[Floats], weights: TwoD[Floats]
+    tree: Tree, bounds: Ints, runs: Ints, shift: int, centroids: TwoD[Floats], weights: TwoD[Floats]
 ) -> None:
+    """Merge each of `runs`. Run r begins at `bounds[r - shift]`."""
     points, masses, dim = tree.coordinates, tree.weights, len(tree.coordinates)
-    for run in range(start, stop):
-        first, last = np.uint64(run * length), np.uint64(min((run + 1) * length, tree.count))
+    for run in runs:
+        first, last = np.uint64(bounds[run - shift]), np.uint64(bounds[run - shift + 1])
         mass = x = y = z = 0.0
         for point in range(first, last):
             weight = masses[len(masses) - 1, point] if len(masses) else 1.0

@@ -13,11 +13,11 @@ _DENSE_SAMPLE = 3000
 
 
 def first_stride(problem: Problem, stage: int, options: Options) -> int:
-    smallest_block = problem.n * problem.stage_shares(stage).min()
+    smallest_block = problem.movable * problem.stage_shares(stage)[problem.is_open(stage)].min()
     if options.sample_size == 0 or smallest_block < 2 * options.sample_size:
         return 1
     stride = 1 << int(smallest_block / options.sample_size + 1e-9).bit_length() - 1
-    return min(stride, largest_stride(problem.n))
+    return min(stride, largest_stride(problem.movable))
 
 
 def moves_allowed(state: State) -> int:

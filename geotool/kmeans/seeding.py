@@ -29,7 +29,7 @@ def seed_centers(
 
 def _places(shares: Floats, options: Options) -> Floats:
     """Return where on its group's curve, from 0 to 1, each block starts."""
-    shares = shares / shares.sum(axis=1, keepdims=True)
+    shares = shares / shares.sum(axis=1, keepdims=True).clip(1e-300)
     chance = uniform(options.seed, 0, np.arange(shares.size)).reshape(shares.shape)
     if options.seeding == "random":
         return np.sort(chance, axis=1)

@@ -37,6 +37,7 @@ class Assignment(NamedTuple):
     objective: float = 0.0
     saved: float = 0.0
     skipped: float = 0.0
+    sample_size: int = 0
 
 
 class State(NamedTuple):
@@ -74,9 +75,6 @@ class State(NamedTuple):
     @property
     def stages(self) -> tuple[Stage, ...]:
         return (*self.parents, Stage(self.centers, self.influences))
-
-    def sample_size(self, n: int) -> int:
-        return -(-n // self.stride)
 
     def stepped(self, phase: str, **changes: Any) -> "State":
         """Return the state after one more step."""

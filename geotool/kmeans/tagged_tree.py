@@ -10,12 +10,19 @@ from geotool.kmeans.bias import NO_BLOCKS, NO_MIX, Bias, Mix, Tag
 from geotool.kmeans.state import Stage
 from geotool.kmeans.tiles import Tree, bound_nodes
 
+# Where a block without influence is put. An infinite factor would give NaN at its own center.
+_OUT_OF_REACH = 1e150
+
 
 def sites_of(stage: Stage) -> Floats:
     """Return a row for each block: its center, then the factor on squared distances."""
     sites = np.empty((len(stage.centers), stage.centers.shape[1] + 1))
+    influences = stage.influences[:, 0]
     sites[:, :-1] = stage.centers
-    sites[:, -1] = 1 / np.square(stage.influences[:, 0])
+    if not influences.all():
+        sites[influences == 0, :-1] = _OUT_OF_REACH
+        influences = np.where(influences == 0, 1, influences)
+    sites[:, -1] = 1 / np.square(influences)
     return sites
 
 
@@ -49,7 +56,8 @@ class TaggedTree:
         bias = None
         if not self.is_plain:
             per_group = len(stage.centers) // self.groups
-            tilts = -2 * np.log(stage.influences[:, 1:] / stage.influences[:, :1])
+            influences = np.where(stage.influences == 0, 1, stage.influences)
+            tilts = -2 * np.log(influences[:, 1:] / influences[:, :1])
             previous = self.previous if inertia else NO_BLOCKS
             bias = Bias(self.group, per_group, previous, (1 + inertia) ** -2, self.mix, tilts)
         return walker.assign(self.tree, sites_of(stage), bias, labels)

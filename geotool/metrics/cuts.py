@@ -1,11 +1,11 @@
-"""Edge cut and communication volume."""
+"""Edge cut, communication volume and neighbouring blocks."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Indices, Ints, Labels
+from geotool.base.arrays import Floats, Indices, Ints, Labels, distinct, spans
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
 from geotool.base.threads import over_ranges
@@ -19,6 +19,7 @@ class Boundaries(NamedTuple):
     cuts: Floats
     edges: Ints
     volumes: Ints
+    rim: Ints  # this rank's points that have an edge to another block
 
     def as_level(self) -> Level:
         cut = math.fsum(self.cuts / 2)
@@ -40,7 +41,16 @@ def measure_boundaries(rows: Rows, labels: Labels, k: int, threads: int) -> Boun
     edges, volumes = rows.comm.sum(np.sum(over_ranges(scan, rows.count, threads), axis=0))
     boundary = np.flatnonzero(point_cuts > 0)
     cuts = block_sums(point_cuts[boundary], labels[boundary], k, rows.comm)
-    return Boundaries(cuts, edges, volumes)
+    return Boundaries(cuts, edges, volumes, boundary)
+
+
+def count_neighbours(rows: Rows, labels: Labels, rim: Ints, k: int) -> Ints:
+    """Return how many other blocks each block has an edge to."""
+    degrees = rows.indptr[rim + 1] - rows.indptr[rim]
+    tails = np.repeat(labels[rim].astype(np.int64), degrees)
+    heads = labels[rows.indices[spans(rows.indptr[rim], degrees)]]
+    pairs = distinct(rows.comm.gather_rows(distinct((tails * k + heads)[tails != heads])))
+    return np.bincount(pairs // k, minlength=k)
 
 
 @lean_kernel

@@ -10,7 +10,7 @@ from geotool.base.arrays import Array, Floats, Ints, Labels, read_only
 from geotool.base.balance import block_targets, imbalances, target_shares
 from geotool.base.communicator import Communicator
 from geotool.base.sums import block_sums
-from geotool.metrics.cuts import measure_boundaries
+from geotool.metrics.cuts import count_neighbours, measure_boundaries
 from geotool.metrics.diameters import bound_diameters
 from geotool.metrics.interiors import extract_interiors
 from geotool.metrics.pieces import count_pieces
@@ -74,6 +74,7 @@ def measure(request: Request, diameters: bool, threads: int, comm: Communicator)
         block_targets=read_only(targets.reshape(shape)),
         block_cuts=read_only(boundaries.cuts),
         block_comm_volumes=read_only(boundaries.volumes),
+        block_neighbours=read_only(count_neighbours(rows, labels, boundaries.rim, k)),
         block_pieces=read_only(pieces),
         block_diameters=bounds,
     )

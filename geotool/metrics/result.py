@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints
-from geotool.base.balance import weight_columns
+from geotool.base.balance import shortfall, weight_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,10 +36,14 @@ class Metrics:
         The number of those edges. Without edge weights it equals `edge_cut`.
     total_comm_volume, max_comm_volume : int
         The sum and the largest of `block_comm_volumes`.
+    max_neighbours : int
+        The largest of `block_neighbours`.
     imbalance : float
         How far the fullest block is over its target, 0.03 for 3%; the largest of `imbalances`.
     imbalances : ndarray of shape (m,)
         The imbalance in each of the m weights.
+    underload : float
+        How far the lightest block is under its target, in any weight: 0.32 for 68% of it.
     harmonic_diameter : float or None
         The harmonic mean of `block_diameters`, without the empty blocks.
     disconnected_blocks, empty_blocks : int
@@ -56,6 +60,8 @@ class Metrics:
     block_comm_volumes : ndarray of shape (k,)
         The values that each block sends in a halo exchange: for each of its points, the number
         of other blocks that hold a neighbour of it.
+    block_neighbours : ndarray of shape (k,)
+        The number of other blocks that each block touches, and so sends a message to.
     block_pieces : ndarray of shape (k,)
         Each block's number of connected pieces.
     block_diameters : ndarray of shape (k,), or None
@@ -72,6 +78,7 @@ class Metrics:
     block_targets: Floats
     block_cuts: Floats
     block_comm_volumes: Ints
+    block_neighbours: Ints
     block_pieces: Ints
     block_diameters: Floats | None
 
@@ -96,6 +103,14 @@ class Metrics:
         return float(self.imbalances.max())
 
     @property
+    def max_neighbours(self) -> int:
+        return int(self.block_neighbours.max())
+
+    @property
+    def underload(self) -> float:
+        return shortfall(self.block_weights, self.block_targets)
+
+    @property
     def harmonic_diameter(self) -> float | None:
         if self.block_diameters is None:
             return None
@@ -115,7 +130,7 @@ class Metrics:
         """Return the metrics of the whole partition by name, as plain numbers."""
         names = (
             "k edge_cut cut_edges total_comm_volume max_comm_volume imbalance "
-            "harmonic_diameter disconnected_blocks empty_blocks"
+            "harmonic_diameter disconnected_blocks empty_blocks max_neighbours underload"
         )
         return {name: getattr(self, name) for name in names.split()}
 
@@ -129,6 +144,7 @@ class Metrics:
             **weight_columns("target", self.block_targets),
             "cut": self.block_cuts,
             "comm_volume": self.block_comm_volumes,
+            "neighbours": self.block_neighbours,
             "pieces": self.block_pieces,
         }
         if self.block_diameters is not None:
@@ -161,7 +177,9 @@ def summary_rows(metrics: Metrics) -> list[tuple[str, str]]:
         ("edge cut", cut),
         ("total comm. volume", _number(metrics.total_comm_volume)),
         ("max. comm. volume", _number(metrics.max_comm_volume)),
+        ("max. neighbours", _number(metrics.max_neighbours)),
         ("imbalance", ", ".join(f"{value:.2%}" for value in metrics.imbalances)),
+        lightest_row(metrics.block_weights, metrics.block_targets),
     ]
     if metrics.harmonic_diameter is not None:
         lines.append(("harmonic diameter", f"{metrics.harmonic_diameter:,.1f}"))
@@ -170,6 +188,10 @@ def summary_rows(metrics: Metrics) -> list[tuple[str, str]]:
         between = f"cut {_number(level.edge_cut)}, volume {level.total_comm_volume:,}"
         lines.append((f"between {level.groups:,} groups", between))
     return lines
+
+
+def lightest_row(block_weights: Floats, targets: Floats) -> tuple[str, str]:
+    return "lightest block", f"{1 - shortfall(block_weights, targets):.1%} of its target"
 
 
 def _number(value: float | None, separator: str = ",") -> str:

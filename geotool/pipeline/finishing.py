@@ -1,19 +1,26 @@
 """The steps after k-means, which change labels and leave the cells: repair, then refinement."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from geotool.base.arrays import Floats, Labels
-from geotool.base.communicator import on_any_rank, together
-from geotool.kmeans.points import LocalPoints, cells_key
+from geotool.base.communicator import on_any_rank
+from geotool.kmeans.points import cells_key
+from geotool.kmeans.problem import goals_of
 from geotool.kmeans.state import State
-from geotool.mesh.mesh import graph_for
 from geotool.pipeline.inputs import NEW_POINT, Inputs
 from geotool.pipeline.job import Job
-from geotool.pipeline.previous import label_changes
+from geotool.pipeline.previous import label_changes, transfers
+from geotool.pipeline.restart import shared_out
+from geotool.pipeline.sorting import Sorted
 from geotool.repair import repaired
+
+# As shares of the points, and of the weight.
+_MUCH_REPAIR = 0.05
+_LITTLE_MIGRATION = 0.05
 
 
 class Finish(NamedTuple):
@@ -22,18 +29,20 @@ class Finish(NamedTuple):
     labels: Labels
     sums: Floats
     remark: str
-    note: str = ""
+    notes: tuple[str, ...] = ()
     is_last: bool = False
 
 
 class Finisher:
     """Takes the finishing steps, and remembers those of the latest cells."""
 
-    def __init__(self, points: LocalPoints, inputs: Inputs, job: Job) -> None:
+    def __init__(self, ordered: Sorted, inputs: Inputs, job: Job) -> None:
+        points, self._order, self._old, *_ = ordered
         self._points, self._inputs, self._job = points, inputs, job
-        self.is_unchanged = (
+        is_same = (
             job.previous is not None and job.previous.fingerprint == points.problem.fingerprint
         )
+        self.is_unchanged = is_same and not (self._old and self._old.have_vanished)
         self._made_for: object = None
         self._taken: list[Finish] = []
         self._remaining: Iterator[Finish] = iter(())
@@ -54,6 +63,8 @@ class Finisher:
     def _steps(self, state: State) -> Iterator[Finish]:
         options = state.options
         finish = self._repair(state)
+        restart = self._restart(state, finish)
+        finish = restart or finish
         if self._previous_labels_serve(state, finish.labels):
             assert self._points.previous_labels is not None
             remark = "The previous labels are balanced and no worse, so nothing moves."
@@ -62,16 +73,17 @@ class Finisher:
             yield finish._replace(is_last=True)
         else:
             yield finish
-            yield from self._refinement(state, finish)
+            yield from self._refinement(state, finish, keeps_pieces=restart is not None)
 
-    def _with_sums(self, labels: Labels, remark: str, note: str = "") -> Finish:
-        return Finish(labels, self._points.sums(labels, self._points.problem.k), remark, note)
+    def _with_sums(self, labels: Labels, remark: str, *notes: str) -> Finish:
+        sums = self._points.sums(labels, self._points.problem.k)
+        return Finish(labels, sums, remark, tuple(filter(None, notes)))
 
     def keeps_promise(self, state: State, sums: Floats) -> bool:
         problem = self._points.problem
-        loads = problem.loads(sums)
-        limits = problem.limits(problem.last_stage, state.options)
-        return bool((loads <= limits).all() and loads.any(axis=1).all())
+        loads, stage = problem.loads(sums), problem.last_stage
+        is_filled = loads[problem.is_open(stage)].any(axis=1).all()
+        return bool(is_filled) and goals_of(problem, stage, state.options).are_met(loads)
 
     def _repair(self, state: State) -> Finish:
         points = self._points
@@ -86,7 +98,41 @@ class Finisher:
         count = points.tree.count
         own = np.array([np.count_nonzero(mended[:count] != labels[:count])], np.int64)
         moved = points.comm.sum(own)[0]
-        return self._with_sums(mended, f"Repair moved {moved:,} points out of overloaded blocks.")
+        note = (
+            f"k-means ended far from balance, so repair had to move {moved:,} points "
+            f"({moved / points.problem.movable:.0%}), and blocks may be in pieces; "
+            "refine=True, more final_rounds or looser limits give better shapes"
+        )
+        is_much = moved > max(_MUCH_REPAIR * points.problem.movable, 2 * points.problem.k)
+        remark = f"Repair moved {moved:,} points to balance the blocks."
+        return self._with_sums(mended, remark, note * bool(is_much))
+
+    def _restart(self, state: State, compact: Finish) -> Finish | None:
+        """Return labels that leave the remaining blocks' points alone, if `compact` moves many."""
+        points, old = self._points, self._old
+        if not (old and old.have_vanished and state.options.inertia and points.problem.m == 1):
+            return None
+        displaced = self._displaced(compact.labels)
+        labels = shared_out(points, state) if displaced > _LITTLE_MIGRATION else None
+        if labels is None or self._displaced(labels) > displaced / 2:
+            return None
+        note = (
+            "some blocks took a second piece from those that are gone, so that they could keep "
+            f"their own points; inertia=0 gives compact ones, but moves {displaced:.0%} more"
+        )
+        found = self._with_sums(labels, "The blocks that are gone were shared out.", note)
+        is_worse = self.keeps_promise(state, compact.sums) > self.keeps_promise(state, found.sums)
+        return None if is_worse else found
+
+    def _displaced(self, labels: Labels) -> float:
+        """Return the share of the weight that leaves a block which is still there."""
+        assert self._old is not None
+        problem = self._points.problem
+        senders, _, amounts = transfers(self._points, self._order, self._old.labels, labels).T
+        return (
+            amounts[np.isin(senders, np.flatnonzero(problem.shares))].sum()
+            / problem.scale.totals[0]
+        )
 
     def _previous_labels_serve(self, state: State, labels: Labels) -> bool:
         """Bare labels cannot tell that the input is unchanged, so they stay unless beaten."""
@@ -101,28 +147,22 @@ class Finisher:
         before, now = (label_changes(each, points.layout, comm) for each in (old, labels))
         return before <= (1 + state.options.inertia) * now + 2 * np.sqrt(now)
 
-    def _refinement(self, state: State, finish: Finish) -> Iterator[Finish]:
-        from geotool.baselines.recursive import cut_straight
-        from geotool.refine.steps import Task, refinement_steps
-        from geotool.refine.workers import Workers
+    def _refinement(self, state: State, start: Finish, keeps_pieces: bool) -> Iterator[Finish]:
+        from geotool.pipeline.refining import refined
 
-        points, inputs, previous = self._points, self._inputs, self._job.previous
-        problem, layout, given = points.problem, points.layout, inputs.weights
-        with together(points.comm):
-            rows = graph_for("refine", inputs.mesh, inputs.n)
-        task = Task(
-            rows,
-            inputs.anchors and inputs.anchors.indices,
-            inputs.located,
-            layout,
-            np.ones((len(inputs.points), 1)) if given is None else problem.scale.held(given.T).T,
-            problem.limits(problem.last_stage, state.options),
-            problem.hierarchy,
+        points, order, previous, finish = self._points, self._order, self._job.previous, start
+        steps = refined(
+            order.to_input(start.labels),
+            replace(self._job, options=state.options, threads=points.threads),
+            self._inputs,
+            order.units,
+            order.of_all_points,
+            points.problem.scale,
+            points.comm,
             stay_close=previous is not None and previous.stay_close,
+            keeps_pieces=keeps_pieces,
         )
-        start = layout.to_input(finish.labels, problem.k)
-        workers = Workers(points.comm, points.threads)
-        for step in refinement_steps(task, start, state.options, workers, cut_straight):
-            finish = self._with_sums(layout.labels_to_curve(step.labels), *step[1:])
+        for labels, remark, note in steps:
+            finish = self._with_sums(order.to_curve(labels), remark, *start.notes, note)
             yield finish
         yield finish._replace(remark="Refinement has finished.", is_last=True)

@@ -9,10 +9,14 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import target_shares
+from geotool.base.checks import LARGEST_LABEL
 from geotool.base.communicator import Communicator, require_agreement, together
+from geotool.curve.layout import empty_rows, pad
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
+from geotool.kmeans.weights import Scale, hold_weights, unit_scale
 from geotool.mesh.mesh import Mesh
+from geotool.pipeline.constraints import Constraints
 
 NEW_POINT = -1
 _MOST_POINTS_PER_RANK = 2**31 - 1
@@ -35,6 +39,7 @@ class Inputs:
     first: int  # the global index of the first point
     n: int
     anchors: Anchors | None
+    constraints: Constraints
     embedding: Floats | None = None  # stands in for the coordinates of a bare graph
 
     @property
@@ -53,6 +58,7 @@ def checked_inputs(
     data: Any,
     weights: Any,
     targets: Any,
+    constraints: Constraints,
     hierarchy: tuple[int, ...],
     settings: dict[str, Any],
     comm: Communicator,
@@ -72,6 +78,7 @@ def checked_inputs(
         if k > n:
             raise InputError(f"k = {k} is more than the number of points, {n}")
         shares = target_shares(targets, k)
+        constraints = constraints.checked(mesh, shares, first, n)
     require_agreement(
         comm,
         {
@@ -79,17 +86,29 @@ def checked_inputs(
             "the dimension": None if mesh.points is None else mesh.points.shape[1],
             "the number of weights": 0 if weights is None else weights.shape[1],
             "targets (by checksum)": zlib.crc32(shares.tobytes()),
+            "the constraints": list(constraints.given),
             **settings,
         },
     )
     anchors = None
     if mesh.anchors is not None and mesh.points is not None:
         anchors = Anchors(first + mesh.anchors, mesh.points[mesh.anchors])
-    return Inputs(mesh, weights, shares, first, n, anchors)
+    return Inputs(mesh, weights, shares, first, n, anchors, constraints)
 
 
-def checked_labels(labels: Any, k: int) -> Labels:
-    """Return previous labels as int32. They may name fewer blocks than `k`, but not more."""
+def whole_weights(inputs: Inputs, comm: Communicator) -> tuple[Scale, Floats]:
+    """Return the (count, m) weights as held, in the caller's order."""
+    count = len(inputs.mesh)
+    if inputs.weights is None:
+        return unit_scale(inputs.n), np.ones((count, 1))
+    rows = empty_rows(inputs.weights.shape[1], count)
+    rows[:, :count] = inputs.weights.T
+    scale, held = hold_weights(pad(rows, count), count, inputs.n, comm, 1)
+    return scale, np.ascontiguousarray(held[:, :count].T)
+
+
+def checked_labels(labels: Any) -> Labels:
+    """Return previous labels as int32. They may name more blocks than there are now, or fewer."""
     array = np.asarray(labels)
     if array.ndim != 1 or array.dtype.kind not in "iuf":
         raise InputError(
@@ -97,10 +116,12 @@ def checked_labels(labels: Any, k: int) -> Labels:
             f"got {type(labels).__name__} of shape {array.shape} and dtype {array.dtype}"
         )
     are_whole = array.dtype.kind != "f" or (array == np.floor(array)).all()
-    if not are_whole or array.min(initial=0) < NEW_POINT or array.max(initial=0) >= k:
-        row = int(((array < NEW_POINT) | (array >= k) | (array != np.floor(array))).argmax())
+    if not are_whole or array.min(initial=0) < NEW_POINT or array.max(initial=0) > LARGEST_LABEL:
+        row = int(
+            ((array < NEW_POINT) | (array > LARGEST_LABEL) | (array != np.floor(array))).argmax()
+        )
         raise InputError(
-            f"previous labels must be whole numbers below k = {k}, or -1 for a new point; "
+            "previous labels must be block numbers from 0 up, or -1 for a new point; "
             f"row {row} is {array[row]}"
         )
     return array.astype(np.int32, copy=False)

@@ -12,6 +12,7 @@ from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh import Mesh
 from geotool.mesh.mesh import graph_for
 from geotool.options import Options
+from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.inputs import Anchors, Inputs, checked_inputs, checked_labels
 
 
@@ -19,7 +20,7 @@ class Origin(NamedTuple):
     """What a partition remembers of its run, beyond its public attributes."""
 
     voronoi: Voronoi | None = None  # if k-means made it
-    fingerprint: int | None = None  # of the points and weights
+    fingerprint: int | None = None  # of the points, weights and constraints
     comm: Communicator | None = None  # if other ranks hold other labels
     sort: object = None  # see `Outcome.sort`
 
@@ -45,7 +46,7 @@ class Previous(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """One rank's input. `data`, `weights` and `previous.labels` are per point, and unchecked."""
+    """One rank's input. `data`, `weights`, `previous.labels` and `constraints` are per point."""
 
     data: Any
     hierarchy: tuple[int, ...]
@@ -55,13 +56,14 @@ class Job:
     previous: Previous | None = None
     threads: int | None = None
     anchors: Anchors | None = None  # set by `split`, as an anchor may land on another rank
+    constraints: Constraints = Constraints()  # noqa: RUF009
 
     def split(self, ranks: int) -> list["Job"]:
         """Check a job that holds all the points, and deal them out evenly, in order."""
         whole, previous = inputs_of(self, Alone()), self.previous
         graph, anchors = whole.mesh.graph, whole.anchors
         if previous is not None:
-            previous = previous._replace(labels=checked_labels(previous.labels, len(whole.shares)))
+            previous = previous._replace(labels=checked_labels(previous.labels))
 
         def share(start: int, stop: int) -> Job:
             rows = slice(start, stop)
@@ -73,6 +75,7 @@ class Job:
                 weights=None if whole.weights is None else whole.weights[rows],
                 previous=previous and previous._replace(labels=previous.labels[labelled]),
                 anchors=anchors and Anchors(anchors.indices[rows], anchors.points[rows]),
+                constraints=whole.constraints.of_rows(rows),
             )
 
         return [share(start, stop) for start, stop in even_ranges(whole.n, ranks)]
@@ -84,7 +87,9 @@ def inputs_of(job: Job, comm: Communicator) -> Inputs:
         "whether there is a previous partition": job.previous is not None,
         **asdict(job.options),
     }
-    inputs = checked_inputs(job.data, job.weights, job.targets, job.hierarchy, settings, comm)
+    inputs = checked_inputs(
+        job.data, job.weights, job.targets, job.constraints, job.hierarchy, settings, comm
+    )
     if inputs.mesh.points is None:
         inputs = replace(inputs, embedding=_embedded(inputs, job, comm))
     return replace(inputs, anchors=job.anchors or inputs.anchors)

@@ -1,8 +1,11 @@
 """For repartitioning: the block that each point was in before, and what has moved since."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels, TwoD
+from geotool.base.checks import LARGEST_LABEL
 from geotool.base.communicator import Communicator, on_any_rank, summed_by_key, together
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
@@ -11,13 +14,45 @@ from geotool.errors import InputError
 from geotool.kmeans.balancing import block_widths
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.state import State
-from geotool.kmeans.tiles import Tree
+from geotool.kmeans.tiles import UNIT_WEIGHTS, Tree, build_tree
 from geotool.kmeans.voronoi import Voronoi
 from geotool.pipeline.inputs import NEW_POINT, Inputs, checked_labels
 from geotool.pipeline.job import Previous
+from geotool.pipeline.order import Order
 
 
-def find_previous_labels(
+class OldBlocks(NamedTuple):
+    """Where the points were before."""
+
+    start: Labels  # on the curve that k-means works on; -1 if the block is gone or to be empty
+    labels: Labels  # as they were: on that curve, or with constraints in the caller's order
+    have_vanished: bool  # whether any block that had points is gone or to be empty
+
+
+def find_old_blocks(
+    previous: Previous,
+    inputs: Inputs,
+    order: Order,
+    tree: Tree,
+    is_unchanged: bool,
+    comm: Communicator,
+    threads: int,
+) -> OldBlocks:
+    layout, shares = order.of_all_points(), inputs.shares
+    if order.units is not None:
+        tree, _ = build_tree(layout.count, layout.coordinates, UNIT_WEIGHTS, tree.quantizer, 1)
+    start = labels = _labels_on_curve(previous, inputs, layout, tree, is_unchanged, comm, threads)
+    if order.units is not None:
+        labels = layout.to_input(labels, LARGEST_LABEL + 1)
+        start = order.to_curve(labels)
+    have_vanished = False
+    if start.max(initial=0) >= len(shares) or not shares.all():
+        is_gone = (start != NEW_POINT) & (np.append(shares, 0).take(start, mode="clip") == 0)
+        start, have_vanished = np.where(is_gone, np.int32(NEW_POINT), start), is_gone.any()
+    return OldBlocks(start, labels, on_any_rank(have_vanished, comm))
+
+
+def _labels_on_curve(
     previous: Previous,
     inputs: Inputs,
     layout: Layout,
@@ -33,17 +68,13 @@ def find_previous_labels(
     """
     count, voronoi = len(inputs.points), previous.voronoi
     with together(comm):
-        labels = checked_labels(previous.labels, len(inputs.shares))
+        labels = checked_labels(previous.labels)
         if len(labels) == inputs.n:  # all ranks' labels, as a loaded partition has them
             labels = labels[inputs.first : inputs.first + count]
         if voronoi is None and len(labels) != count:
             raise InputError(
                 f"previous has {len(labels)} labels for {count} points; give each point one "
                 "(-1 for a new point), or pass the k-means Partition itself"
-            )
-        if voronoi is not None and len(voronoi.stages[-1].centers) > len(inputs.shares):
-            raise InputError(
-                f"the previous partition has more blocks than k = {len(inputs.shares)}"
             )
         if voronoi is not None and voronoi.stages[0].centers.shape[1] != inputs.points.shape[1]:
             raise InputError("the previous partition and these points differ in dimension")
@@ -70,7 +101,12 @@ def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi |
         return fallback + points.tree.quantizer.offsets_to_means(fallback, sums)
 
     for centers, influences in previous.stages if previous else ():
-        if influences.shape == state.influences.shape:
+        has_shrunk = len(influences) > k == problem.k and len(problem.hierarchy) == 1
+        if influences.shape[1] == problem.m and (len(influences) == k or has_shrunk):
+            # A block that was to be empty, or is to be now, has no cell to take over.
+            goes_on = (influences[:k, :1] > 0) & (state.influences[:, :1] > 0)
+            centers = np.where(goes_on, centers[:k], state.centers)
+            influences = np.where(goes_on, influences[:k], state.influences)
             moved = means(centers)
             drift = np.linalg.norm(moved - centers, axis=1) / block_widths(moved, problem.box.side)
             return state._replace(
@@ -88,14 +124,29 @@ def label_changes(labels: Labels, layout: Layout, comm: Communicator) -> int:
     return int(comm.sum(np.array([changes], np.int64))[0] + between_ranks)
 
 
-def transfers(points: LocalPoints, labels: Labels) -> Floats:
-    """Return rows of (previous block, block, weight...) for all that changed its block."""
-    old, count, k, m = points.previous_labels, points.tree.count, points.problem.k, points.problem.m
+def transfers(
+    points: LocalPoints, order: Order, old: Labels, labels: Labels, span: int = 1
+) -> Floats:
+    """Return rows of (previous block, block, weight...) for all that changed its block.
+
+    `old` is `OldBlocks.labels`. With a `span`, `labels` are groups of so many blocks.
+    """
+    count, weights, k, m = (
+        points.tree.count,
+        points.tree.weights,
+        points.problem.k,
+        points.problem.m,
+    )
+    if order.units is not None:
+        count, weights = len(old), np.ascontiguousarray(order.units.held.T)
+        labels = order.to_input(labels, span)
+    if span > 1:
+        old = old // span
 
     def runs(start: int, stop: int) -> tuple[Ints, Floats]:
         # The system backs only the pages that are written.
         pairs, amounts = np.empty(stop - start, np.int64), np.empty((stop - start, m))
-        found = _sum_moved_runs(old, labels, points.tree.weights, k, start, stop, pairs, amounts)
+        found = _sum_moved_runs(old, labels, weights, k, start, stop, pairs, amounts)
         return pairs[:found], amounts[:found]
 
     shares = over_ranges(runs, count, useful_threads(count // 4, points.threads))

@@ -10,6 +10,7 @@ import numpy as np
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import per_weight
 from geotool.base.communicator import Communicator, Timed, together
+from geotool.base.halo import rank_starts
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.samples import picked
 from geotool.kmeans.state import State
@@ -17,9 +18,11 @@ from geotool.kmeans.tiles import UNIT_WEIGHTS, Tree, build_tree
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh.mesh import graph_for
 from geotool.options import Options
+from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of, own_rows
 from geotool.pipeline.finishing import Finisher
 from geotool.pipeline.job import Job, inputs_of
+from geotool.pipeline.misses import balance_notes
 from geotool.pipeline.previous import transfers
 from geotool.pipeline.reports import Outcome, Progress, RankReport, Record, Sample
 from geotool.pipeline.sorting import sorted_points
@@ -38,16 +41,20 @@ class Program:
             if job.options.refine:
                 with together(self._comm):
                     graph_for("refine", inputs.mesh, inputs.n)
-            self._points, self._sort, self._timings["sort"] = sorted_points(job, inputs, self._comm)
+            ordered = sorted_points(job, inputs, self._comm)
+        self._points, self._order, self._old, self._sort, self._timings["sort"] = ordered
         self._timings["tree"] -= self._timings["sort"]
         self._communicating = 0.0  # the sort's messages count as sorting
         self._previous = job.previous and job.previous.voronoi
-        self._finisher = Finisher(self._points, inputs, job)
+        self._finisher = Finisher(ordered, inputs, job)
         self._sample_trees: dict[int, Tree] = {}  # the latest, by its limit
         self.mesh = inputs.mesh
 
     def problem(self) -> Problem:
         return self._points.problem
+
+    def constraints(self) -> Constraints:
+        return self._inputs.constraints
 
     def first_state(self, options: Options) -> State:
         points = self._points
@@ -76,33 +83,37 @@ class Program:
             start = perf_counter(), self._comm.seconds
             for state in following:
                 self._account(state.phase if state.finishing else "kmeans", *start)
-                records.append(Record.of(state, self._inputs.n))
+                records.append(Record.of(state))
                 start = perf_counter(), self._comm.seconds
             return Progress(state, records, self._reports())
 
     def labels(self, state: State) -> Labels:
         with self._working("labels"):
-            return self._points.layout.to_input(self._curve_labels(state), self.problem().k)
+            return self._order.to_input(self._curve_labels(state))
 
     def outcome(self, state: State) -> Outcome:
-        points, inputs = self._points, self._inputs
+        points, inputs, order, old = self._points, self._inputs, self._order, self._old
         with self._working("labels"):
             finish = self._finisher.finish(state)
-            labels = points.layout.to_input(finish.labels, points.problem.k)
-            moved = points.layout.differences(finish.labels, points.voronoi_labels(state))
-            if inputs.anchors is not None:
-                voronoi = Voronoi(state.stages, points.problem.scale)
+            labels, problem = order.to_input(finish.labels), points.problem
+            if order.units is None:
+                moved = points.layout.differences(finish.labels, points.voronoi_labels(state))
+            if order.units is not None or inputs.anchors is not None:
+                voronoi = Voronoi(state.stages, problem.scale)
                 cells = voronoi.labels(inputs.points, inputs.weights, points.threads)
                 moved = np.flatnonzero(cells != labels)
-            migration = None if points.previous_labels is None else transfers(points, finish.labels)
-        notes = (finish.note,) if finish.note else ()
-        return Outcome(
-            labels, moved, migration, notes, dict(self._timings), self._sort.keep(points.layout)
-        )
+            migration = None if old is None else transfers(points, order, old.labels, finish.labels)
+        loads = problem.loads(finish.sums)
+        misses = balance_notes(loads, problem.shares, problem.scale, state.options, order.units)
+        timings, sort = dict(self._timings), self._sort.keep(points.layout)
+        return Outcome(labels, moved, migration, misses, finish.notes, timings, sort)
 
     def sample(self, limit: int) -> Sample:
-        layout, places, held = self._points.layout, self._sample_places(limit), self._points.weights
         with self._comm.guard():
+            layout, held = self._order.of_all_points(), self._points.weights
+            if self._order.units is not None:
+                held = layout.to_curve(self._order.units.held)
+            places = self._sample_places(limit)
             points = layout.coordinates[:, places].T
             weights = np.ones((len(points), 1)) if held is None else held[:, places].T
             own = (
@@ -116,7 +127,10 @@ class Program:
     def sample_labels(self, state: State, limit: int) -> Labels:
         points, problem = self._points, self.problem()
         with self._comm.guard():
-            if state.finishing or points.previous_labels is not None or problem.m > 1:
+            if self._order.units is not None:
+                layout = self._order.of_all_points()
+                own = layout.labels_to_curve(self.labels(state))[self._sample_places(limit)]
+            elif state.finishing or points.previous_labels is not None or problem.m > 1:
                 own = self._curve_labels(state)[self._sample_places(limit)]
             else:  # the cells alone decide, so the other points need no labels
                 tree = self._sample_tree(limit)
@@ -126,8 +140,9 @@ class Program:
     def active_sample(self, state: State, limit: int) -> Floats:
         with self._comm.guard():
             tree = self._points.sample(state).tree
-            spacing = -(-state.sample_size(self._inputs.n) // limit)
-            first = -(self._points.layout.first // state.stride) % spacing
+            starts = rank_starts(tree.count, self._comm)
+            spacing = max(-(-starts[-1] // limit), 1)
+            first = -starts[self._comm.rank] % spacing
             own = tree.coordinates[:, first : tree.count : spacing].T
             return self._comm.gather_rows(own.copy())
 
@@ -136,9 +151,10 @@ class Program:
             return excerpt_of(self.mesh, self._inputs.points, window, limit, self._comm)
 
     def sample_at(self, indices: Ints) -> Sample:
-        inputs, layout, comm = self._inputs, self._points.layout, self._comm
+        inputs, comm = self._inputs, self._comm
         rows = own_rows(indices, inputs.first, len(self.mesh))
         with comm.guard():
+            layout = self._order.of_all_points()
             ranks = layout.to_input(np.full(layout.count, comm.rank, np.int32), comm.size)[rows]
             weights = np.ones((len(rows), 1)) if inputs.weights is None else inputs.weights[rows]
             own = inputs.points[rows], per_weight(weights), inputs.first + rows, ranks
@@ -151,12 +167,13 @@ class Program:
 
     def migrated(self, state: State) -> float:
         points, scale = self._points, self.problem().scale
+        assert self._old is not None
         with self._comm.guard():
-            labels, below = self._curve_labels(state), points.problem.k // len(state.centers)
-            if below > 1:  # an upper level of a hierarchy moves only what leaves its group
-                old = np.asarray(points.previous_labels)
-                labels = np.where(old // below == labels, old, labels * below)
-            moved = transfers(points, labels)[:, 2:].sum(axis=0)
+            # An upper level of a hierarchy moves only what leaves its group.
+            labels, span = self._curve_labels(state), points.problem.k // len(state.centers)
+            moved = transfers(points, self._order, self._old.labels, labels, span)[:, 2:].sum(
+                axis=0
+            )
         return float((moved / np.maximum(scale.totals, 1)).max())
 
     def close(self) -> None:
@@ -182,7 +199,7 @@ class Program:
         return self._points.labels(state)
 
     def _sample_places(self, limit: int) -> slice:
-        layout, spacing = self._points.layout, -(-self._inputs.n // limit)
+        layout, spacing = self._order.of_all_points(), -(-self._inputs.n // limit)
         return slice(-layout.first % spacing, layout.count, spacing)
 
     def _sample_tree(self, limit: int) -> Tree:

@@ -20,9 +20,9 @@ class Record(NamedTuple):
     skipped: float
 
     @classmethod
-    def of(cls, state: State, n: int) -> "Record":
+    def of(cls, state: State) -> "Record":
         last = state.assignment
-        figures = last.imbalance, state.movement, last.objective, state.sample_size(n)
+        figures = last.imbalance, state.movement, last.objective, last.sample_size
         return cls(state.step, state.phase, state.iteration, *figures, last.saved, last.skipped)
 
 
@@ -68,6 +68,7 @@ class Outcome(NamedTuple):
     labels: Labels  # of this rank's input points
     moved: Ints  # indices into `labels`
     transfers: Floats | None  # rows of (previous block, block, weight...)
+    misses: tuple[str, ...]  # of the balance promise
     notes: tuple[str, ...]
     timings: dict[str, float]
     sort: object = None  # while this is held, a repartition of the same points need not sort

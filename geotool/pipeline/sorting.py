@@ -1,7 +1,9 @@
 """Sorts a job's points along the curve, over all ranks, and readies them for k-means."""
 
 from time import perf_counter
+from typing import NamedTuple
 
+from geotool.base.arrays import Floats
 from geotool.base.communicator import Communicator, on_any_rank
 from geotool.base.threads import available_threads
 from geotool.curve.box import bounding_box, checksum, fingerprint
@@ -9,46 +11,70 @@ from geotool.curve.layout import Layout
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.tiles import UNIT_WEIGHTS, Quantizer, build_tree
-from geotool.kmeans.weights import hold_weights, unit_scale
+from geotool.kmeans.weights import Scale, hold_weights, unit_scale
 from geotool.pipeline.inputs import Inputs
 from geotool.pipeline.job import Job
 from geotool.pipeline.kept_sort import KeptSort
-from geotool.pipeline.previous import find_previous_labels
+from geotool.pipeline.order import Order
+from geotool.pipeline.previous import OldBlocks, find_old_blocks
+from geotool.pipeline.units import Units
 
 
-def sorted_points(
-    job: Job, inputs: Inputs, comm: Communicator
-) -> tuple[LocalPoints, KeptSort, float]:
-    """Return this rank's stretch of the curve, where to keep it, and the sort's seconds."""
-    n, threads, start = inputs.n, job.threads or available_threads(), perf_counter()
-    box, digest = bounding_box(inputs.located, inputs.first, n, comm, threads)
-    kept = KeptSort.of(
-        (fingerprint(digest, comm), inputs.located.shape, inputs.first, comm.rank, comm.size)
-    )
+class Sorted(NamedTuple):
+    """A rank's stretch of the curve, and how it relates to the caller's input."""
+
+    points: LocalPoints
+    order: Order
+    old: OldBlocks | None
+    kept: KeptSort
+    seconds: float  # of the sort
+
+
+def sorted_points(job: Job, inputs: Inputs, comm: Communicator) -> Sorted:
+    threads, start = job.threads or available_threads(), perf_counter()
+    box, digest = bounding_box(inputs.located, inputs.first, inputs.n, comm, threads)
+    located, first, movable = inputs.located, inputs.first, inputs.n
+    if units := Units.of(inputs, comm):
+        located, first, movable = units.points, units.first, units.n
+        digest += units.checksum()
+    kept = KeptSort.of((fingerprint(digest, comm), located.shape, first, comm.rank, comm.size))
     layout, kept.layout = kept.layout, None
     # Only a repartition counts on its predecessor, so that the time of a fresh run is its own.
     if job.previous is None or on_any_rank(layout is None, comm):
         del layout  # to make room
-        layout = Layout(inputs.located, n, box, comm, threads)
+        layout = Layout(located, movable, box, comm, threads)
     else:
         assert layout is not None
         layout = layout.on(comm, threads)
-    scale, rows = unit_scale(n), UNIT_WEIGHTS
-    if inputs.weights is not None:
-        scale, held = hold_weights(layout.to_curve(inputs.weights), layout.count, n, comm, threads)
-        if scale.unit.tolist() != [True]:
-            rows = scale.with_mass(held)
-            digest += 3 * checksum(inputs.weights, inputs.first * len(held))
+    order = Order(layout, units, inputs, box, comm, threads)
+    scale, rows = _weight_rows(inputs, order, comm, threads)
+    if inputs.weights is not None and scale.unit.tolist() != [True]:
+        digest += 3 * checksum(inputs.weights, inputs.first * len(scale.totals))
     seconds = perf_counter() - start
     quantizer = Quantizer.of(box, scale.mass)
     tree, spread = build_tree(layout.count, layout.coordinates, rows, quantizer, threads)
 
-    identity, previous, start_identity = fingerprint(digest, comm), None, None
+    identity, old, start_identity = fingerprint(digest, comm), None, None
     if job.previous is not None:
         is_unchanged = job.previous.fingerprint == identity
-        previous = find_previous_labels(
-            job.previous, inputs, layout, tree, is_unchanged, comm, threads
-        )
-        start_identity = fingerprint(checksum(previous[: layout.count], layout.first), comm)
-    problem = Problem(n, job.hierarchy, inputs.shares, box, scale, identity, start_identity)
-    return LocalPoints(problem, layout, tree, spread, previous, comm, threads), kept, seconds
+        old = find_old_blocks(job.previous, inputs, order, tree, is_unchanged, comm, threads)
+        start_identity = fingerprint(checksum(old.start[: layout.count], layout.first), comm)
+    problem = Problem(
+        inputs.n, job.hierarchy, inputs.shares, box, scale, identity, start_identity, movable
+    )
+    fixed = units.fixed_points(box, quantizer) if units else None
+    points = LocalPoints(problem, layout, tree, spread, old and old.start, fixed, comm, threads)
+    return Sorted(points, order, old, kept, seconds)
+
+
+def _weight_rows(
+    inputs: Inputs, order: Order, comm: Communicator, threads: int
+) -> tuple[Scale, Floats]:
+    """Return the weights as a tree takes them."""
+    layout, units, n = order.layout, order.units, inputs.n
+    if units is not None:
+        return units.scale, units.scale.with_mass(layout.to_curve(units.weights))
+    if inputs.weights is None:
+        return unit_scale(n), UNIT_WEIGHTS
+    scale, held = hold_weights(layout.to_curve(inputs.weights), layout.count, n, comm, threads)
+    return scale, UNIT_WEIGHTS if scale.unit.tolist() == [True] else scale.with_mass(held)

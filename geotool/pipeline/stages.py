@@ -23,7 +23,7 @@ def begin_stage(
         state = place_centers(points, state)
     else:
         # The rough work is done, and the noise of the first sample would only cause migration.
-        state = larger_sample(state, problem.n)._replace(phase="start")
+        state = larger_sample(state, problem.movable)._replace(phase="start")
         state = with_previous_centers(points, place_centers(points, state), previous)
     return state._replace(assignment=points.assign(state))
 

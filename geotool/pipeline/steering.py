@@ -9,7 +9,7 @@ from geotool.base.arrays import Floats
 from geotool.base.checks import as_floats, require_finite
 from geotool.errors import InputError
 from geotool.kmeans.balancing import INFLUENCE_RANGE
-from geotool.kmeans.problem import Problem
+from geotool.kmeans.problem import Problem, goals_of
 from geotool.kmeans.schedule import moves_allowed
 from geotool.kmeans.state import State, StepControl
 from geotool.options import Options
@@ -26,11 +26,11 @@ def steered(
 ) -> State:
     """Return the state from which the run goes on. A finished run opens again."""
     k, m = state.influences.shape
-    limits = problem.limits(state.stage, options)
+    goals = goals_of(problem, state.stage, options)
     by_hand = centers is not None or influences is not None
     if not by_hand and options == state.options:
         return state
-    balanced = bool((problem.loads(state.assignment.sums) <= limits).all())
+    balanced = goals.are_met(problem.loads(state.assignment.sums))
     assignment = state.assignment._replace(balanced=balanced)
     state = state._replace(options=options, assignment=assignment, rounds=0)  # so, measure anew
     if state.finishing or state.keep:
@@ -41,18 +41,21 @@ def steered(
         checked = _checked(centers, "centers", (k, problem.dim), -1e100, 1e100)
         state = state._replace(centers=checked)
     if influences is not None:
-        checked = _checked(influences, "influences", (k, m)[: 1 + (m > 1)], *INFLUENCE_RANGE)
-        state = state._replace(influences=checked.reshape(k, m))
+        is_open, shape = problem.is_open(state.stage), (k, m)[: 1 + (m > 1)]
+        checked = _checked(influences, "influences", shape, *INFLUENCE_RANGE, is_open)
+        state = state._replace(influences=checked.reshape(k, m) * is_open[:, None])
     moves = min(state.moves, moves_allowed(state) - options.max_moves)  # time to react
     return state._replace(control=StepControl.fresh(k, m), moves=moves, adapt=False, settled=False)
 
 
-def _checked(values: Any, name: str, shape: tuple[int, ...], low: float, high: float) -> Floats:
+def _checked(
+    values: Any, name: str, shape: tuple[int, ...], low: float, high: float, rows: Any = True
+) -> Floats:
     array = as_floats(values, name)
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape}; got {array.shape}")
     require_finite(array, name)
-    outside = (array < low) | (array > high)
+    outside = (((array < low) | (array > high)).T & rows).T
     if outside.any():
         row = np.argwhere(outside)[0, 0]
         raise InputError(f"{name} must be between {low:g} and {high:g}; row {row} is {array[row]}")

@@ -46,12 +46,12 @@ class _Work(NamedTuple):
 def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
     """Sweep over the boundary while cooling down. Blocks may end a little out of bounds."""
     listed = state.outer > 0
-    on_boundary = np.flatnonzero(listed[graph.fixed :]) + graph.fixed
+    on_boundary = np.flatnonzero(listed[graph.cores :]) + graph.cores
     if on_boundary.size == 0:
         return
-    listed[: graph.fixed] = True
+    listed[: graph.cores] = True
     progress = np.arange(schedule.sweeps) / schedule.sweeps
-    scales = (graph.size - graph.fixed) / np.maximum(graph.weights[graph.fixed :].sum(axis=0), 1)
+    scales = (graph.size - graph.cores) / np.maximum(graph.weights[graph.cores :].sum(axis=0), 1)
     room = np.maximum((state.limits - state.loads).mean(axis=0), 0)
     aims = state.limits - np.minimum(schedule.margin / scales, room / 2)
     work = _Work(

@@ -3,6 +3,8 @@
 All groups of blocks are halved at once, on the graph without the edges between them.
 """
 
+from functools import partial
+
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels, offsets_of
@@ -37,9 +39,9 @@ def recursive_bisection(problem: Problem, rng: np.random.Generator) -> Labels:
             targets = np.add.reduceat(problem.targets, halves[:-1])
             labels = _bisect(coarse, labels, np.searchsorted(halves, firsts), targets, slack, rng)
             firsts = halves
-            fill_empty_blocks(labels, len(targets), rng)
+            fill_empty_blocks(coarse, labels, len(targets), rng)
         if len(levels) % 2 == 0:  # every other level does about as well as all
-            bounds = Bounds(*(np.add.reduceat(bound, firsts[:-1]) for bound in problem.bounds))
+            bounds = problem.bounds.mapped(partial(np.add.reduceat, indices=firsts[:-1]))
             settle_roughly(coarse, labels, bounds, rng)
         if not levels:
             return labels
@@ -68,7 +70,7 @@ def _bisect(
     count = _FIRST_TRIES if len(lefts) == 2 else _TRIES
     tries, blocks = np.arange(count, dtype=np.int32)[:, None], len(targets)
     copies = _copies(within(graph, groups), count)
-    bounds = Bounds(*(np.tile(bound, (count, 1)) for bound in (goals / 2, limits)))
+    bounds = Bounds(np.tile(goals / 2, (count, 1)), np.tile(limits, (count, 1)))
     state = new_state(copies, (lefts.astype(np.int32)[groups] + blocks * tries).ravel(), bounds)
     members = np.argsort(state.labels + rng.random(copies.size))
     seconds = np.flatnonzero(np.tile(np.diff(parents, prepend=-1) == 0, count))
@@ -94,6 +96,7 @@ def _copies(graph: Graph, count: int) -> Graph:
         (graph.neighbours + shifts * np.uint32(graph.size)).ravel(),
         np.tile(graph.costs, count),
         np.tile(graph.weights, (count, 1)),
+        np.tile(graph.fixed, count),
     )
 
 

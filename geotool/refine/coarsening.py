@@ -26,16 +26,16 @@ class Level(NamedTuple):
 
 def coarsen(graph: Graph, labels: Labels, size: int, rng: np.random.Generator) -> Iterator[Level]:
     """Merge pairs within blocks, level after level, until about `size` vertices are left."""
-    heaviest = weight_cap(graph.weights[graph.fixed :].sum(axis=0), size)
-    while graph.size - graph.fixed > SIZE_TOLERANCE * size:
+    heaviest = weight_cap(graph.weights[graph.cores :].sum(axis=0), size)
+    while graph.size - graph.cores > SIZE_TOLERANCE * size:
         leaders, parents = np.full(graph.size, -1, np.int32), np.empty(graph.size, np.int32)
-        match(graph, labels, heaviest, graph.fixed, graph.size, int(rng.integers(2**31)), leaders)
+        match(graph, labels, heaviest, graph.cores, graph.size, int(rng.integers(2**31)), leaders)
         count = _number_pairs(leaders, parents)
         if count > _STALLED * graph.size:
             break
         members, firsts = members_of(parents, count)
         weights = block_loads(graph.weights, parents, count)
-        graph = contracted(graph, parents, members, firsts, weights, graph.fixed)
+        graph = contracted(graph, parents, members, firsts, weights, graph.cores)
         labels = labels.take(members.take(firsts[:-1]))
         yield Level(graph, labels, parents)
 
@@ -120,7 +120,7 @@ def contracted(
     members: UInt32s,
     firsts: UInt32s,
     weights: Floats,
-    fixed: int = 0,
+    cores: int = 0,
     threads: int = 1,
 ) -> Graph:
     """Make coarse vertex c from the edges of `members[firsts[c] : firsts[c + 1]]`.
@@ -129,6 +129,9 @@ def contracted(
     """
     count = len(firsts) - 1
     starts, names = np.zeros(count + 1, np.uint32), int(parents.max(initial=0)) + 1
+    fixed = np.zeros(count, np.bool_)
+    if graph.fixed.any():
+        fixed[firsts.searchsorted(np.flatnonzero(graph.fixed[members]), "right") - 1] = True
 
     ranges = even_ranges(count, useful_threads(count, threads))
     places = [0]
@@ -151,7 +154,7 @@ def contracted(
             array[used : used + size] = array[place : place + size]
         starts[begin + 1 : end + 1] += used
         used += size
-    return Graph(starts, neighbours[:used], costs[:used], weights, fixed)
+    return Graph(starts, neighbours[:used], costs[:used], weights, fixed, cores)
 
 
 @lean_kernel

@@ -34,7 +34,7 @@ def fm(graph: Graph, state: State, rng: np.random.Generator, rounds: int, patien
         seeds = np.flatnonzero(state.outer > (state.total - 1) // 3)
         rng.shuffle(seeds)
         tried = np.zeros(graph.size, np.bool_)
-        tried[: graph.fixed] = True
+        tried[: graph.cores] = True
         gain = _search_from_each(graph, state, queue, seeds, tried, log, patience)
         gained += gain
         if gain == 0:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Floats, Int32s, Ints, Labels, TwoD, UInt32s
+from geotool.base.arrays import Array, Flags, Floats, Int32s, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 
@@ -17,14 +17,16 @@ signed: Any = np.int64
 class Graph(NamedTuple):
     """A graph in CSR form. Its indices are unsigned, which spares numba a check on each access.
 
-    The first `fixed` vertices never move. Edges lead to them, but they list none of their own.
+    In a part of a graph, each of the first `cores` vertices stands for the rest of a block. Edges
+    lead to them, but they list none of their own, and never move.
     """
 
     starts: UInt32s  # (n + 1,)
     neighbours: UInt32s  # (arcs,)
     costs: Int32s  # (arcs,) at least 1
     weights: TwoD[Floats]  # (n, m) whole numbers
-    fixed: int = 0
+    fixed: Flags  # (n,) whether a vertex must stay in its block
+    cores: int = 0
 
     @property
     def size(self) -> int:
@@ -32,7 +34,7 @@ class Graph(NamedTuple):
 
 
 def mean_degree(graph: Graph) -> float:
-    return max(len(graph.costs), 1) / max(graph.size - graph.fixed, 1)
+    return max(len(graph.costs), 1) / max(graph.size - graph.cores, 1)
 
 
 def subgraph(graph: Graph, members: Array) -> Graph:
@@ -40,7 +42,7 @@ def subgraph(graph: Graph, members: Array) -> Graph:
     parts = graph.costs, graph.neighbours.view(np.int32), graph.starts.view(np.int32)
     matrix = sparse.csr_array(parts, shape=(graph.size, graph.size))[members][:, members]
     starts, neighbours = (part.astype(np.uint32) for part in (matrix.indptr, matrix.indices))
-    return Graph(starts, neighbours, matrix.data, graph.weights[members])
+    return Graph(starts, neighbours, matrix.data, graph.weights[members], graph.fixed[members])
 
 
 def within(graph: Graph, groups: Labels) -> Graph:
@@ -89,13 +91,8 @@ def _add_loads(weights: TwoD[Floats], labels: Labels, loads: TwoD[Floats]) -> No
             loads[labels[vertex], kind] += weights[vertex, kind]
 
 
-def overload(loads: Floats, limits: Floats) -> float:
-    """Return how far the fullest block is over its limit, as a share of it; 0 if none is."""
-    return max(0.0, float(((loads - limits) / np.maximum(limits, 1)).max()))
-
-
 def edge_cut(graph: Graph, labels: Labels) -> int:
-    """Return the cost of the edges between blocks, in a graph without fixed vertices."""
+    """Return the cost of the edges between blocks, in a graph without cores."""
     return cost_of_cut_arcs(graph, labels) // 2
 
 

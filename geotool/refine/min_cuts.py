@@ -73,7 +73,7 @@ def cut_between_pairs(graph: Graph, state: State, effort: float) -> int:
 
 
 def _borders(graph: Graph, state: State) -> _Borders:
-    k, boundary = len(state.counts), np.flatnonzero(state.outer[graph.fixed :]) + graph.fixed
+    k, boundary = len(state.counts), np.flatnonzero(state.outer[graph.cores :]) + graph.cores
     pairs = np.empty((graph.starts[boundary + 1] - graph.starts[boundary]).sum(), np.int64)
     vertices = np.empty_like(pairs)
     count = _list_contacts(graph, state, boundary, np.full(k, -1), pairs, vertices)
@@ -155,10 +155,10 @@ def _grow_region(
 def _may_join(
     graph: Graph, state: State, network: Network, vertex: int, block: int, room: float
 ) -> bool:
-    if state.labels[vertex] != block or network.sides[vertex] != OUTSIDE or vertex < graph.fixed:
+    if state.labels[vertex] != block or network.sides[vertex] != OUTSIDE or vertex < graph.cores:
         return False
     degree = graph.starts[vertex + 1] - graph.starts[vertex]
-    return graph.weights[vertex, 0] <= room and degree < HUB_DEGREE
+    return graph.weights[vertex, 0] <= room and degree < HUB_DEGREE and not graph.fixed[vertex]
 
 
 @inlined

@@ -1,5 +1,6 @@
 """A partition that changes one vertex at a time, and what each move gains."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +22,31 @@ NONE = signed(-1)
 
 
 class Bounds(NamedTuple):
-    """The (k, m) weights between which blocks should stay. Only `limits` are a promise."""
+    """The (k, m) weights between which blocks should stay."""
 
     floors: Floats
     limits: Floats
+    firm: bool = False  # whether the floors are a promise, as the limits are
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Bounds":
+        return Bounds(change(self.floors), change(self.limits), self.firm)
 
-def loosened(bounds: Bounds, totals: Floats, grain: Floats) -> Bounds:
-    """Widen `bounds` so that vertices which weigh about `grain` can meet them."""
-    targets = bounds.limits * np.minimum(totals / np.maximum(bounds.limits.sum(axis=0), 1), 1)
-    floors = np.minimum(bounds.floors, np.floor(targets - 3 * grain))
-    return Bounds(floors, np.maximum(bounds.limits, np.ceil(targets + grain)))
+    def targets(self, totals: Floats) -> Floats:
+        """Share the `totals` out in the proportions of the limits."""
+        return self.limits * np.minimum(totals / np.maximum(self.limits.sum(axis=0), 1), 1)
+
+    def loosened(self, totals: Floats, grain: Floats) -> "Bounds":
+        """Widen the bounds so that vertices which weigh about `grain` can meet them."""
+        targets = self.targets(totals)
+        floors = np.minimum(self.floors, np.floor(targets - (1 if self.firm else 3) * grain))
+        return Bounds(floors, np.maximum(self.limits, np.ceil(targets + grain)), self.firm)
+
+    def missed_by(self, loads: Floats) -> float:
+        """Return all weight beyond the promised bounds, each kind as a share of its total."""
+        beyond = np.maximum(loads - self.limits, 0)
+        if self.firm:
+            beyond += np.maximum(self.floors - loads, 0)
+        return float((beyond / np.maximum(loads.sum(axis=0), 1)).sum()) if beyond.any() else 0.0
 
 
 class State(NamedTuple):
@@ -44,6 +59,7 @@ class State(NamedTuple):
     total: Int32s  # (n,) cost of all its edges
     floors: TwoD[Floats]
     limits: TwoD[Floats]
+    firm: bool
     volume: bool  # gains are in communication volume, not in cut
     keep_connected: bool
     seen: Bytes  # (n,) scratch of `may_leave`, all zero between calls
@@ -166,8 +182,8 @@ def move_gain(graph: Graph, state: State, vertex: int, target: int) -> int:
 
 @inlined
 def may_leave(graph: Graph, state: State, vertex: int) -> bool:
-    """Tell whether the block stays non-empty, and as connected as it must, without `vertex`."""
-    if state.counts[state.labels[vertex]] == 1:
+    """Tell whether `vertex` is free, and its block stays non-empty and as connected as it must."""
+    if (state.counts[state.labels[vertex]] == 1) | graph.fixed[vertex]:
         return False
     if not state.keep_connected:
         return True

@@ -10,7 +10,7 @@ from geotool.refine.coarsening import Level, coarsen
 from geotool.refine.fm import fm
 from geotool.refine.graph import Graph, mean_degree
 from geotool.refine.min_cuts import cut_between_pairs
-from geotool.refine.moves import Bounds, State, loosened, new_state
+from geotool.refine.moves import Bounds, State, new_state
 from geotool.refine.pieces import absorb, find_strays, join_strays
 from geotool.refine.rebalancing import excess, force_balance, rebalance
 
@@ -124,8 +124,8 @@ def is_branching(graph: Graph) -> bool:
 
 def settle_roughly(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> None:
     """Balance a coarse graph as far as its heavy vertices allow, in place, and run FM."""
-    grain = graph.weights[graph.fixed :].sum(axis=0) / (graph.size - graph.fixed)
-    state = new_state(graph, labels, loosened(bounds, graph.weights.sum(axis=0), grain))
+    grain = graph.weights[graph.cores :].sum(axis=0) / (graph.size - graph.cores)
+    state = new_state(graph, labels, bounds.loosened(graph.weights.sum(axis=0), grain))
     force_balance(graph, state)
     search_locally(graph, state, rng)
 
@@ -173,9 +173,9 @@ def search_locally(graph: Graph, state: State, rng: np.random.Generator) -> None
 
 
 def restore_balance(graph: Graph, state: State, rng: np.random.Generator) -> None:
-    """Bring the state within its limits; if there is no other way, by splitting blocks."""
+    """Bring the state within its bounds; if there is no other way, by splitting blocks."""
     # A part of the graph may lack the room that other parts have.
-    if not balance(graph, state, rng) and not graph.fixed:
+    if not balance(graph, state, rng) and not graph.cores:
         force_balance(graph, state._replace(keep_connected=False))
 
 
@@ -212,10 +212,10 @@ def _anneal_level(graph: Graph, state: State, rng: np.random.Generator, schedule
     appear while the graph is still coarse enough to find it a good place.
     """
     _anneal(graph, state, rng, schedule)
-    if graph.fixed or state.limits.shape[1] > 1:
+    if graph.cores or state.limits.shape[1] > 1:
         return
     if (state.loads - state.limits).max() > _STUCK * state.loads.sum() / graph.size:
-        force_balance(graph, state._replace(limits=state.limits + graph.weights.max()))
+        force_balance(graph, state._replace(limits=state.limits + graph.weights.max(), firm=False))
         _anneal(graph, state, rng, schedule)
 
 
@@ -227,7 +227,7 @@ def _anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Sche
 
 
 def balance(graph: Graph, state: State, rng: np.random.Generator) -> bool:
-    """Try to meet the limits by moves between neighbouring blocks; tell whether that worked."""
+    """Try to meet the bounds by moves between neighbouring blocks; tell whether that worked."""
     if not excess(state) or (state.limits.shape[1] == 1 and rebalance(graph, state)):
         return True
     anneal(graph, state, rng, _SQUEEZE)

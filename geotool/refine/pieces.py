@@ -52,14 +52,15 @@ def find_strays(graph: Graph, labels: Labels, k: int, threads: int = 1) -> tuple
 
     A block's largest piece in each component stays, except where blocks and components would
     form a ring: weight can be shifted around a ring until one of its pieces is gone. So at most
-    k + components - 1 pieces stay.
+    k + components - 1 pieces stay, and those with a fixed vertex, which go before any other.
     """
     pieces, firsts = find_pieces(graph, labels, threads)
     if len(firsts) == len(distinct(labels[firsts])):
         return np.zeros(graph.size, np.bool_), 0
     loads = block_loads(graph.weights, pieces, len(firsts))
     sizes = (loads / np.maximum(loads.sum(axis=0), 1)).sum(axis=1)
-    by_size = np.argsort(-sizes, kind="stable")
+    is_fixed = np.bincount(pieces[graph.fixed], minlength=len(firsts)) > 0
+    by_size = np.lexsort((-sizes, ~is_fixed))
     blocks, components = (
         labels[firsts[by_size]],
         _components_of(graph, pieces, len(firsts))[by_size],
@@ -73,9 +74,9 @@ def find_strays(graph: Graph, labels: Labels, k: int, threads: int = 1) -> tuple
             (ranks + 1.0, (blocks[ranks], k + components[ranks])), (nodes, nodes)
         )
         ranks = csgraph.minimum_spanning_tree(ties).data.astype(np.int64) - 1
-    stray = np.ones(len(firsts), np.bool_)
+    stray = ~is_fixed
     stray[by_size[ranks]] = False
-    return stray.take(pieces), len(firsts) - len(ranks)
+    return stray.take(pieces), int(np.count_nonzero(stray))
 
 
 def _components_of(graph: Graph, pieces: Labels, count: int) -> Array:
@@ -133,11 +134,13 @@ def join_strays(graph: Graph, labels: Labels, k: int) -> int:
     return count
 
 
-def fill_empty_blocks(labels: Labels, k: int, rng: np.random.Generator) -> None:
+def fill_empty_blocks(graph: Graph, labels: Labels, k: int, rng: np.random.Generator) -> None:
     """Give each empty block a random vertex, in place; rebalancing then grows it from there."""
     counts = np.bincount(labels, minlength=k)
     empty = np.flatnonzero(counts == 0)
     if empty.size:
         order = rng.permutation(len(labels))
+        order = order[np.argsort(~graph.fixed[order], kind="stable")]
         spare = np.delete(order, np.unique(labels[order], return_index=True)[1])
-        labels[spare[: len(empty)]] = empty
+        spare = spare[~graph.fixed[spare]][: len(empty)]
+        labels[spare] = empty[: len(spare)]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Floats, Labels
-from geotool.refine.graph import Graph, block_loads, edge_cut, overload, total_volume
-from geotool.refine.moves import Bounds, loosened
+from geotool.refine.graph import Graph, block_loads, edge_cut, total_volume
+from geotool.refine.moves import Bounds
 from geotool.refine.pieces import find_strays
 
 # A block may fall this many times as far below its target as it may rise above it. With no
@@ -18,6 +18,7 @@ _FLOOR_DEPTH = 3
 _STRAY_PRICE = 0.5
 # With several weights, blocks may connect only through long threads. This much cost is the limit.
 _WORTH_CONNECTING = 1.2
+_FLOOR_RANK = 1e-9
 
 
 class Outcome(NamedTuple):
@@ -37,6 +38,7 @@ class Problem:
     limits: Floats
     volume: bool = False
     points: Floats | None = None  # of the vertices
+    floors: Floats | None = None  # if any are promised
 
     @property
     def k(self) -> int:
@@ -48,24 +50,16 @@ class Problem:
 
     @cached_property
     def targets(self) -> Floats:
-        fill = self.totals / np.maximum(self.limits.sum(axis=0), 1)
-        return self.limits * np.minimum(fill, 1)
+        return Bounds(self.limits, self.limits).targets(self.totals)
 
     @cached_property
     def bounds(self) -> Bounds:
+        if self.floors is not None:
+            return Bounds(self.floors, self.limits, firm=True)
         floors = self.targets / 2
         if self.limits.shape[1] == 1:
             floors = np.maximum(floors, self.targets - _FLOOR_DEPTH * (self.limits - self.targets))
         return Bounds(np.floor(floors), self.limits)
-
-    @property
-    def grain(self) -> Floats:
-        """The weights of an average vertex."""
-        return self.totals / self.graph.size
-
-    def loosened(self) -> Bounds:
-        """Return bounds that a coarse graph can meet: each block has room for an average vertex."""
-        return loosened(self.bounds, self.totals, self.grain)
 
     def stray_count(self, labels: Labels) -> int:
         return find_strays(self.graph, labels, self.k)[1]
@@ -79,7 +73,10 @@ class Problem:
         return edge_cut(self.graph, labels)
 
     def overload(self, labels: Labels) -> float:
-        return overload(self.loads(labels), self.limits)
+        """Return by what share the worst block misses its bounds; a limit counts far more."""
+        loads, scale = self.loads(labels), np.maximum(self.limits, 1)
+        under = 0.0 if self.floors is None else ((self.floors - loads) / scale).max()
+        return float(max(((loads - self.limits) / scale).max(), 0) + _FLOOR_RANK * max(under, 0))
 
     def judge(self, labels: Labels) -> Outcome:
         return Outcome(labels, self.overload(labels), self.stray_count(labels), self.cost(labels))

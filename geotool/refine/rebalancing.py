@@ -1,15 +1,14 @@
-"""Brings blocks under their limits at the least cost in cut."""
-
-from typing import NamedTuple
+"""Brings blocks within their bounds at the least cost in cut."""
 
 import numpy as np
 
-from geotool.base.arrays import Int32s
 from geotool.base.jit import inlined, lean_kernel
+from geotool.refine.filling import fill_along_chains, fill_from_afar
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import (
     MOST_TARGETS,
     NONE,
+    Bounds,
     State,
     cut_gain,
     cut_gain_bound,
@@ -18,27 +17,16 @@ from geotool.refine.moves import (
     move,
 )
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put, top_gain
+from geotool.refine.routes import UNREACHED, Routes, link_vertices, new_routes, queue_block
 
-_UNREACHED = 2**30
 _ROUNDS_WITHOUT_PROGRESS = 4
 _PROGRESS = 0.98
 # Blocks that may send a piece far away, one by one, before all that are too heavy do.
 _SINGLE_JUMPS = 16
 
 
-class _Routes(NamedTuple):
-    """The way from each block to one with room."""
-
-    heads: Int32s  # (k,) the first of a block's linked vertices, or -1
-    links: Int32s  # (n,) the next one
-    hops: Int32s  # (k,) blocks to pass until there is room
-    order: Int32s  # (k,) blocks by rising hops
-
-
 def excess(state: State) -> float:
-    """Return the sum of all weight above the limits, each kind as a share of its total."""
-    over = np.maximum(state.loads - state.limits, 0)
-    return float((over / np.maximum(state.loads.sum(axis=0), 1)).sum()) if over.any() else 0.0
+    return Bounds(state.floors, state.limits, state.firm).missed_by(state.loads)
 
 
 def rebalance(graph: Graph, state: State) -> bool:
@@ -46,16 +34,18 @@ def rebalance(graph: Graph, state: State) -> bool:
     least = excess(state)
     if least == 0:
         return True
-    queue, routes = new_queue(graph.size), _new_routes(graph, state)
-    heaviest = graph.weights[graph.fixed :].max(axis=0, initial=1)
+    queue, routes = new_queue(graph.size), new_routes(graph, state)
+    heaviest = graph.weights[graph.cores :].max(axis=0, initial=1)
     idle = 0
     while least > 0 and idle < _ROUNDS_WITHOUT_PROGRESS:
         for kind in np.flatnonzero((state.loads > state.limits).any(axis=0)):
             room = state.limits[:, kind] - state.loads[:, kind]
             enough = max(1.0, min(heaviest[kind], room.mean()))
-            _link_vertices(graph, state, routes, False)
+            link_vertices(graph, state, routes, False)
             reached = _find_routes(graph, state, routes, kind, enough)
             _pass_on(graph, state, queue, routes, reached, kind)
+        if state.firm:
+            fill_along_chains(graph, state, queue, routes, heaviest)
         left = excess(state)
         idle = 0 if left < _PROGRESS * least else idle + 1
         least = min(least, left)
@@ -70,35 +60,23 @@ def force_balance(graph: Graph, state: State) -> bool:
     for jumps in [1] * _SINGLE_JUMPS + [len(state.counts)]:
         if rebalance(graph, state):
             return True
-        routes = _new_routes(graph, state)
-        _link_vertices(graph, state, routes, True)
-        if not _jump(graph, state, new_queue(graph.size), routes, jumps):
+        queue, routes = new_queue(graph.size), new_routes(graph, state)
+        link_vertices(graph, state, routes, True)
+        moves = _jump(graph, state, queue, routes, jumps)
+        if state.firm:
+            moves += fill_from_afar(graph, state, queue, routes, jumps)
+        if not moves:
             break
     return excess(state) == 0
 
 
-def _new_routes(graph: Graph, state: State) -> _Routes:
-    k = len(state.counts)
-    return _Routes(*(np.empty(size, np.int32) for size in (k, graph.size, k, k)))
-
-
 @lean_kernel
-def _link_vertices(graph: Graph, state: State, routes: _Routes, interior_too: bool) -> None:
-    for block in range(len(routes.heads)):
-        routes.heads[block] = -1
-    for vertex in range(graph.fixed, len(state.labels)):
-        if interior_too or state.outer[vertex] > 0:
-            routes.links[vertex] = routes.heads[state.labels[vertex]]
-            routes.heads[state.labels[vertex]] = vertex
-
-
-@lean_kernel
-def _find_routes(graph: Graph, state: State, routes: _Routes, kind: int, enough: float) -> int:
+def _find_routes(graph: Graph, state: State, routes: Routes, kind: int, enough: float) -> int:
     """Search outwards from the blocks with `enough` room; return how many blocks were reached."""
     count = head = waiting = 0
     for block in range(len(routes.hops)):
         room = state.limits[block, kind] - state.loads[block, kind]
-        routes.hops[block] = _UNREACHED
+        routes.hops[block] = UNREACHED
         waiting += room < 0
         if room >= enough:
             routes.hops[block], routes.order[count] = 0, block
@@ -111,7 +89,7 @@ def _find_routes(graph: Graph, state: State, routes: _Routes, kind: int, enough:
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 other = signed(graph.neighbours[arc])
                 giver = state.labels[other]
-                if routes.hops[giver] == _UNREACHED and _can_give(graph, state, other, block, kind):
+                if routes.hops[giver] == UNREACHED and _can_give(graph, state, other, block, kind):
                     routes.hops[giver], routes.order[count] = routes.hops[block] + 1, giver
                     count += 1
                     waiting -= state.loads[giver, kind] > state.limits[giver, kind]
@@ -121,20 +99,20 @@ def _find_routes(graph: Graph, state: State, routes: _Routes, kind: int, enough:
 
 @inlined
 def _can_give(graph: Graph, state: State, vertex: int, target: int, kind: int) -> bool:
-    movable = vertex >= graph.fixed and graph.weights[vertex, kind] > 0
+    movable = vertex >= graph.cores and graph.weights[vertex, kind] > 0
     return movable and fits(graph, state, vertex, target, kind) and may_leave(graph, state, vertex)
 
 
 @lean_kernel
 def _pass_on(
-    graph: Graph, state: State, queue: Queue, routes: _Routes, reached: int, kind: int
+    graph: Graph, state: State, queue: Queue, routes: Routes, reached: int, kind: int
 ) -> None:
     """From the farthest block inwards, give each one's excess to blocks that are nearer to room."""
     for place in range(reached - 1, -1, -1):
         block = routes.order[place]
         if state.loads[block, kind] <= state.limits[block, kind]:
             continue
-        _queue_block(state, queue, routes, block)
+        queue_block(state, queue, routes, block)
         while not is_empty(queue) and state.loads[block, kind] > state.limits[block, kind]:
             vertex = pop(queue)
             target, gain = _best_way_out(graph, state, routes, vertex, kind)
@@ -148,27 +126,19 @@ def _pass_on(
 
 
 @inlined
-def _queue_block(state: State, queue: Queue, routes: _Routes, block: int) -> None:
-    vertex = signed(routes.heads[block])
-    while vertex >= 0:
-        put(queue, vertex, cut_gain_bound(state, vertex))
-        vertex = signed(routes.links[vertex])
-
-
-@inlined
 def _give(graph: Graph, state: State, queue: Queue, vertex: int, target: int) -> None:
     """Move `vertex`, and queue the neighbours that it leaves behind."""
     source = state.labels[vertex]
     move(graph, state, vertex, target)
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         other = signed(graph.neighbours[arc])
-        if other >= graph.fixed and state.labels[other] == source:
+        if other >= graph.cores and state.labels[other] == source:
             put(queue, other, cut_gain_bound(state, other))
 
 
 @inlined
 def _best_way_out(
-    graph: Graph, state: State, routes: _Routes, vertex: int, kind: int
+    graph: Graph, state: State, routes: Routes, vertex: int, kind: int
 ) -> tuple[int, int]:
     own = state.labels[vertex]
     target, best, weighed = -1, -(2**31), 0
@@ -185,17 +155,17 @@ def _best_way_out(
 
 
 @lean_kernel
-def _jump(graph: Graph, state: State, queue: Queue, routes: _Routes, blocks: int) -> int:
+def _jump(graph: Graph, state: State, queue: Queue, routes: Routes, blocks: int) -> int:
     """Let up to `blocks` heavy blocks give to any with room; return the number of moves."""
     moves = 0
     for block in range(len(state.counts)):
         if blocks == 0 or not _is_heavy(state, block):
             continue
         before, target = moves, block
-        _queue_block(state, queue, routes, block)
+        queue_block(state, queue, routes, block)
         while not is_empty(queue) and _is_heavy(state, block) and state.counts[block] > 1:
             vertex = pop(queue)
-            if not _relieves(graph, state, vertex):
+            if graph.fixed[vertex] or not _relieves(graph, state, vertex):
                 continue
             if not fits(graph, state, vertex, target, NONE):
                 target = _roomiest(graph, state, vertex)

@@ -38,7 +38,7 @@ class Stage(NamedTuple):
 
     labels: Labels
     description: str
-    connected: bool = False  # known to have no stray pieces
+    connected: bool = False  # known to have no stray pieces, or none to speak of
 
 
 class Search(NamedTuple):
@@ -49,6 +49,7 @@ class Search(NamedTuple):
     cut_straight: StraightCuts
     effort: float
     stay_close: bool
+    keeps_pieces: bool
 
 
 class _Candidate(NamedTuple):
@@ -64,7 +65,12 @@ def refine_blocks(problem: Problem, start: Labels, search: Search) -> Iterator[S
     if search.stay_close:  # FM on the graph itself moves only vertices close to the boundaries
         labels = start.copy()
         settle(graph, labels, problem.bounds, rng, volume=problem.volume, keep_connected=True)
-        yield from _finish(problem, before, problem.judge(labels), rng, retry=False)
+        found = problem.judge(labels)
+        if search.keeps_pieces:
+            best = problem.best(before, found)
+            yield Stage(best.labels, UNCHANGED if best is before else moved_for(problem), True)
+        else:
+            yield from _finish(problem, before, found, rng, retry=False)
         return
     found, restart = _best_candidate(replace(problem, volume=False), start, search)
     if restart is not None:
@@ -84,7 +90,8 @@ def _best_candidate(problem: Problem, start: Labels, search: Search) -> _Candida
     """Run a cycle from `start` and from fresh starts, and combine the best with the runners-up.
 
     Effort goes into more starts and into longer annealing. Several weights may need blocks in
-    pieces, so then all cycles begin at `start`, and half leave the strays alone.
+    pieces, so then all cycles begin at `start`, and half leave the strays alone. Fresh starts know
+    nothing of fixed vertices either.
     """
     graph, bounds, several = problem.graph, problem.bounds, problem.limits.shape[1] > 1
     style, pairs = Style(search.effort**0.75), math.ceil(search.effort**0.45)
@@ -96,8 +103,9 @@ def _best_candidate(problem: Problem, start: Labels, search: Search) -> _Candida
 
     def attempt(number: int) -> _Candidate:
         rng = streams[number]
-        if several:
-            labels = cycle(graph, start, bounds, rng, style._replace(join=number % 2 == 1))
+        if several or graph.fixed.any():
+            joining = style._replace(join=number % 2 == 1 or not several)
+            labels = cycle(graph, start, bounds, rng, joining)
             return _Candidate(finished(labels, rng))
         restart, labels = cycle_from_best(problem, None if number else start, rng, style)
         tries = [(labels, restart)]

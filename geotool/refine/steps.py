@@ -1,27 +1,27 @@
 """Refinement of a mesh's labels, as a few steps that a run can show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Floats, Ints, Labels, distinct
+from geotool.base.arrays import Flags, Floats, Ints, Labels, distinct
 from geotool.base.communicator import on_any_rank
 from geotool.base.halo import References
 from geotool.base.sums import block_sums
 from geotool.curve.layout import Layout
 from geotool.options import Options
 from geotool.refine.distributed.balancing import balanced, overview_size
-from geotool.refine.distributed.corners import on_corners
+from geotool.refine.distributed.corners import on_corners, on_leaders
 from geotool.refine.distributed.levels import by_stretch, local_stretches
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.search import refine_gathered, refine_large
 from geotool.refine.distributed.shard import shard_of
 from geotool.refine.distributed.tags import new_tags
-from geotool.refine.hierarchy import group_span
-from geotool.refine.search import UNCHANGED, Search
+from geotool.refine.hierarchy import Nesting
+from geotool.refine.search import UNCHANGED, Search, Stage
 from geotool.refine.starts import StraightCuts
 from geotool.refine.workers import Workers
 
@@ -33,13 +33,17 @@ class Task(NamedTuple):
     """What to refine. Arrays are this rank's, in the caller's order."""
 
     rows: sparse.csr_array  # with global column numbers
-    anchors: Ints | None  # global numbers too
     points: Floats
-    layout: Layout
+    layout: Callable[[], Layout]  # of the points; called on all ranks, or on none
     weights: Floats  # (count, m) whole numbers, so that their sums are exact
-    limits: Floats  # (k, m)
-    hierarchy: tuple[int, ...]
+    limits: Floats  # (k, m) whole numbers too
+    floors: Floats | None
+    nesting: Nesting
+    anchors: Ints | None = None  # the point that each follows if it can, by its global number
+    leaders: Ints | None = None  # the one that it must follow
+    fixed: Flags | None = None
     stay_close: bool = False  # move only points close to the boundaries, since each has to migrate
+    keeps_pieces: bool = False  # and do not join stray pieces either
 
 
 class RefineStep(NamedTuple):
@@ -54,26 +58,32 @@ def refinement_steps(
     task: Task, labels: Labels, options: Options, workers: Workers, cut_straight: StraightCuts
 ) -> Iterator[RefineStep]:
     """Improve `labels`, on all ranks together. Only the last step is sure to be balanced."""
-    volume, limits = options.refine == "volume", np.floor(np.array(task.limits, np.float64))
-    rng = np.random.default_rng(options.seed)
+    volume, rng = options.refine == "volume", np.random.default_rng(options.seed)
     comm, threads = workers
-    search = Search(rng, workers, cut_straight, options.effort, task.stay_close)
-    given = np.asarray(labels, np.int32)
+    search = Search(rng, workers, cut_straight, options.effort, task.stay_close, task.keeps_pieces)
+    given, k = np.asarray(labels, np.int32), len(task.limits)
     shard = shard_of(task.rows, task.weights, comm, threads, weighted=not volume)
-    tags = new_tags(local_stretches(shard, task.layout), given, task.points, comm)
+    if task.fixed is not None:
+        shard.graph.fixed[:] = task.fixed
+    is_large = shard.halo.total > _WHOLE * overview_size(k)
+    tags = new_tags(
+        local_stretches(shard, task.layout) if is_large else 0, given, task.points, comm
+    )
     is_rounded = on_any_rank(shard.graph.costs.max(initial=1) > 1, comm)
-    corners = on_corners(shard, task.anchors, tags, at_least=len(limits))
+    corners = on_corners(shard, task.anchors, tags, at_least=k)
+    contracted = corners or on_leaders(shard, task.leaders, tags)
     # If the search sees something simpler than the true problem, its result needs another look.
-    is_simplified = corners is not None or len(task.hierarchy) > 1 or is_rounded
-    whole = SpreadProblem.on(shard, limits, volume) if is_simplified else None
+    is_simplified = contracted is not None or task.nesting.top is not None or is_rounded
+    problem = SpreadProblem.of(shard, task.limits, task.floors, volume)
+    whole = problem if is_simplified else None
     parents: list[References] = []
-    if corners is not None:
-        shard, tags, parents = corners.shard, corners.tags, [corners.parents]
-    if is_large := shard.halo.total > _WHOLE * overview_size(len(limits)):
+    if contracted is not None:
+        shard, tags, parents = contracted.shard, contracted.tags, [contracted.parents]
+    if is_large := shard.halo.total > _WHOLE * overview_size(k):
         shard, tags, sorting = by_stretch(shard, tags)
         parents.append(sorting)
-    problem = SpreadProblem.on(shard, limits, volume)
-    stages = (refine_large if is_large else refine_gathered)(problem, tags, task.hierarchy, search)
+    problem = problem.on(shard)
+    stages = (refine_large if is_large else refine_gathered)(problem, tags, task.nesting, search)
     del tags
 
     def on_points(labels: Labels) -> Labels:
@@ -85,10 +95,14 @@ def refinement_steps(
     for stage in stages:
         yield RefineStep(on_points(last.labels), last.description, "")
         last = stage
-    found = result = on_points(last.labels)
     description, notes = last.description, []
+    if task.nesting.top is not None:  # a group's blocks may need room that only others have
+        mended = balanced(problem, last.labels, rng, force=True)
+        last = last if mended is last.labels else Stage(mended, description)
+    found = result = on_points(last.labels)
     if whole is not None:
-        result = balanced(whole, found, whole.bounds, rng, force=True)
+        if corners is not None:
+            result = balanced(whole, found, rng, force=True)
         if _is_worse(whole, task, result, given):
             result, description = given.copy(), UNCHANGED
         if corners is not None:
@@ -113,8 +127,8 @@ def _is_worse(whole: SpreadProblem, task: Task, result: Labels, given: Labels) -
         crossing = task.rows.data[np.repeat(labels, np.diff(task.rows.indptr)) != far]
         return block_sums(crossing, np.zeros(len(crossing), np.int32), 1, halo.comm)[0]
 
-    span = group_span(task.hierarchy)
-    if span > 1 and true_cut(result // span) > true_cut(given // span):
+    group_of = task.nesting.top
+    if group_of is not None and true_cut(group_of[result]) > true_cut(group_of[given]):
         return True
     measure = whole.cost if whole.volume else true_cut
     return measure(result) > measure(given)

@@ -4,31 +4,61 @@ Every decision is made from sums and short lists that all ranks share, so the re
 depend on how the points are dealt out.
 """
 
+import numpy as np
+
 from geotool.base.arrays import Labels
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.state import State
 from geotool.repair.blocks import Blocks
-from geotool.repair.chains import pass_along_chains
-from geotool.repair.neighbours import find_neighbours
-from geotool.repair.spills import fill_empty_blocks, spill_excess, split_ties
+from geotool.repair.chains import draw_along_chains, pass_along_chains
+from geotool.repair.neighbours import Neighbours, find_neighbours
+from geotool.repair.spills import (
+    fill_empty_blocks,
+    spill_excess,
+    spill_into_light_blocks,
+    split_ties,
+)
 from geotool.repair.trades import trade
 
 
 def repaired(points: LocalPoints, state: State, labels: Labels) -> Labels:
-    """Return padded labels within the limits, or as near as was found, with no empty block."""
+    """Return padded labels within the bounds, or as near as was found, with no empty block."""
     blocks = Blocks(points, state, labels)
-    one_weight = points.problem.m == 1
-    if one_weight and blocks.overloaded.any():
+    if points.problem.m == 1 and blocks.overloaded.any():
         split_ties(blocks)
     if blocks.overloaded.any():
-        neighbours = find_neighbours(blocks, state)
-        if one_weight:
-            if state.parents:  # keep the borders between groups, if the groups have room
-                pass_along_chains(blocks, neighbours.within_groups(points.problem.hierarchy[-1]))
-            pass_along_chains(blocks, neighbours)
-        if blocks.any_point_fits:
-            spill_excess(blocks)
-        trade(blocks, neighbours)
-        trade(blocks, None)
+        _meet_limits(blocks, state, find_neighbours(blocks, state))
+    if blocks.underloaded.any():
+        before, kept = blocks.misses, blocks.labels.copy()
+        _meet_floors(blocks, state, find_neighbours(blocks, state))
+        if blocks.misses > before:  # the limits come first
+            blocks = Blocks(points, state, kept)
     fill_empty_blocks(blocks)
     return blocks.labels
+
+
+def _meet_limits(blocks: Blocks, state: State, neighbours: Neighbours) -> None:
+    for linked in _chains(blocks, state, neighbours):
+        pass_along_chains(blocks, linked)
+    if blocks.any_point_fits:
+        spill_excess(blocks)
+    for partners in (neighbours, None):
+        trade(blocks, partners, np.zeros_like(blocks.floors))
+
+
+def _meet_floors(blocks: Blocks, state: State, neighbours: Neighbours) -> None:
+    for linked in _chains(blocks, state, neighbours):
+        draw_along_chains(blocks, linked)
+    if blocks.any_point_fits:
+        spill_into_light_blocks(blocks)
+    for partners in (neighbours, None):
+        trade(blocks, partners, blocks.floors)
+
+
+def _chains(blocks: Blocks, state: State, neighbours: Neighbours) -> list[Neighbours]:
+    """Return the links to pass one weight along: first those that keep the groups' borders."""
+    problem = blocks.points.problem
+    if problem.m > 1:
+        return []
+    inner = [neighbours.within_groups(problem.hierarchy[-1])] if state.parents else []
+    return [*inner, neighbours]

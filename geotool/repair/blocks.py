@@ -7,6 +7,7 @@ import numpy as np
 from geotool.base.arrays import Array, Floats, Ints, Labels, TwoD
 from geotool.base.jit import inlined, lean_kernel
 from geotool.kmeans.points import LocalPoints
+from geotool.kmeans.problem import goals_of
 from geotool.kmeans.state import State
 
 NOBODY = -1
@@ -33,9 +34,17 @@ class Blocks:
         self.centers, self.seed = state.centers, state.options.seed
         self.labels = labels.copy()
         self.own = self.labels[: points.tree.count]
-        self.targets = problem.targets(problem.last_stage)
-        self.limits = problem.limits(problem.last_stage, state.options)
-        self.heaviest = problem.scale.heaviest
+        _, self.targets, self.floors, limits, _ = goals_of(
+            problem, problem.last_stage, state.options
+        )
+        self.is_open, self.heaviest = problem.is_open(problem.last_stage), problem.scale.heaviest
+        self.fixed_loads, self.fixed_sizes = np.zeros(limits.shape), np.zeros(self.k, np.int64)
+        if points.fixed is not None:
+            self.fixed_loads, self.fixed_sizes = (
+                problem.loads(points.fixed.sums),
+                points.fixed.counts,
+            )
+        self.limits = np.maximum(limits, self.fixed_loads)  # no block can get below those
         self.recount()
 
     @property
@@ -43,10 +52,24 @@ class Blocks:
         return np.asarray((self.loads > self.limits).any(axis=1))
 
     @property
+    def underloaded(self) -> Array:
+        return np.asarray((self.loads < self.floors).any(axis=1))
+
+    @property
+    def misses(self) -> tuple[float, float]:
+        """The shares of the weight above the limits and below the floors, which matter less."""
+        gaps, totals = (
+            (self.loads - self.limits, self.floors - self.loads),
+            self.points.problem.scale.totals,
+        )
+        over, under = (float((np.maximum(gap, 0).sum(axis=0) / totals).sum()) for gap in gaps)
+        return over, under
+
+    @property
     def any_point_fits(self) -> bool:
         """Whether a block below its target can take any point, as the balance promise assumes."""
-        fullest = np.ceil(self.targets) - 1
-        return len(self.heaviest) == 1 and bool((fullest + self.heaviest <= self.limits).all())
+        fits = np.ceil(self.targets) - 1 + self.heaviest <= self.limits
+        return len(self.heaviest) == 1 and bool(fits[self.is_open].all())
 
     def recount(self) -> None:
         problem = self.points.problem
@@ -56,7 +79,7 @@ class Blocks:
         if self.points.weights is None:
             self.sizes = self.loads[:, 0].astype(np.int64)
         else:
-            self.sizes = self.comm.sum(np.bincount(self.own, minlength=self.k))
+            self.sizes = self.comm.sum(np.bincount(self.own, minlength=self.k)) + self.fixed_sizes
 
     def offers(
         self, receivers: Ints, quotas: Floats, wanted: Floats = _NO_PREFERENCE, salt: int = 0

@@ -1,4 +1,7 @@
-"""Passes excess weight from block to neighbouring block, until it reaches one with room."""
+"""Passes weight from block to neighbouring block: out of heavy ones, and into light ones."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,47 +16,100 @@ _PATIENCE = 10
 _OFFERS_PER_BLOCK = 16
 
 
+class _Wave(NamedTuple):
+    """Each block gives what it has over its limit to its receiver."""
+
+    receivers: Ints
+    limits: Floats
+    has_room: Flags  # the chains' ends, which take no more than fits
+    longest_chain: int
+
+
 def pass_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
     """In each wave, every overloaded block hands its cheapest points one hop nearer to room."""
     limits = blocks.limits[:, 0]
     needed_room = np.clip(limits - blocks.targets[:, 0], 1, blocks.heaviest[0])
-    least_excess, idle_waves, longest_chain = np.inf, 0, 0
+
+    def plan(loads: Floats) -> _Wave:
+        has_room = loads + needed_room <= limits
+        hops, receivers = _routes_to(has_room, neighbours)
+        receivers[loads <= limits] = NOBODY
+        return _Wave(receivers, limits, has_room, hops[receivers != NOBODY].max(initial=0))
+
+    _send_waves(blocks, plan, lambda: blocks.misses[:1])
+
+
+def draw_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
+    """In each wave, a block below its floor takes from the neighbour nearest to spare weight."""
+    floors = blocks.floors[:, 0]
+    needed_spare = np.clip(blocks.targets[:, 0] - floors, 1, blocks.heaviest[0])
+
+    def plan(loads: Floats) -> _Wave:
+        spare = np.minimum(loads - floors - needed_spare + 1, loads - blocks.fixed_loads[:, 0])
+        hops, donors = _routes_to(spare > 0, neighbours)
+        light = np.flatnonzero((loads < floors) & (donors != NOBODY))
+        donors, firsts = np.unique(donors[light], return_index=True)  # each serves one at a time
+        light, receivers, limits = (
+            light[firsts],
+            np.full(blocks.k, NOBODY),
+            blocks.limits[:, 0].copy(),
+        )
+        receivers[donors] = light
+        given = np.minimum((floors - loads)[light], np.where(spare > 0, spare, np.inf)[donors])
+        limits[donors] = loads[donors] - np.ceil(given)
+        return _Wave(receivers, limits, np.zeros(blocks.k, bool), hops[light].max(initial=0))
+
+    _send_waves(blocks, plan, lambda: blocks.misses)
+
+
+def _routes_to(is_end: Flags, neighbours: Neighbours) -> tuple[Ints, Ints]:
+    """Return each block's hops to the nearest end, and its neighbour on the way there."""
+    hops, nearer = np.full((2, len(is_end)), NOBODY)
+    _route(*neighbours, is_end, hops, nearer, np.empty(len(is_end), np.int64))
+    return hops, nearer
+
+
+def _send_waves(
+    blocks: Blocks, plan: Callable[[Floats], _Wave], misses: Callable[[], tuple[float, ...]]
+) -> None:
+    """Go on while that lowers the `misses`, and then return to their least."""
+    least, idle_waves, longest_chain = misses(), 0, 0
     best_loads = blocks.loads.copy(), blocks.sizes.copy()
     since_best: list[tuple[Ints, Ints]] = []
-    while True:
-        loads = blocks.loads[:, 0]
-        excess = np.maximum(loads - limits, 0)
-        if excess.sum() < least_excess:
-            least_excess, idle_waves, since_best = excess.sum(), 0, []
+    while least[-1] and idle_waves < longest_chain + _PATIENCE:
+        wave = plan(blocks.loads[:, 0])
+        wave.receivers[blocks.sizes < 2] = NOBODY
+        if (wave.receivers == NOBODY).all():
+            break
+        since_best += _send(blocks, wave)
+        idle_waves, longest_chain = idle_waves + 1, max(longest_chain, wave.longest_chain)
+        if misses() < least:
+            least, idle_waves, since_best = misses(), 0, []
             best_loads = blocks.loads.copy(), blocks.sizes.copy()
-        idle_waves += 1
-        if least_excess == 0 or idle_waves > longest_chain + _PATIENCE:
-            break
-        has_room = loads + needed_room <= limits
-        hops, receivers = np.full((2, blocks.k), NOBODY)
-        _route(*neighbours, has_room, hops, receivers, np.empty(blocks.k, np.int64))
-        receivers[(excess == 0) | (blocks.sizes < 2)] = NOBODY
-        if (receivers == NOBODY).all():
-            break
-        longest_chain = max(longest_chain, int(hops[receivers != NOBODY].max()))
-        quotas = np.ceil(excess * blocks.sizes / np.maximum(loads, 1)) * (receivers != NOBODY)
-        if quotas.sum() > _OFFERS_PER_BLOCK * blocks.k:
-            amounts = _amounts(excess, limits - loads, receivers, has_room)
-            places, senders, given = hand_over_in_bulk(blocks, receivers, amounts)
-            since_best.append((places, senders))
-            # Offers settle the rest, which is little unless many points cost the same.
-            quotas = np.ceil(quotas * (amounts - given) / np.maximum(excess, 1)) + (quotas > 0)
-        offers = blocks.offers(receivers, quotas if blocks.heaviest[0] == 1 else 2 * quotas + 4)
-        taken = np.zeros(len(offers.places), bool)
-        _hand_over(
-            *(offers.senders, offers.weights, receivers, has_room),
-            *(blocks.limits, blocks.loads, blocks.sizes, taken),
-        )
-        blocks.relabel(offers.places[taken], receivers[offers.senders[taken]])
-        since_best.append((offers.places[taken], offers.senders[taken]))
     for places, senders in reversed(since_best):  # heavy points that only went round in circles
         blocks.relabel(places, senders)
     blocks.loads, blocks.sizes = best_loads
+
+
+def _send(blocks: Blocks, wave: _Wave) -> list[tuple[Ints, Ints]]:
+    """Move the points of one wave; return their places on the curve, and their old blocks."""
+    (receivers, limits, has_room, _), loads, moves = wave, blocks.loads[:, 0], []
+    excess = np.maximum(loads - limits, 0)
+    quotas = np.ceil(excess * blocks.sizes / np.maximum(loads, 1)) * (receivers != NOBODY)
+    if quotas.sum() > _OFFERS_PER_BLOCK * blocks.k:
+        amounts = _amounts(excess, limits - loads, receivers, has_room)
+        places, senders, given = hand_over_in_bulk(blocks, receivers, amounts)
+        moves.append((places, senders))
+        # Offers settle the rest, which is little unless many points cost the same.
+        quotas = np.ceil(quotas * (amounts - given) / np.maximum(excess, 1)) + (quotas > 0)
+    offers = blocks.offers(receivers, quotas if blocks.heaviest[0] == 1 else 2 * quotas + 4)
+    taken = np.zeros(len(offers.places), bool)
+    _hand_over(
+        *(offers.senders, offers.weights, receivers, has_room),
+        *(limits[:, None].copy(), blocks.loads, blocks.sizes, taken),
+    )
+    blocks.relabel(offers.places[taken], receivers[offers.senders[taken]])
+    return [*moves, (offers.places[taken], offers.senders[taken])]
 
 
 def _amounts(excess: Floats, room: Floats, receivers: Ints, has_room: Flags) -> Floats:
@@ -69,15 +125,15 @@ def _route(
     starts: Ints,
     others: Ints,
     contact: Floats,
-    has_room: Flags,
+    is_end: Flags,
     hops: Ints,
-    receivers: Ints,
+    nearer: Ints,
     queue: Ints,
 ) -> None:
-    """Search outwards from the blocks with room; of the ways back, take the widest border."""
+    """Search outwards from the ends; of the ways back, take the widest border."""
     visited = queued = 0
-    for block in range(len(has_room)):
-        if has_room[block]:
+    for block in range(len(is_end)):
+        if is_end[block]:
             hops[block], queue[queued] = 0, block
             queued += 1
     while visited < queued:
@@ -89,7 +145,7 @@ def _route(
                 hops[other], queue[queued] = hops[block] + 1, other
                 queued += 1
             elif hops[other] < hops[block] and contact[edge] > widest:
-                receivers[block], widest = other, contact[edge]
+                nearer[block], widest = other, contact[edge]
 
 
 @lean_kernel

@@ -17,14 +17,15 @@ _MOST_DISTANT_PAIRS = 256
 _SWAP_CANDIDATES = 5  # from each side; all their subsets are tried
 
 
-def trade(blocks: Blocks, neighbours: Neighbours | None) -> None:
-    """Pair each overloaded block with a neighbour, or with any block if `neighbours` is None."""
+def trade(blocks: Blocks, neighbours: Neighbours | None, floors: Floats) -> None:
+    """Pair each block that is out of bounds with a neighbour, or if those are None with any."""
     _lift_unreachable_limits(blocks)
     failures = np.zeros(blocks.k, np.int64)
     totals = blocks.points.problem.scale.totals
     prices = 1 / (np.maximum(blocks.limits, 1) * totals)
     for wave in range(_MOST_WAVES):
-        trying = blocks.overloaded & (failures < _MOST_FAILURES)
+        is_light = (blocks.loads < floors).any(axis=1)
+        trying = (blocks.overloaded | is_light) & (failures < _MOST_FAILURES)
         partners = _pair_up(blocks, trying, failures, neighbours)
         paired = partners != NOBODY
         if not paired.any():
@@ -40,7 +41,7 @@ def trade(blocks: Blocks, neighbours: Neighbours | None) -> None:
         taken = np.zeros(len(offers.places), bool)
         _trade_pairs(
             *(partners, starts, np.ascontiguousarray(offers.weights), prices),
-            *(blocks.limits, blocks.loads, blocks.sizes, taken),
+            *(floors, blocks.limits, blocks.loads, blocks.sizes, taken),
         )
         givers = offers.senders[taken]
         blocks.relabel(offers.places[taken], partners[givers])
@@ -56,8 +57,12 @@ def _lift_unreachable_limits(blocks: Blocks) -> None:
 
 
 def _pair_up(blocks: Blocks, trying: Array, failures: Ints, neighbours: Neighbours | None) -> Ints:
-    """Give each block the emptiest free partner, or a later choice for each time it failed."""
+    """Give a heavy block the emptiest free partner and a light one the fullest.
+
+    For each time that a block has failed, it gets a later choice.
+    """
     fullness = blocks.loads / np.maximum(blocks.limits, 1)
+    signs = np.where(blocks.overloaded, 1, -1)
     partners = np.full(blocks.k, NOBODY)
     seekers = np.flatnonzero(trying)
     seekers = seekers[np.argsort(-fullness[seekers].max(axis=1), kind="stable")]
@@ -68,9 +73,10 @@ def _pair_up(blocks: Blocks, trying: Array, failures: Ints, neighbours: Neighbou
             others = np.delete(np.arange(blocks.k), block)
         else:
             others = neighbours.others[neighbours.starts[block] : neighbours.starts[block + 1]]
-        others = others[partners[others] == NOBODY]
+        others = others[(partners[others] == NOBODY) & blocks.is_open[others]]
         if len(others):
-            choices = np.argsort(fullness[others, fullness[block].argmax()], kind="stable")
+            worst = (signs[block] * fullness[block]).argmax()
+            choices = np.argsort(signs[block] * fullness[others, worst], kind="stable")
             partner = others[choices[failures[block] % len(others)]]
             partners[block], partners[partner] = partner, block
     return partners
@@ -82,6 +88,7 @@ def _trade_pairs(
     starts: Ints,
     weights: TwoD[Floats],
     prices: TwoD[Floats],
+    floors: TwoD[Floats],
     limits: TwoD[Floats],
     loads: TwoD[Floats],
     sizes: Ints,
@@ -96,7 +103,7 @@ def _trade_pairs(
         for turn in range(2 * max(starts[a + 1] - starts[a], starts[b + 1] - starts[b])):
             giver, taker = (a, b) if turn % 2 == 0 else (b, a)
             offer = starts[giver] + turn // 2
-            if _within(loads, limits, a) and _within(loads, limits, b):
+            if _within(loads, floors, limits, a) and _within(loads, floors, limits, b):
                 break
             if offer < starts[giver + 1] and sizes[giver] > 1:
                 before = _squared_load(loads, prices, a) + _squared_load(loads, prices, b)
@@ -162,8 +169,8 @@ def _squared_load(loads: Floats, prices: Floats, block: int) -> float:
 
 
 @inlined
-def _within(loads: Floats, limits: Floats, block: int) -> bool:
+def _within(loads: Floats, floors: Floats, limits: Floats, block: int) -> bool:
     within = True
     for weight in range(loads.shape[1]):
-        within &= loads[block, weight] <= limits[block, weight]
+        within &= floors[block, weight] <= loads[block, weight] <= limits[block, weight]
     return within

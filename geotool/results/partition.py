@@ -1,19 +1,20 @@
 """The result of partitioning."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels
-from geotool.base.balance import block_limits, imbalances
+from geotool.base.balance import imbalances
 from geotool.base.communicator import Alone, Gathering, together
 from geotool.errors import BalanceWarning, InputError, warn
 from geotool.io.conversion import as_mesh
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh import Mesh
 from geotool.options import Options
+from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.job import Origin
 from geotool.results.history import History
 from geotool.results.migration import Migration
@@ -33,10 +34,11 @@ class Partition:
     centers : ndarray of shape (k, dim)
     influences, block_weights, targets : ndarray of shape (k,), or (k, m) for m weights
     balanced : bool
-        Whether every block is within (1 + epsilon) times its target, for every weight.
+        Whether every block is within (1 + epsilon) times its target, and with `underload` no
+        lighter than that allows, for every weight.
     moved : ndarray of int
         The points on which `predict` and `labels` disagree: those placed by repair, refinement
-        or inertia, and mid-side nodes that follow their cell.
+        or inertia, fixed ones, and those that follow their group or cell.
     migration : Migration or None
         What changed its block, if there was a previous partition.
     history : History
@@ -50,6 +52,8 @@ class Partition:
         The input, unless the partition was loaded or the points are only on engines.
     weights : ndarray or None
         The points' weights, where `mesh` is known.
+    keep_together, fixed : ndarray of shape (n,), or None
+        Each point's group, and the block that it was fixed to, or -1.
     """
 
     labels: Labels
@@ -68,6 +72,8 @@ class Partition:
     run_notes: tuple[str, ...] = ()  # internal
     mesh: Mesh | None = None
     weights: Floats | None = None
+    keep_together: Ints | None = None
+    fixed: Ints | None = None
     origin: Origin = field(default_factory=Origin)  # internal
 
     @property
@@ -128,10 +134,15 @@ class Partition:
         comm = self.origin.comm or Alone()
         gathering = Gathering(comm, len(self.labels))
         moved = self.moved + comm.sum_before(np.array([len(self.labels)], np.int64))
-        whole = replace(self, labels=gathering.collect(self.labels), moved=gathering.collect(moved))
+        own = {
+            "labels": self.labels,
+            "moved": moved,
+            **Constraints(self.keep_together, self.fixed).given,
+        }
+        whole = vars(self) | {name: gathering.collect(rows) for name, rows in own.items()}
         with together(comm):
             if comm.rank == 0:
-                write_partition(path, vars(whole) | {"notes": self.notes})
+                write_partition(path, whole | {"notes": self.notes})
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"origin": self.origin._replace(comm=None)}
@@ -158,37 +169,6 @@ def predicted(voronoi: Voronoi, points: Any, weights: Any) -> Labels:
     ):
         raise InputError(f"points must have a row for each point; got shape {np.shape(points)}")
     return voronoi.predict(mesh, weights)
-
-
-def balance_notes(
-    block_weights: Floats, targets: Floats, heaviest: Floats, options: Options
-) -> tuple[str, ...]:
-    """Explain each of the (k, m) weights that misses its limits."""
-    limits = block_limits(targets, options.epsilon)
-    epsilons = np.broadcast_to(options.epsilon, heaviest.shape)
-    notes = []
-    for j in np.flatnonzero((block_weights > limits).any(axis=0)):
-        if not options.repair:
-            cause = "repair is off, and influences alone did not get there"
-        elif heaviest[j] > limits[:, j].max():
-            cause = (
-                f"the heaviest point weighs {heaviest[j]:g}, more than a block's limit of "
-                f"{limits[:, j].max():g}; use a smaller k or a larger epsilon"
-            )
-        elif heaviest[j] > epsilons[j] * targets[:, j].min():
-            cause = (
-                f"the heaviest point weighs {heaviest[j]:g}, more than epsilon times the smallest "
-                f"target of {targets[:, j].min():g}; use a smaller k or a larger epsilon"
-            )
-        else:
-            cause = "no trade between blocks met it together with the other weights' limits"
-        which = f"weight {j} is" if len(heaviest) > 1 else "the blocks are"
-        excess = imbalances(block_weights, targets)[j]
-        notes.append(
-            f"{which} not balanced: imbalance {excess:.3%} against epsilon = {epsilons[j]:g}, "
-            f"as {cause}"
-        )
-    return tuple(notes)
 
 
 def warn_unless_balanced(partition: Partition) -> Partition:

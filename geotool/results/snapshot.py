@@ -66,6 +66,7 @@ class Snapshot:
     imbalance = _of_checkpoint("state.assignment.imbalance")
     movement = _of_checkpoint("state.movement")
     objective = _of_checkpoint("state.assignment.objective")
+    sample_size = _of_checkpoint("state.assignment.sample_size")
     saved = _of_checkpoint("state.assignment.saved")
     skipped = _of_checkpoint("state.assignment.skipped")
     done = _of_checkpoint("state.done")
@@ -85,16 +86,12 @@ class Snapshot:
 
     @property
     def block_weights(self) -> Floats:
-        state, problem, _ = self.checkpoint
+        state, problem, *_ = self.checkpoint
         return per_weight(problem.scale.real(problem.loads(state.assignment.sums)))
 
     @property
     def targets(self) -> Floats:
         return per_weight(self._problem.scale.real(self._problem.targets(self._state.stage)))
-
-    @property
-    def sample_size(self) -> int:
-        return self._state.sample_size(self._problem.n)
 
     @property
     def history(self) -> History:
@@ -106,7 +103,8 @@ class Snapshot:
         """Whether the cells are just the weighted Voronoi diagram of centers and influences."""
         problem = self._problem
         has_inertia = problem.start_fingerprint is not None and self.options.inertia > 0
-        return problem.m == 1 and not self._state.parents and not has_inertia
+        is_free = not self.checkpoint.constraints.given
+        return problem.m == 1 and not self._state.parents and not has_inertia and is_free
 
     @property
     def description(self) -> str:
@@ -165,8 +163,9 @@ def _describe(state: State, problem: Problem) -> str:
             f"Moved the centers towards their blocks' means; the farthest went "
             f"{state.movement:.1%} of {scale}{verdict}."
         )
-    size = state.sample_size(problem.n)
-    points = f"all {size:,} points" if state.stride == 1 else f"a sample of {size:,}"
+    size = state.assignment.sample_size
+    kind = "points" if problem.movable == problem.n else "free points and groups"
+    points = f"all {size:,} {kind}" if state.stride == 1 else f"a sample of {size:,}"
     if state.assignment.balanced:
         verdict = "which is within epsilon"
     elif options.influence_cap and options.influence_exponent:

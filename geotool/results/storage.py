@@ -24,16 +24,17 @@ from geotool.kmeans.state import Assignment, Stage, State, StepControl
 from geotool.kmeans.voronoi import Voronoi
 from geotool.kmeans.weights import Scale
 from geotool.options import Options
+from geotool.pipeline.constraints import Constraints, as_numbers
 from geotool.pipeline.job import Origin
 from geotool.pipeline.reports import Record
 from geotool.results.history import History
 from geotool.results.migration import Migration
 
-VERSION = 1
+VERSION = 2
 _HEADER = "geotool.json"
 _BLOCK_ARRAYS = "centers", "influences", "block_weights", "targets"
 _MIGRATION_ARRAYS = "senders", "receivers", "amounts"
-_MEASURES = "balanced", "imbalance", "scatter", "objective", "saved", "skipped"
+_MEASURES = "balanced", "imbalance", "scatter", "objective", "saved", "skipped", "sample_size"
 _STATE_SCALARS = (
     *("stride", "first_stride", "step", "phase", "iteration", "moves", "rounds", "adapt"),
     *("settled", "movement", "keep", "finishing", "done", "remark"),
@@ -53,11 +54,13 @@ class Checkpoint(NamedTuple):
     state: State
     problem: Problem
     records: list[Record]  # shared with the run, and may go on past `state`
+    constraints: Constraints = Constraints()  # shared too; under MPI, the rank's own
 
 
 def write_partition(path: Path, part: dict[str, Any]) -> None:
     """Write the fields of a `Partition`."""
     arrays = {name: part[name] for name in ("labels", "moved", *_BLOCK_ARRAYS)}
+    arrays |= Constraints(part["keep_together"], part["fixed"]).given
     if part["origin"].voronoi is not None:
         arrays |= _voronoi_arrays(part["origin"].voronoi)
     for name in () if part["migration"] is None else _MIGRATION_ARRAYS:
@@ -73,12 +76,15 @@ def write_partition(path: Path, part: dict[str, Any]) -> None:
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
-    state, problem, records = checkpoint
+    state, problem, records, constraints = checkpoint
+    if any(len(rows) != problem.n for rows in constraints.given.values()):
+        raise InputError("other ranks hold some of this run's constraints; call run.save on all")
     arrays = _voronoi_arrays(Voronoi(state.stages, problem.scale)) | state.control._asdict()
     arrays |= {
         "sums": state.assignment.sums,
         "shares": problem.shares,
         "frame": np.array(problem.box),
+        **constraints.given,
     }
     scalars = state._asdict() | state.assignment._asdict()
     header = {
@@ -89,6 +95,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "fingerprint": problem.fingerprint,
         "start_fingerprint": problem.start_fingerprint,
         "n": problem.n,
+        "movable": problem.movable,
         "state": {name: scalars[name] for name in (*_STATE_SCALARS, *_MEASURES)},
     }
     _write(path, header, arrays)
@@ -111,6 +118,8 @@ def read_saved(path: Path) -> Checkpoint | dict[str, Any]:
                 if member.filename != _HEADER
             }
         if header["kind"] == "checkpoint":
+            if header["version"] == 1:
+                _upgrade_checkpoint(header)
             return _checkpoint(header, arrays)
         return _partition(header, arrays)
     except InputError as error:
@@ -120,6 +129,12 @@ def read_saved(path: Path) -> Checkpoint | dict[str, Any]:
             f"{path} is not a partition or checkpoint that geotool saved, or is damaged "
             f"({type(error).__name__}: {error})"
         ) from None
+
+
+def _upgrade_checkpoint(header: dict[str, Any]) -> None:
+    """Version 1 had no constraints, and samples by count."""
+    header["movable"] = header["n"]
+    header["state"]["sample_size"] = -(-header["n"] // header["state"]["stride"])
 
 
 def _write(path: Path, header: dict[str, Any], arrays: Arrays) -> None:
@@ -169,6 +184,11 @@ def _voronoi(arrays: Arrays, hierarchy: tuple[int, ...]) -> Voronoi:
     return Voronoi(tuple(stages), scale)
 
 
+def _constraints(arrays: Arrays, n: int) -> Constraints:
+    saved = (name for name in Constraints._fields if name in arrays)
+    return Constraints(**{name: as_numbers(arrays[name], name, n) for name in saved})
+
+
 def _history(header: dict[str, Any]) -> History:
     return History(Record(*row) for row in header["history"])
 
@@ -202,6 +222,7 @@ def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
             header["fingerprint"],
         ),
         **blocks,
+        **_constraints(arrays, len(labels)).given,
     )
 
 
@@ -217,6 +238,7 @@ def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
         scale,
         header["fingerprint"],
         header["start_fingerprint"],
+        header["movable"],
     )
     shape = StepControl.fresh(k, m).gains.shape
     sums = _shaped(arrays, "sums", (k, dim + m + (m > 1)))
@@ -229,6 +251,6 @@ def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
         Assignment(sums, **{name: header["state"][name] for name in _MEASURES}),
         **{name: header["state"][name] for name in _STATE_SCALARS},
     )
-    if state.stride.bit_count() != 1 or not 0 < state.stride <= largest_stride(problem.n):
+    if state.stride.bit_count() != 1 or not 0 < state.stride <= largest_stride(problem.movable):
         raise ValueError(f"its stride is {state.stride}")
-    return Checkpoint(state, problem, list(_history(header)))
+    return Checkpoint(state, problem, list(_history(header)), _constraints(arrays, problem.n))

@@ -1,7 +1,6 @@
 """Still pictures of a finished partition."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from geotool.base.communicator import Alone
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh
+from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import excerpt_of
 from geotool.view.render import opengl
 from geotool.view.render.picture import Picture
@@ -79,17 +79,18 @@ def plot_partition(
     weights = mesh.weights if weights is None else weights
     assert points is not None
     if len(mesh) <= as_count(detail, "detail"):
-        geometry, shown = Geometry(points, mesh, weights=weights), labels
+        geometry, rows = Geometry(points, mesh, weights=weights), np.arange(len(mesh))
     else:
         rows = np.sort(np.random.default_rng(0).choice(len(mesh), detail, replace=False))
         sampled = None if weights is None else weights[rows]
-        geometry, shown = Geometry(points[rows], weights=sampled, total=len(mesh)), labels[rows]
-    state = _state(partition, labels, shown, mesh, embedded)
-    scene = Scene(geometry, state, style, size)
+        geometry = Geometry(points[rows], weights=sampled, total=len(mesh))
+    state = _state(partition, labels, mesh, embedded)
+    scene = Scene(geometry, state.of_rows(rows), style, size)
     if style.color_by not in scene.colorings():
         offered = ", ".join(map(repr, scene.colorings()))
         raise InputError(f"cannot color this picture by {style.color_by!r}; it offers {offered}")
-    obstacles = {"walls": "the mesh is not a volume", "axes": "the mesh is flat"} | scene.offered()
+    obstacles = {"walls": "the mesh is not a volume", "axes": "the mesh is flat"}
+    obstacles |= {"fixed": "no points are fixed", "groups": "there are none"} | scene.offered()
     for layer in style.layers - Style().layers if len(mesh) <= detail else ():
         if obstacles[layer]:
             raise InputError(f"cannot draw {layer!r}: {obstacles[layer]}")
@@ -101,7 +102,7 @@ def plot_partition(
         if found := excerpt_of(mesh, points, seen, limit, Alone()):
             own_weights = None if weights is None else weights[found.indices]
             scene.geometry = geometry.close_up(found.mesh, own_weights)
-            scene.present(replace(state, labels=labels[found.indices]), style)
+            scene.present(state.of_rows(found.indices), style)
     picture = scene.picture(_title(partition, mesh) if title is None else title)
     opengl.forget()
     if path is not None:
@@ -128,21 +129,22 @@ def checked_labels(partition: Any, count: int) -> Array:
     return labels.astype(np.int64)
 
 
-def _state(partition: Any, labels: Array, shown: Array, mesh: Mesh, embedded: bool) -> State:
+def _state(partition: Any, labels: Array, mesh: Mesh, embedded: bool) -> State:
     if not hasattr(partition, "block_weights"):
         weights = None if mesh.weights is None else mesh.weights.reshape(len(mesh), -1)[:, 0]
         sums = np.bincount(labels, weights).astype(np.float64)
-        return State(shown, len(sums), loads=loads(sums, np.full(len(sums), sums.mean())))
+        return State(labels, len(sums), loads=loads(sums, np.full(len(sums), sums.mean())))
     placed = not embedded
     hierarchy = partition.hierarchy
     return State(
-        shown,
+        labels,
         partition.k,
         centers=partition.centers if placed else None,
         influences=scalar_influences(partition.influences) if placed else None,
         loads=loads(partition.block_weights, partition.targets),
         plain_voronoi=partition.plain_voronoi,
         group_size=partition.k // hierarchy[0] if len(hierarchy) > 1 else 1,
+        constraints=Constraints(*(getattr(partition, name, None) for name in Constraints._fields)),
     )
 
 
@@ -150,7 +152,7 @@ def scalar_influences(influences: Floats | None) -> Floats | None:
     """Return one influence a block: the geometric mean, where there is one for each weight."""
     if influences is None or influences.ndim == 1:
         return influences
-    return np.exp(np.log(influences).mean(axis=1))
+    return (influences ** (1 / influences.shape[1])).prod(axis=1)
 
 
 def _title(partition: Any, mesh: Mesh) -> str:

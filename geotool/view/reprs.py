@@ -8,7 +8,7 @@ import numpy as np
 from geotool.base.arrays import Array
 from geotool.base.balance import excess
 from geotool.mesh import Mesh
-from geotool.metrics.result import Metrics, summary_rows
+from geotool.metrics.result import Metrics, lightest_row, summary_rows
 from geotool.results.partition import Partition
 
 _MOST_BARS = 128
@@ -52,6 +52,7 @@ def partition_html(partition: Partition) -> str:
     rows.append(("method", partition.method + (", refined" if partition.options.refine else "")))
     for imbalance, epsilon in zip(partition.imbalances, epsilons, strict=True):
         rows.append(("imbalance", f"{imbalance:.2%} (epsilon {epsilon:.2%})"))
+    rows.append(lightest_row(partition.block_weights, partition.targets))
     rows.append(("balanced", "yes" if partition.balanced else "no"))
     if partition.history:
         rows.append(("steps", f"{len(partition.history):,}"))

@@ -99,6 +99,17 @@ CASES = {
         previous=with_new_points(earlier(uniform(N), 8).labels),
         weights=rough_weights(N),
     ),
+    "steep weights": lambda: case(uniform(N), 6, weights=np.where(uniform(N)[:, 0] < 0.1, 30, 1)),
+    "constraints, refined": lambda: case(
+        mesh(),
+        (2, 3),
+        keep_together=np.where(np.arange(3000) % 5, -1, np.arange(3000) % 1500),
+        fixed=np.where(np.arange(3000) == 1505, 4, -1),
+        targets=[0, 1, 1, 1, 1, 1],
+        underload=0.02,
+        refine=True,
+    ),
+    "previous, more blocks": lambda: case(uniform(N), 6, previous=earlier(uniform(N), 8)),
     "previous hierarchy": lambda: case(
         shifted(uniform(N)), (2, 4), previous=earlier(uniform(N), (2, 4))
     ),
@@ -135,8 +146,8 @@ def share(whole, deal, rank):
         own["data"] = geotool.Mesh(points, data.graph[rows])
     else:
         own["data"] = data[rows]
-    if "weights" in whole:
-        own["weights"] = whole["weights"][rows]
+    for name in whole.keys() & {"weights", "keep_together", "fixed"}:
+        own[name] = whole[name][rows]
     if isinstance(previous, geotool.Partition):
         old_rows = rows_of(len(previous.labels), deal, rank)
         own["previous"] = replace(previous, labels=previous.labels[old_rows], mesh=None)

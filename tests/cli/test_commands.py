@@ -215,3 +215,20 @@ def test_a_terminal_sees_progress_and_ctrl_c_ends_with_status_130(tmp_path):
             process.kill()
             os.close(terminal)
     assert b"Partitioning 20,000 points" in seen and not os.listdir(tmp_path)
+
+
+def test_constraints_come_from_files_and_fields(cli, tmp_path):
+    points = geotool.examples.delaunay(900).points
+    table = np.column_stack([points, np.arange(900) // 3])
+    np.savetxt("mesh.csv", table, delimiter=",", header="x,y,column", comments="")
+    np.savetxt("pins.txt", np.where(np.arange(900) == 4, 3, -1), fmt="%d")
+    line = "partition mesh.csv -k 4 --targets 0,1,1,1 --underload 0.01 --fixed pins.txt -o labels"
+    report = cli(f"{line} --keep-together column --json")
+    labels = geotool.io.read_labels("labels").reshape(-1, 3)
+    assert not np.ptp(labels, axis=1).any()
+    assert (labels[1, 0], labels.min()) == (3, 1)
+    assert report["underload"] <= 0.01
+    assert "lightest block" in cli(line).stdout
+    assert "neither a file nor a field" in cli(f"{line} --keep-together row", status=1).stderr
+    (tmp_path / "pins.txt").write_text("-1\n-2\n")
+    assert "line 2" in cli(line, status=1).stderr

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geotool.base.arrays import Labels
-from geotool.refine.distributed.band import band_around_boundaries, band_of
+from geotool.base.arrays import Floats, Labels
+from geotool.refine.distributed.band import Band, band_around_boundaries, band_of
 from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import positions_by
@@ -24,31 +24,36 @@ def overview_size(k: int) -> int:
 
 
 def balanced(
-    problem: SpreadProblem, labels: Labels, bounds: Bounds, rng: np.random.Generator, *, force: bool
+    problem: SpreadProblem, labels: Labels, rng: np.random.Generator, *, force: bool
 ) -> Labels:
     """Pass weight along chains of blocks; with `force`, then to blocks that are no neighbours."""
-
-    def excess(labels: Labels) -> float:
-        over = np.maximum(problem.loads(labels) - bounds.limits, 0)
-        return float((over / np.maximum(problem.totals, 1)).sum())
-
-    least, turn = excess(labels), 0
-    for refiner in (_along_chains, _by_force)[: 1 + force]:
+    bounds, loads = problem.bounds, problem.loads(labels)
+    least, turn = bounds.missed_by(loads), 0
+    attempts = (_on_boundaries, _along_chains, _PROGRESS), (_in_full_blocks, _by_force, 1)
+    for choose, refiner, progress in attempts[: 1 + force]:
         idle = 0
         while least and idle < _PATIENCE:
-            if refiner is _along_chains:
-                band = band_around_boundaries(problem, labels, 1)
-            else:
-                is_heavy = (problem.loads(labels) - bounds.limits).max(axis=1) > 0
-                members = np.flatnonzero(is_heavy[labels] & problem.graph.weights.any(axis=1))
-                band = band_of(problem, members, labels[members])
-            sample, turn = band.sample(overview_size(problem.k), turn), turn + 1
+            sample = choose(problem, labels, loads).sample(overview_size(problem.k), turn)
             tried = refine_sectors(problem, labels, sample, bounds, refiner, rng)
-            left = excess(tried)
-            idle = 0 if left < (_PROGRESS if refiner is _along_chains else 1) * least else idle + 1
+            tried_loads = problem.loads(tried)
+            left, turn = bounds.missed_by(tried_loads), turn + 1
+            idle = 0 if left < progress * least else idle + 1
             if left < least:
-                labels, least = tried, left
+                labels, loads, least = tried, tried_loads, left
     return labels
+
+
+def _on_boundaries(problem: SpreadProblem, labels: Labels, loads: Floats) -> Band:
+    return band_around_boundaries(problem, labels, 1)
+
+
+def _in_full_blocks(problem: SpreadProblem, labels: Labels, loads: Floats) -> Band:
+    """Return what the blocks over their limits can give; if there are none, those over targets."""
+    graph, is_full = problem.graph, (loads - problem.limits).max(axis=1) > 0
+    if not is_full.any():
+        is_full = (loads - np.floor(problem.targets)).max(axis=1) > 0
+    members = np.flatnonzero(is_full[labels] & graph.weights.any(axis=1) & ~graph.fixed)
+    return band_of(problem, members, labels[members])
 
 
 def _along_chains(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> Labels:
@@ -63,15 +68,15 @@ def _by_force(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Gener
 
 def without_empty_blocks(problem: SpreadProblem, labels: Labels) -> Labels:
     """Give each empty block a vertex that its own can spare, evenly spaced among those."""
-    counts = problem.counts(labels)
+    counts, free = problem.counts(labels), np.flatnonzero(~problem.graph.fixed)
     empty = np.flatnonzero(counts == 0)
     if not empty.size:
         return labels
-    order, positions, begins = positions_by(labels, problem.k, problem.shard.comm)
-    spare_ends = np.cumsum(np.maximum(counts - 1, 0))
+    order, positions, begins = positions_by(labels[free], problem.k, problem.shard.comm)
+    spare_ends = np.cumsum(np.minimum(np.maximum(counts - 1, 0), np.diff(begins)))
     turns = np.arange(len(empty)) * spare_ends[-1] // len(empty)
     donors = np.searchsorted(spare_ends, turns, "right")
     taken = begins[donors + 1] - (spare_ends[donors] - turns)
     here, filled = np.isin(positions, taken), labels.copy()
-    filled[order[here]] = empty[np.searchsorted(taken, positions[here])]
+    filled[free[order[here]]] = empty[np.searchsorted(taken, positions[here])]
     return filled

@@ -60,7 +60,7 @@ def band_around_boundaries(
             break
         found, ghost_keys = np.empty(graph.size + 1, np.int64), halo.of_ghosts(keys)
         layers.append(found[: _widen(graph, layers[-1], halo.shared, ghost_keys, k, keys, found)])
-    members = np.flatnonzero(keys < _OUTSIDE)
+    members = np.flatnonzero((keys < _OUTSIDE) & ~graph.fixed)
     band = band_of(problem, members, keys.take(members) % k)
     return band.shifted() if turn % 2 else band
 

@@ -1,4 +1,4 @@
-"""Merges the mid-side nodes of a mesh into the corners that they follow."""
+"""Merges the points that share a block: mid-side nodes with their corners, and groups."""
 
 import numpy as np
 
@@ -18,3 +18,11 @@ def on_corners(shard: Shard, anchors: Ints | None, tags: Int32s, at_least: int =
     leaders = own if anchors is None else np.where(np.diff(graph.starts) > 0, own, anchors)
     corners = merged(shard, References.to(leaders, halo.starts, halo.comm), tags)
     return corners if at_least <= corners.shard.halo.total < halo.total else None
+
+
+def on_leaders(shard: Shard, leaders: Ints | None, tags: Int32s) -> Moved | None:
+    """Return None if each point leads itself."""
+    if leaders is None:
+        return None
+    groups = merged(shard, References.to(leaders, shard.halo.starts, shard.comm), tags)
+    return groups if groups.shard.halo.total < shard.halo.total else None

@@ -4,6 +4,8 @@ Vertices are paired within stretches, which are runs of vertices that one rank h
 stretches follow from the number of vertices alone, so the ranks play no part in the result.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from geotool.base.arrays import Floats, Int32s, Ints, Labels, TwoD, index_type
@@ -36,7 +38,7 @@ def stretches_of(places: Ints, n: int, least: int = _LEAST_STRETCHES) -> Labels:
     return (((places + 1) * count - 1) // n).astype(np.int32)
 
 
-def local_stretches(shard: Shard, layout: Layout) -> Labels:
+def local_stretches(shard: Shard, sort: Callable[[], Layout]) -> Labels:
     """Return stretches that few edges leave: of the numbering if it allows, else of the curve.
 
     The numbering is preferred, since matching in its order keeps a structured grid structured.
@@ -47,6 +49,7 @@ def local_stretches(shard: Shard, layout: Layout) -> Labels:
     leaving, total = halo.comm.sum(np.array(costs))
     if leaving <= _MOST_LEAVING * total:
         return stretches[: graph.size]
+    layout = sort()
     on_curve = stretches_of(np.arange(layout.first, layout.first + layout.count), halo.total)
     return layout.to_input(on_curve, min(halo.total, 2**31 - 1))
 

@@ -54,6 +54,7 @@ def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
         heads[np.lexsort((-costs, tails))].astype(np.uint32),
         np.ones(len(heads), np.int32),
         comm.sum(block_loads(graph.weights, of_vertices, count + 1))[:-1],
+        comm.sum(np.bincount(of_vertices[graph.fixed] + 1, minlength=count + 1))[1:] > 0,
     )
     blocks = comm.max(own_blocks)[:-1].astype(np.int32)
     return Pieces(whole, blocks, find_strays(whole, blocks, k)[0], of_vertices)

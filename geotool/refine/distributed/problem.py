@@ -1,6 +1,6 @@
 """A problem whose graph is spread over the ranks. Labels are a rank's own; measures are of all."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,17 +19,24 @@ class SpreadProblem(Problem):
     summed: Floats = field(kw_only=True)
 
     @classmethod
-    def on(cls, shard: Shard, limits: Floats, volume: bool = False) -> "SpreadProblem":
+    def of(
+        cls, shard: Shard, limits: Floats, floors: Floats | None, volume: bool
+    ) -> "SpreadProblem":
         summed = shard.comm.sum(shard.graph.weights.sum(axis=0))
-        return cls(shard.graph, limits, volume, shard=shard, summed=summed)
+        return cls(shard.graph, limits, volume, floors=floors, shard=shard, summed=summed)
+
+    def on(self, shard: Shard) -> "SpreadProblem":
+        """Return the same problem on another graph of the same weight."""
+        return replace(self, graph=shard.graph, shard=shard)
+
+    def loosened(self, vertices: float) -> "SpreadProblem":
+        """Return the problem with room for so many average `vertices` in each block."""
+        bounds = self.bounds.loosened(self.totals, vertices * self.totals / self.shard.halo.total)
+        return replace(self, limits=bounds.limits, floors=bounds.floors if bounds.firm else None)
 
     @property
     def totals(self) -> Floats:
         return self.summed
-
-    @property
-    def grain(self) -> Floats:
-        return self.totals / self.shard.halo.total
 
     def loads(self, labels: Labels) -> Floats:
         return self.shard.comm.sum(block_loads(self.graph.weights, labels, self.k))

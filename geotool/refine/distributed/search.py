@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from geotool.base.arrays import Int32s, Labels
+from geotool.base.communicator import on_any_rank
 from geotool.refine.distributed.balancing import balanced, overview_size, without_empty_blocks
 from geotool.refine.distributed.band import band_around_boundaries
 from geotool.refine.distributed.levels import levels_of
@@ -16,8 +18,8 @@ from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import Moved, gathered
 from geotool.refine.distributed.tags import GROUP, LABEL, points_of
 from geotool.refine.graph import Graph, within
-from geotool.refine.hierarchy import group_span, refine_levels
-from geotool.refine.moves import Bounds, loosened, new_state
+from geotool.refine.hierarchy import Nesting, refine_levels
+from geotool.refine.moves import Bounds, new_state
 from geotool.refine.multilevel import Style, improve_level, lower_volume, search_locally, settle
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem
@@ -35,50 +37,59 @@ _COARSE_DEPTH, _FINEST_DEPTH, _FM_DEPTH = 2, 8, 4
 
 
 def refine_large(
-    problem: SpreadProblem, tags: Int32s, hierarchy: tuple[int, ...], search: Search
+    problem: SpreadProblem, tags: Int32s, nesting: Nesting, search: Search
 ) -> Iterator[Stage]:
     """Yield the stages of refinement; the last is the result. The graph is sorted by stretch."""
     start = without_empty_blocks(problem, tags[:, LABEL].copy())
-    span, found = group_span(hierarchy), None
+    group_of, found = nesting.top, None
     if not search.stay_close and problem.k > 1:
-        if problem.limits.shape[1] > 1:  # the blocks' mix of weights would be hard to find again
+        # The blocks' mix of weights would be hard to find again, and fixed vertices must not mix.
+        if problem.limits.shape[1] > 1 or on_any_rank(
+            problem.graph.fixed.any(), problem.shard.comm
+        ):
             tags[:, GROUP] = start
         levels = levels_of(problem.shard, tags, overview_size(problem.k), search.rng)
-        labels, _, was_connected = _search_overview(problem, levels[-1], hierarchy, search)
+        labels, _, was_connected = _search_overview(problem, levels[-1], nesting, search)
         yield Stage(_on_finest(levels, labels), _ON_OVERVIEW)
         labels = _uncoarsen(problem, levels, labels, search)
         found = _connected(problem, labels, search.rng, all_strays=was_connected)
-        if _is_improvement(problem, found, start, span):
+        if _is_improvement(problem, found, start, group_of):
             yield Stage(found.labels, moved_for(problem), not found.strays)
             return
     before = problem.judge(start)
-    touched = _connected(problem, _touched_up(problem, start, span, search.rng), search.rng)
+    labels = _touched_up(problem, start, group_of, search.rng)
+    touched = (
+        problem.judge(labels) if search.keeps_pieces else _connected(problem, labels, search.rng)
+    )
     allowed = [
-        each for each in (found, touched) if each and _spares_groups(problem, each, before, span)
+        each
+        for each in (found, touched)
+        if each and _spares_groups(problem, each, before, group_of)
     ]
     best = problem.best(before, before, *allowed)
-    yield Stage(best.labels, UNCHANGED if best is before else moved_for(problem), not best.strays)
+    is_connected = search.keeps_pieces or not best.strays
+    yield Stage(best.labels, UNCHANGED if best is before else moved_for(problem), is_connected)
 
 
 def refine_gathered(
-    problem: SpreadProblem, tags: Int32s, hierarchy: tuple[int, ...], search: Search
+    problem: SpreadProblem, tags: Int32s, nesting: Nesting, search: Search
 ) -> Iterator[Stage]:
     """Yield this rank's part of the stages, for a graph so small that each rank gets all of it."""
     halo = problem.shard.halo
     tags = halo.comm.gather_rows(tags)
-    start = tags[:, LABEL].copy()
-    fill_empty_blocks(start, problem.k, search.rng)
-    whole = Problem(gathered(problem.shard), problem.limits, problem.volume, points=points_of(tags))
-    for stage in refine_levels(whole, start, hierarchy, search):
+    start, graph = tags[:, LABEL].copy(), gathered(problem.shard)
+    fill_empty_blocks(graph, start, problem.k, search.rng)
+    whole = Problem(graph, problem.limits, problem.volume, points_of(tags), problem.floors)
+    for stage in refine_levels(whole, start, nesting, search):
         yield stage._replace(labels=stage.labels[halo.first :][: halo.count])
 
 
 def _search_overview(
-    problem: SpreadProblem, overview: Moved, hierarchy: tuple[int, ...], search: Search
+    problem: SpreadProblem, overview: Moved, nesting: Nesting, search: Search
 ) -> Stage:
     shard, tags, _ = overview
-    loose = SpreadProblem.on(shard, SpreadProblem.on(shard, problem.limits).loosened().limits)
-    *_, last = refine_gathered(loose, tags, hierarchy, search)
+    loose = replace(problem.on(shard).loosened(1), volume=False)
+    *_, last = refine_gathered(loose, tags, nesting, search)
     return last
 
 
@@ -95,11 +106,10 @@ def _uncoarsen(
     rng, refiner = search.rng, partial(improve_level, style=Style(search.effort, join=False))
     while len(levels) > 2:
         labels = levels.pop().parents.fetch(labels)
-        coarse = SpreadProblem.on(levels[-1].shard, problem.limits)
+        coarse = problem.on(levels[-1].shard)
         band = band_around_boundaries(coarse, labels, _COARSE_DEPTH, turn=len(levels) - 1)
         labels = refine_sectors(coarse, labels, band, problem.bounds, refiner, rng)
-        rough = loosened(problem.bounds, coarse.totals, _TOLERATED * coarse.grain)
-        labels = balanced(coarse, labels, rough, rng, force=False)
+        labels = balanced(coarse.loosened(_TOLERATED), labels, rng, force=False)
     labels = _on_finest(levels, labels)
     levels.clear()
     return _refine_finest(problem, labels, search)
@@ -126,7 +136,7 @@ def _refine_finest(problem: SpreadProblem, labels: Labels, search: Search) -> La
     for turn, refiner in enumerate(passes):
         band = band_around_boundaries(problem, labels, _FINEST_DEPTH, turn)
         labels = refine_sectors(problem, labels, band, problem.bounds, refiner, search.rng)
-    return balanced(problem, labels, problem.bounds, search.rng, force=True)
+    return balanced(problem, labels, search.rng, force=True)
 
 
 def _connected(
@@ -140,7 +150,7 @@ def _connected(
         loose = pieces.stray & (shares <= largest_shares[0])
         if not loose.any():
             break
-        joined = balanced(problem, pieces.joined(labels, loose), problem.bounds, rng, force=False)
+        joined = balanced(problem, pieces.joined(labels, loose), rng, force=False)
         if problem.overload(joined) <= overload:
             left = pieces_of(problem.shard, joined, problem.k)
             if left.stray.sum() < pieces.stray.sum():
@@ -150,29 +160,35 @@ def _connected(
     return Outcome(labels, problem.overload(labels), int(pieces.stray.sum()), problem.cost(labels))
 
 
-def _is_improvement(problem: SpreadProblem, found: Outcome, start: Labels, span: int) -> bool:
+def _is_improvement(
+    problem: SpreadProblem, found: Outcome, start: Labels, group_of: Labels | None
+) -> bool:
     before = Outcome(start, problem.overload(start), 0, problem.cost(start))
     is_better = before.overload or found.cost < before.cost
-    return bool(not found.overload and is_better and _spares_groups(problem, found, before, span))
+    return bool(
+        not found.overload and is_better and _spares_groups(problem, found, before, group_of)
+    )
 
 
-def _spares_groups(problem: SpreadProblem, found: Outcome, start: Outcome, span: int) -> bool:
+def _spares_groups(
+    problem: SpreadProblem, found: Outcome, start: Outcome, group_of: Labels | None
+) -> bool:
     """Tell whether the cut between the top groups of a hierarchy is no higher than it must be."""
-    if span == 1 or start.overload:
+    if group_of is None or start.overload:
         return True
-    groups = SpreadProblem.on(problem.shard, problem.limits)
-    return groups.cost(found.labels // span) <= groups.cost(start.labels // span)
+    cut = replace(problem, volume=False).cost
+    return cut(group_of.take(found.labels)) <= cut(group_of.take(start.labels))
 
 
 def _touched_up(
-    problem: SpreadProblem, start: Labels, span: int, rng: np.random.Generator
+    problem: SpreadProblem, start: Labels, group_of: Labels | None, rng: np.random.Generator
 ) -> Labels:
     """Run FM alone, which moves only vertices close to the boundaries and splits no block."""
-    labels = balanced(problem, start, problem.bounds, rng, force=True)
-    if span > 1:
+    labels = balanced(problem, start, rng, force=True)
+    if group_of is not None:
         shard = problem.shard
-        inner = within(shard.graph, shard.halo.with_ghosts(labels // span))
-        problem = SpreadProblem.on(shard._replace(graph=inner), problem.limits, problem.volume)
+        inner = within(shard.graph, shard.halo.with_ghosts(group_of.take(labels)))
+        problem = problem.on(shard._replace(graph=inner))
     band = band_around_boundaries(problem, labels, _FM_DEPTH)
     refiner = partial(_by_fm, volume=problem.volume)
     for sectors in (band, band.shifted()):

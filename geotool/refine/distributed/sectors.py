@@ -1,6 +1,6 @@
 """Deals the sectors of a band out to the ranks, and refines each by itself.
 
-A sector is a graph of its own, in which the rest of each block is one fixed vertex.
+A sector is a graph of its own, in which the rest of each block is one vertex, its core.
 """
 
 from collections.abc import Callable
@@ -41,9 +41,9 @@ def refine_sectors(
     def refine(turn: int) -> None:
         graph, start, blocks = sectors.graph(turn)
         own_rng = np.random.default_rng([seed, sectors.first + turn])
-        shares = Bounds(*(sectors.share(turn, bound)[blocks] for bound in bounds))
+        shares = bounds.mapped(lambda bound: sectors.share(turn, bound)[blocks])
         result = refiner(graph, start, shares, own_rng)
-        sectors.labels[sectors.rows[turn]] = blocks.take(result[graph.fixed :])
+        sectors.labels[sectors.rows[turn]] = blocks.take(result[graph.cores :])
 
     with together(comm):
         each_on_a_thread(refine, len(sectors.rows), problem.shard.threads)
@@ -91,9 +91,8 @@ class _Sectors:
         rows, parcel, k = self.rows[turn], self._parcel, len(self.counts)
         size, labels, weights = len(rows), self.labels[rows], parcel.weights[rows]
         starts = offsets_of(parcel.degrees[rows]).astype(np.uint32)
-        own = Graph(
-            starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32), weights
-        )
+        arcs = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32)
+        own = Graph(starts, *arcs, weights, parcel.fixed[rows])
         # A lone sector may give to blocks that it does not touch.
         present = np.full(size + k, self._is_lone)
         named = self._starts, parcel.heads, parcel.costs
@@ -101,11 +100,11 @@ class _Sectors:
         sizes = np.bincount(labels, minlength=k)
         blocks = np.flatnonzero(present[size:] | (sizes > 0))
         cores = blocks[sizes[blocks] < self.counts[blocks]]
-        fixed, parents = len(cores), np.zeros(size + k, np.int32)
-        parents[:size], parents[size + cores] = np.arange(fixed, fixed + size), np.arange(fixed)
+        first, parents = len(cores), np.zeros(size + k, np.int32)
+        parents[:size], parents[size + cores] = np.arange(first, first + size), np.arange(first)
         weights = np.concatenate([(self._loads - block_loads(weights, labels, k))[cores], weights])
-        firsts = np.arange(-fixed, size + 1).clip(0).astype(np.uint32)
-        graph = contracted(own, parents, np.arange(size, dtype=np.uint32), firsts, weights, fixed)
+        firsts = np.arange(-first, size + 1).clip(0).astype(np.uint32)
+        graph = contracted(own, parents, np.arange(size, dtype=np.uint32), firsts, weights, first)
         start = np.searchsorted(blocks, np.concatenate([cores, labels]))
         return graph, start.astype(np.int32), blocks
 

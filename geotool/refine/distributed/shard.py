@@ -7,6 +7,7 @@ from scipy import sparse
 
 from geotool.base.arrays import (
     Array,
+    Flags,
     Floats,
     Indices,
     Int32s,
@@ -51,17 +52,19 @@ class Parcel(NamedTuple):
     heads: Indices  # the edges' far ends, under names that the receiver understands
     costs: Int32s
     weights: Floats
+    fixed: Flags
 
     def sent(self, counts: Ints, comm: Communicator) -> "Parcel":
         """Send `counts[r]` rows to rank r, and return what arrives."""
         arcs = np.diff(offsets_of(self.degrees)[offsets_of(counts)])
-        sizes = counts, arcs, arcs, counts
+        sizes = counts, arcs, arcs, counts, counts
         return Parcel(*(comm.exchange(*pair)[0] for pair in zip(self, sizes, strict=True)))
 
     def graph(self, places: Array) -> Graph:
         """Return the rows, with `places` for their `heads`."""
         starts = offsets_of(self.degrees).astype(np.uint32)
-        return Graph(starts, as_kind(places, np.int32).view(np.uint32), self.costs, self.weights)
+        heads = as_kind(places, np.int32).view(np.uint32)
+        return Graph(starts, heads, self.costs, self.weights, self.fixed)
 
 
 def shard_of(
@@ -73,7 +76,8 @@ def shard_of(
     places, halo = References.to(rows.indices, rank_starts(rows.shape[0], comm), comm)
     costs = _whole_costs(rows, comm) if weighted else np.ones(rows.nnz, np.int32)
     starts = as_kind(rows.indptr, np.int32).view(np.uint32)
-    graph = Graph(starts, places.view(np.uint32), costs, as_kind(weights, np.float64))
+    fixed = np.zeros(rows.shape[0], np.bool_)
+    graph = Graph(starts, places.view(np.uint32), costs, as_kind(weights, np.float64), fixed)
     return Shard(graph, halo, threads)
 
 
@@ -115,7 +119,9 @@ def packed(shard: Shard, members: Array, names: Array) -> Parcel:
         len(members),
         useful_threads(len(members), shard.threads),
     )
-    return Parcel(degrees, heads, costs, graph.weights.take(members, axis=0))
+    return Parcel(
+        degrees, heads, costs, graph.weights.take(members, axis=0), graph.fixed.take(members)
+    )
 
 
 @lean_kernel
@@ -132,7 +138,7 @@ def gathered(shard: Shard) -> Graph:
     graph, halo, _ = shard
     if halo.comm.size > 1:
         heads, degrees = halo.numbers().take(graph.neighbours), np.diff(graph.starts).view(np.int32)
-        own = Parcel(degrees, heads.astype(np.int32), graph.costs, graph.weights)
+        own = Parcel(degrees, heads.astype(np.int32), graph.costs, graph.weights, graph.fixed)
         parcel = Parcel(*map(halo.comm.gather_rows, own))
         _require_room(len(parcel.costs))
         graph = parcel.graph(parcel.heads)

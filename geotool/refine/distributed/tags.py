@@ -9,7 +9,7 @@ from geotool.base.communicator import Communicator
 STRETCH, GROUP, LABEL, _COORDINATES = range(4)
 
 
-def new_tags(stretches: Labels, labels: Labels, points: Floats, comm: Communicator) -> Int32s:
+def new_tags(stretches: Labels | int, labels: Labels, points: Floats, comm: Communicator) -> Int32s:
     tags = np.zeros((len(labels), _COORDINATES + points.shape[1]), np.int32)
     tags[:, STRETCH], tags[:, LABEL] = stretches, labels
     # Within the unit box, single precision suffices.

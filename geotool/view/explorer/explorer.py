@@ -232,8 +232,8 @@ class Explorer:
 
         Parameters
         ----------
-        blocks, edges, cut, changed, sample, curve, centers, trails, influences, cells, walls, \
-numbers, axes : bool
+        blocks, edges, cut, changed, fixed, groups, sample, curve, centers, trails, influences, \
+cells, walls, numbers, axes : bool
             Switch one layer. `cells` are the Voronoi borders, and `walls` their surfaces in 3D.
         layers : list of str
             Switch these layers on, and all others off.

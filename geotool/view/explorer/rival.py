@@ -2,7 +2,6 @@
 
 import math
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,13 +47,15 @@ class Rival:
         given: Any = {"epsilon": options.epsilon, "seed": options.seed, "progress": False}
         given |= {name: timeline.arguments.get(name) for name in ("weights", "targets", "threads")}
         given |= _KMEANS.get(self._method, {"method": self._method})
+        if self._method in _KMEANS:
+            given |= timeline.run.snapshot.checkpoint.constraints.given
         k = timeline.k if self._method in _KMEANS else math.prod(np.ravel(timeline.k).tolist())
         self._take(partition(timeline.run.mesh, k, **given).labels)
         self._made_for = timeline.k, options.epsilon
 
     def state_of(self, indices: Any) -> State:
         """Return the blocks of some of the mesh's points."""
-        return replace(self.state, labels=self.state.labels[indices])
+        return self.state.of_rows(indices)
 
     def _take(self, labels: Labels) -> None:
         mesh, arguments = self._timeline.run.mesh, self._timeline.arguments

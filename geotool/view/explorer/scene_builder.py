@@ -27,7 +27,7 @@ class SceneBuilder:
     ):
         self.timeline, self.selection = timeline, Selection(timeline, detail)
         self.points = self.selection.overview
-        usual = ["blocks", "edges", "cells", "axes"]
+        usual = ["blocks", "edges", "cells", "axes", "fixed", "groups"]
         if np.prod(timeline.k) <= _MOST_CENTERS:
             usual += ["centers", "trails", *(["influences"] if self.points.geometry.flat else [])]
         self.style = Style(frozenset(usual))
@@ -106,13 +106,14 @@ class SceneBuilder:
             changed = np.flatnonzero(earlier != labels)
         hierarchy = np.atleast_1d(timeline.k)
         common: dict[str, Any] = {
+            "constraints": snapshot.checkpoint.constraints.of_rows(self.points.indices),
             "loads": loads(snapshot.block_weights, snapshot.targets),
             "changed": changed,
             "group_size": k // int(hierarchy[0]) if len(hierarchy) > 1 else 1,
         }
         if style.embedded or snapshot.phase == "refine":  # the centers say nothing about these
             return State(labels, k, **common)
-        sampling = "sample" in layers and snapshot.sample_size < timeline.total
+        sampling = "sample" in layers and timeline.current.is_on_a_sample
         return State(
             labels,
             k,

@@ -33,6 +33,7 @@ class Step:
         snapshot = self.snapshot
         influences = scalar_influences(snapshot.influences)
         assert influences is not None
+        influences = influences[influences > 0]
         self.figures = {
             "step": snapshot.step,
             "imbalance": snapshot.imbalance,
@@ -47,6 +48,10 @@ class Step:
             "saved": snapshot.saved if snapshot.phase in ("balance", "move") else math.nan,
         }
 
+    @property
+    def is_on_a_sample(self) -> bool:
+        return self.snapshot.checkpoint.state.stride > 1
+
 
 class Timeline:
     """Steps a run forwards, goes back, and branches. Its methods take no locks."""
@@ -56,7 +61,7 @@ class Timeline:
         self.run = Run(data, k, **arguments)
         self.steps = [Step(self.run.snapshot)]
         self.position = 0
-        self.total = sum(rank.points for rank in self.run.snapshot.ranks)
+        self.total = self.run.snapshot.checkpoint.problem.n
         has_previous = arguments.get("previous") is not None
         self.migrates = has_previous and isinstance(self.run.session, Inspectable)
         self.abandoned: list[dict[str, float]] = []  # the figures of the branch before this one
@@ -122,6 +127,6 @@ class Timeline:
         def stage(step: Step) -> str:
             if step.snapshot.phase in FINISHING:
                 return step.snapshot.phase
-            return "sample" if step.snapshot.sample_size < self.total else "all"
+            return "sample" if step.is_on_a_sample else "all"
 
         return [(name, len(list(steps))) for name, steps in groupby(self.steps[1:], stage)]

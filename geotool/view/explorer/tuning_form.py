@@ -14,6 +14,7 @@ GROUPS = {
     "Refinement": {"effort": "Effort"},
     "Repartitioning": {"inertia": "Reluctance to migrate"},
     "Balancing": {
+        "underload": "Shortfall allowed",
         "influence_cap": "Largest change of influence",
         "influence_exponent": "Strength of the response",
         "adaptive_steps": "Adapt each block's steps",
@@ -60,13 +61,15 @@ def _field(name: str, label: str) -> dict[str, Any]:
     option = _OPTIONS[name]
     if "choices" in option.metadata:
         field["choices"] = [str(choice) for choice in option.metadata["choices"]]
-    elif name != "epsilon":  # which may be several numbers
+    elif name not in ("epsilon", "underload"):  # which may be several numbers, and None
         field["step"] = 1 if option.type is int else "any"
     return field | {"help": option.metadata["help"]}
 
 
 def parse(name: str, text: str) -> Any:
     """Return the value that a field's text stands for."""
+    if not text.strip() and name == "underload":
+        return None
     if not text.strip():
         raise InputError(f"{name} needs a value")
     try:

@@ -39,6 +39,7 @@ PAPER: Colour = (255, 255, 255)
 FAINT: Colour = (150, 155, 165)
 CUT: Colour = (185, 15, 40)
 CHANGED: Colour = (225, 0, 110)
+GROUP: Colour = (0, 105, 100)
 SAMPLE: Colour = (30, 70, 190)
 CURVE: Colour = (110, 40, 180)
 AXES: dict[str, Colour] = {"x": (217, 64, 79), "y": (46, 160, 87), "z": (59, 139, 220)}

@@ -68,6 +68,27 @@ class Marker:
         rows = _thinned(self.state.changed[self.body.is_shown[self.state.changed]])
         return [dots(self.body.places[rows], palette.CHANGED, _dot_size(len(rows)))]
 
+    def fixed(self, camera: Camera) -> list[Marks]:
+        rows = _thinned(np.flatnonzero((self.state.constraints.fixed >= 0) & self.body.is_shown))
+        return [dots(self.body.places[rows], palette.INK, 1.3 * _dot_size(len(rows)))]
+
+    def groups(self, camera: Camera) -> list[Marks]:
+        """Mark the points of groups, and the edges that run within one."""
+        groups, places, edges = (
+            self.state.constraints.keep_together,
+            self.body.places,
+            self.geometry.edges,
+        )
+        is_marked = (groups >= 0) & self.body.is_shown
+        rows = _thinned(np.flatnonzero(is_marked))
+        marks = [dots(places[rows], palette.GROUP, _dot_size(len(rows)))]
+        if edges is not None:
+            is_inner = is_marked[edges].all(axis=1) & (np.ptp(groups[edges], axis=1) == 0)
+            marks.append(
+                Marks(places[_thinned(edges[is_inner & ~self.geometry.wraps])], palette.GROUP, 1.4)
+            )
+        return marks
+
     def sample(self, camera: Camera) -> list[Marks]:
         if self.state.sample is None or self.style.explode:
             return []
@@ -118,7 +139,8 @@ class Marker:
         angles = np.linspace(0, 2 * np.pi, 41 if self.state.k < 200 else 21)
         ring = np.column_stack([np.cos(angles), np.sin(angles)])
         rings = [ring @ camera.axes[:2], *([] if camera.flat else [in_space(ring)])]
-        radii = (0.3 * np.median(self.gaps / influences) * influences)[self.blocks, None, None]
+        unit = np.median(self.gaps[influences > 0] / influences[influences > 0])
+        radii = 0.3 * unit * influences[self.blocks, None, None]
         paths = np.concatenate([self.places[self.blocks, None] + radii * each for each in rings])
         colour = palette.PAPER if self.body.surface is not None else self.theme.border
         return [Marks(segments(paths), colour, 1.3)]

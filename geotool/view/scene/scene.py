@@ -19,7 +19,7 @@ from geotool.view.scene.state import State
 from geotool.view.scene.style import LAYERS, Style
 
 # The layers of marks, from back to front. The second kind shows through the surface above it.
-_ON_SURFACE = ("walls", "cut", "sample", "changed", "cells")
+_ON_SURFACE = ("walls", "cut", "groups", "fixed", "sample", "changed", "cells")
 _ABOVE_SURFACE = ("curve", "influences", "trails", "centers")
 _MOST_NAMED_RANKS = 8
 
@@ -76,9 +76,9 @@ class Scene:
             )
             return scale, scale.colours(state.loads)[state.labels]
         if choice == "influence" and state.influences is not None:
-            low, high = state.influences.min(), state.influences.max()
+            low, high = state.influences[state.influences > 0].min(), state.influences.max()
             scale = palette.Scale("influence", low, high, "viridis", logarithmic=True)
-            return scale, scale.colours(state.influences)[state.labels]
+            return scale, scale.colours(state.influences.clip(low))[state.labels]
         if choice == "weight" and geometry.weights is not None:
             known = np.asarray(geometry.overview.weights)
             scale = palette.Scale("weight", known.min(), known.max(), "YlGnBu")
@@ -118,6 +118,9 @@ class Scene:
             reasons["cells"] = "one block is isolated"
         if geometry.overview.kind != "volume":
             del reasons["walls"]
+        for layer, given in zip(("groups", "fixed"), state.constraints, strict=True):
+            if given is None:
+                del reasons[layer]
         if geometry.flat:
             del reasons["axes"]
         return reasons
@@ -136,6 +139,8 @@ class Scene:
         keys = {
             "cut": ("line", palette.CUT),
             "changed": ("dot", palette.CHANGED),
+            "fixed": ("dot", palette.INK),
+            "groups": ("dot", palette.GROUP),
             "sample": ("dot", palette.SAMPLE),
             "curve": ("line", palette.CURVE),
             "centers": ("center", palette.INK),

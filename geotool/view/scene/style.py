@@ -16,6 +16,8 @@ LAYERS = {
     "edges": "edges",
     "cut": "cut edges",
     "changed": "just moved",
+    "fixed": "fixed points",
+    "groups": "kept together",
     "sample": "sample",
     "curve": "Hilbert curve",
     "centers": "centers",

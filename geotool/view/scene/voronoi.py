@@ -29,7 +29,9 @@ class Diagram:
         """Return the cell that each of `points` (..., 3) lies in."""
         flat = np.array(points.reshape(-1, 3), order="C")
         owners = np.empty(len(flat), dtype=np.int64)
-        _find_owners(flat, np.array(self.centers, order="C"), self.influences**-2.0, owners)
+        blocks = np.flatnonzero(self.influences)
+        _find_owners(flat, self.centers[blocks], self.influences[blocks] ** -2.0, owners)
+        owners = blocks.take(owners) if len(blocks) < len(self.centers) else owners
         return owners.reshape(points.shape[:-1])
 
     def borders(self, points: Floats, triangles: Array, splits: int = 2) -> Floats:

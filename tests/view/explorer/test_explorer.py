@@ -203,3 +203,21 @@ def test_the_curve_of_migration_ends_at_the_partitions_own(k):
     assert curve[0] < 0.5 * share
     with geotool.explore(MESH, k) as afresh:
         assert "migration" not in afresh.history()
+
+
+@pytest.mark.parametrize("detail", [500, 5000])
+def test_fixed_points_and_groups_are_marked(detail):
+    x = MESH.points[:, 0]
+    pins, groups = np.where(x > np.sort(x)[-40], 2, -1), np.where(x < np.sort(x)[30], 0, -1)
+    options = {"fixed": pins, "keep_together": groups, "targets": [1, 0, 1, 1], "detail": detail}
+    with geotool.explore(MESH, 4, **options) as explorer:
+        part, pictures = explorer.result(), [explorer.picture().image.tobytes()]
+        for layer in ("fixed", "groups"):
+            explorer.show(**{layer: False})
+            pictures.append(explorer.picture().image.tobytes())
+        explorer.show(color_by="influence", numbers=True, selected=1)
+        assert explorer.block(1)["weight"] == 0
+        assert explorer.history().least_influence.min() > 0
+        again = reproduce(explorer, MESH=MESH, pins=pins, groups=groups)
+    assert len(set(pictures)) == 3
+    assert np.array_equal(again.labels, part.labels)

@@ -1,0 +1,61 @@
+"""Hands a job's labels to refinement."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from geotool.base.arrays import Labels
+from geotool.base.balance import block_floors, block_limits, block_targets
+from geotool.base.communicator import Communicator, together
+from geotool.baselines.recursive import cut_straight
+from geotool.curve.layout import Layout
+from geotool.kmeans.weights import Scale
+from geotool.mesh.mesh import graph_for
+from geotool.pipeline.constraints import FREE
+from geotool.pipeline.inputs import Inputs
+from geotool.pipeline.job import Job
+from geotool.pipeline.units import Units
+from geotool.refine.hierarchy import Nesting
+from geotool.refine.steps import RefineStep, Task, refinement_steps
+from geotool.refine.workers import Workers
+
+
+def refined(
+    labels: Labels,
+    job: Job,
+    inputs: Inputs,
+    units: Units | None,
+    sort: Callable[[], Layout],
+    scale: Scale,
+    comm: Communicator,
+    *,
+    stay_close: bool = False,
+    keeps_pieces: bool = False,
+) -> Iterator[RefineStep]:
+    """Yield refinement's steps. It sees neither the blocks whose target is 0 nor their numbers."""
+    options, given, shares = job.options, inputs.weights, inputs.shares
+    with together(comm):
+        rows = graph_for("refine", inputs.mesh, inputs.n)
+    blocks = np.flatnonzero(shares).astype(np.int32)
+    floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.underload))
+    limits = block_limits(block_targets(shares, scale.totals, scale.unit), options.epsilon)
+    task = Task(
+        rows,
+        inputs.located,
+        sort,
+        np.ones((len(labels), 1)) if given is None else scale.held(given.T).T,
+        np.floor(np.maximum(limits, units.fixed_loads if units else 0))[blocks],
+        None if options.underload is None else floors[blocks],
+        Nesting.of(job.hierarchy, blocks),
+        anchors=None if units or not inputs.anchors else inputs.anchors.indices,
+        leaders=units.leaders if units else None,
+        fixed=units.fixed != FREE if units else None,
+        stay_close=stay_close,
+        keeps_pieces=keeps_pieces,
+    )
+    is_renumbered = len(blocks) < len(shares)
+    if is_renumbered:  # a label of an empty block becomes the next one
+        labels = blocks.searchsorted(labels).clip(max=len(blocks) - 1).astype(np.int32)
+    workers = Workers(comm, job.threads or 1)
+    for step in refinement_steps(task, labels, options, workers, cut_straight):
+        yield step._replace(labels=blocks.take(step.labels)) if is_renumbered else step

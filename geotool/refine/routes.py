@@ -1,0 +1,45 @@
+"""The way from each block to one that can take or give weight, and each block's vertices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.base.arrays import Int32s
+from geotool.base.jit import inlined, lean_kernel
+from geotool.refine.graph import Graph, signed
+from geotool.refine.moves import State, cut_gain_bound
+from geotool.refine.queue import Queue, put
+
+UNREACHED = 2**30
+
+
+class Routes(NamedTuple):
+    """Lists of vertices by block, and a search over the blocks."""
+
+    heads: Int32s  # (k,) the first of a block's linked vertices, or -1
+    links: Int32s  # (n,) the next one
+    hops: Int32s  # (k,) blocks to pass until the chain's end
+    order: Int32s  # (k,) blocks by rising hops
+
+
+def new_routes(graph: Graph, state: State) -> Routes:
+    k = len(state.counts)
+    return Routes(*(np.empty(size, np.int32) for size in (k, graph.size, k, k)))
+
+
+@lean_kernel
+def link_vertices(graph: Graph, state: State, routes: Routes, interior_too: bool) -> None:
+    for block in range(len(routes.heads)):
+        routes.heads[block] = -1
+    for vertex in range(graph.cores, len(state.labels)):
+        if interior_too or state.outer[vertex] > 0:
+            routes.links[vertex] = routes.heads[state.labels[vertex]]
+            routes.heads[state.labels[vertex]] = vertex
+
+
+@inlined
+def queue_block(state: State, queue: Queue, routes: Routes, block: int) -> None:
+    vertex = signed(routes.heads[block])
+    while vertex >= 0:
+        put(queue, vertex, cut_gain_bound(state, vertex))
+        vertex = signed(routes.links[vertex])
