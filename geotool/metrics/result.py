@@ -144,11 +144,11 @@ class Metrics:
             **weight_columns("target", self.block_targets),
             "cut": self.block_cuts,
             "comm_volume": self.block_comm_volumes,
-            "neighbours": self.block_neighbours,
             "pieces": self.block_pieces,
         }
         if self.block_diameters is not None:
             columns["diameter"] = self.block_diameters
+        columns["neighbours"] = self.block_neighbours
         return pd.DataFrame(columns).rename_axis("block")
 
     def __repr__(self) -> str:

@@ -31,6 +31,9 @@ def test_cut_volume_and_pieces_equal_networkx(case):
     assert metrics.block_comm_volumes.tolist() == volumes
     assert (metrics.total_comm_volume, metrics.max_comm_volume) == (sum(volumes), max(volumes))
     assert metrics.block_pieces.tolist() == pieces
+    touched = [set(labels[list(nx.node_boundary(graph, block))]) for block in blocks]
+    assert metrics.block_neighbours.tolist() == list(map(len, touched))
+    assert metrics.underload == pytest.approx(1 - min(map(len, blocks)) / -(-len(labels) // k))
     assert metrics.disconnected_blocks == sum(count > 1 for count in pieces)
     assert metrics.empty_blocks == pieces.count(0)
     for block, count, bound in zip(blocks, pieces, metrics.block_diameters, strict=True):
@@ -68,8 +71,10 @@ def test_quadrants_of_a_grid():
         "harmonic_diameter": 6,
         "disconnected_blocks": 0,
         "empty_blocks": 0,
+        "max_neighbours": 2,
+        "underload": 0,
     }
-    assert metrics.to_dataframe().loc[3].tolist() == [16, 16, 16, 8, 8, 1, 6]
+    assert metrics.to_dataframe().loc[3].tolist() == [16, 16, 16, 8, 8, 1, 6, 2]
     assert "edge cut             16\n" in str(metrics)
     assert "edge_cut=16, " in repr(metrics)
 

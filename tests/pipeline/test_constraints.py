@@ -3,12 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pipeline.constraint_cases import assert_balance_is_honest, assert_constraints_hold, cases
+from refine.refine_cases import count_pieces, cut, grid, linked, quadratic_triangles
 from refine.test_distributed import as_if_large
 from scipy import sparse
 from thread_ranks import on_stretches
 
 import geotool
-from geotool import examples
+from geotool import BalanceWarning, InputError, Mesh, examples
 
 MESH = examples.delaunay(4000)
 N, (X, Y) = len(MESH), MESH.points.T

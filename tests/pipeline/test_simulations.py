@@ -67,13 +67,15 @@ def test_inertia_changed_after_the_last_round_still_ends_balanced():
 
 
 def test_inertia_trades_migration_against_compactness():
-    old = geotool.partition(POINTS, 24, weights=front(0.3))
-    loose, tight = (
-        geotool.partition(POINTS, 24, weights=front(0.36), previous=old, inertia=inertia)
-        for inertia in (0, 1)
-    )
-    assert tight.migration.share < 0.8 * loose.migration.share
-    assert tight.history[-1].objective > loose.history[-1].objective
+    def figures(seed):
+        old = geotool.partition(POINTS, 24, weights=front(0.3), seed=seed)
+        for inertia in (0, 1):
+            new = geotool.partition(POINTS, 24, weights=front(0.36), previous=old, inertia=inertia)
+            yield new.migration.share, new.history[-1].objective
+
+    loose, tight = np.mean([list(figures(seed)) for seed in range(6)], axis=0)
+    assert tight[0] < 0.8 * loose[0]
+    assert tight[1] > loose[1]
 
 
 @pytest.mark.parametrize("extra", [0, 2000])

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 import geotool
 
 VERSION_1 = Path(__file__).parent / "version1"
+VERSION_2 = VERSION_1.with_name("version2")
+KINDS = "partition", "checkpoint"
 POINTS = cloud(n=2000)
 WEIGHTS = np.column_stack([np.ones(2000), 1 + POINTS[:, 0]])
 CASES = {
@@ -98,10 +100,21 @@ def test_version_1_files_open():
     assert_promise(run.result().labels, 6, 0.05, weights[:, 1])
 
 
+def test_version_2_opens_with_its_constraints():
+    part, checkpoint = (geotool.load(VERSION_2 / f"{kind}.geotool") for kind in KINDS)
+    assert np.array_equal(part.keep_together, np.arange(200) // 2)
+    assert np.flatnonzero(part.fixed >= 0).tolist() == [7]
+    assert (part.options.underload, part.block_weights[0], part.labels[6]) == (0.1, 0, 2)
+    points = np.indices((20, 10)).reshape(2, -1).T.astype(float)
+    resumed = geotool.Run(points, 4, resume=checkpoint).result()
+    assert np.array_equal(resumed.labels[::2], resumed.labels[1::2])
+    assert (resumed.block_weights[0], resumed.labels[6]) == (0, 2)
+
+
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     with zipfile.ZipFile(tmp_path / "later", "w") as archive:
-        archive.writestr("geotool.json", json.dumps({"version": 2}))
-    with pytest.raises(geotool.InputError, match="version 2; upgrade"):
+        archive.writestr("geotool.json", json.dumps({"version": 3}))
+    with pytest.raises(geotool.InputError, match="version 3; upgrade"):
         geotool.load(tmp_path / "later")
 
 
@@ -112,9 +125,7 @@ def test_other_files_are_refused(tmp_path):
         geotool.load(VERSION_1 / "input.npz")
 
 
-@given(
-    st.sampled_from(["partition", "checkpoint"]), st.floats(0, 1, exclude_max=True), st.booleans()
-)
+@given(st.sampled_from(KINDS), st.floats(0, 1, exclude_max=True), st.booleans())
 def test_a_damaged_file_is_refused_or_unharmed(tmp_path_factory, kind, place, truncate):
     original = VERSION_1 / f"{kind}.geotool"
     content = bytearray(original.read_bytes())
