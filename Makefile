@@ -2,11 +2,11 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 READY := .venv/.ready
-# Leave mpich out to use a site's own MPI: make test EXTRAS=metis,dev
-EXTRAS ?= mpich,metis,dev
+# Leave mpich out to use a site's own MPI: make test EXTRAS=metis,gmsh,dev
+EXTRAS ?= mpich,metis,gmsh,dev
 INSTALL ?= "$(BIN)/python" -m pip install --quiet --no-compile
 BENCHMARKS ?= speed mpi quality optimisations footprint waiting baselines refine refine_ranks \
-	repartition several_weights hierarchy constraints reading formats explorer cost_model
+	repartition several_weights hierarchy constraints solvers reading formats explorer cost_model
 # The system's Python brings its own mpi4py, of which the lowest version has no wheel.
 LOWEST_PYTHON ?= /usr/bin/python3
 LOWEST := build/lowest
@@ -26,7 +26,7 @@ demo: $(READY)
 	"$(BIN)/geotool" partition example:airfoil -k 16 --plot demo.png
 
 test: $(READY)
-	"$(BIN)/pytest" $(IN_PARALLEL) $(ARGS)
+	"$(BIN)/pytest" $(IN_PARALLEL) --ignore tests/solvers/test_in_solvers.py $(ARGS)
 
 test-lowest: $(LOWEST)/.ready
 	PATH="$(CURDIR)/$(LOWEST)/bin:$$PATH" pytest $(IN_PARALLEL) @tests/lowest.txt $(ARGS)

@@ -29,7 +29,7 @@ dependencies:
   - pyvista>=0.46
   - scipy>=1.10
   - tqdm>=4.66
-  # The extras: mpich, metis and dev
+  # The extras: mpich, metis, gmsh and dev
   - mpich>=4.2
   - pymetis>=2025.2.1
   - python-build>=1.2
@@ -46,6 +46,8 @@ dependencies:
   - pytest-xdist>=3.8
   - pyyaml>=6.0
   - ruff>=0.17,<0.18
+  - scikit-fem>=10.0
+  - scikit-learn>=1.6
   - uxarray>=2025.1
   - xarray>=2024.1
   - pip

@@ -53,7 +53,7 @@ def extruded(surface: Mesh) -> Mesh:
 
 
 def columns(meshes: dict[str, Mesh]) -> list[Target]:
-    flat = [mesh for mesh in meshes.values() if np.shape(mesh.points)[1] == 2]
+    flat = [mesh for mesh in meshes.values() if np.asarray(mesh.points).shape[1] == 2]
     pairs = [(surface, extruded(surface)) for surface in flat]
 
     def ratios(k: int, refine: bool) -> list[float]:

@@ -2,7 +2,11 @@ from . import backend as backend
 from . import errors as errors
 from . import examples as examples
 from . import io as io
+from . import metis as metis
+from . import solvers as solvers
 from . import view as view
+from .api.distribute import distribute as distribute
+from .api.estimator import BalancedKMeans as BalancedKMeans
 from .api.evaluate import evaluate as evaluate
 from .api.improve import embed as embed
 from .api.improve import improve as improve

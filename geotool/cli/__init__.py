@@ -9,6 +9,7 @@ from geotool.cli.commands import compare, evaluate, info, partition, plot
 from geotool.cli.compile import compile_kernels
 from geotool.cli.doctor import doctor
 from geotool.cli.lab import lab
+from geotool.cli.metis_commands import gpmetis, mpmetis
 from geotool.cli.terminal import Group
 
 __all__ = ["main"]
@@ -17,7 +18,18 @@ __all__ = ["main"]
 @click.group(
     "geotool",
     cls=Group,
-    commands=[partition, evaluate, info, plot, compare, lab, compile_kernels, doctor],
+    commands=[
+        partition,
+        evaluate,
+        info,
+        plot,
+        compare,
+        gpmetis,
+        mpmetis,
+        lab,
+        compile_kernels,
+        doctor,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="geotool")
@@ -28,6 +40,7 @@ def main() -> None:
     Examples:
       geotool partition example:airfoil -k 16 --plot blocks.png
       geotool partition wing.su2 -k 64 --refine
+      geotool partition motorBike/ -k 64 --for openfoam
       geotool evaluate wing.su2 wing.su2.part.64
       geotool lab
 

@@ -14,6 +14,13 @@ from geotool.cli.terminal import json_option
 from geotool.options import DEFAULTS, PRESETS
 
 METHODS = ("kmeans", "rcb", "rib", "multijagged", "hilbert", "metis")
+SOLVERS = {
+    "openfoam": "foam_case:OpenFoam",
+    "gmsh": "gmsh_file:Gmsh",
+    "schism": "model_files:Schism",
+    "adcirc": "model_files:Adcirc",
+    "mpas": "model_files:Mpas",
+}
 COMPARED = (METHODS[0], "kmeans+refine", *METHODS[1:])
 
 
@@ -56,9 +63,18 @@ def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[i
     help="Improve the blocks on the graph, by default for edge cut.",
 )
 @click.option(
+    "--for",
+    "solver",
+    type=click.Choice(list(SOLVERS), case_sensitive=False),
+    callback=lambda ctx, parameter, name: name and f"geotool.solvers.{SOLVERS[name]}",
+    help="Split the cells or nodes that this solver needs, refine, and write its own file.",
+)
+@click.option("--no-refine", is_flag=True, help="With --for, stop after k-means.")
+@click.option(
     "--keep-together",
     metavar="FIELD|SET|FILE",
-    help="A number for each point; those with the same one share a block, and -1 is free.",
+    help="A number for each point; those with the same one share a block, and -1 is free. "
+    "For OpenFOAM also patches and zones, as NAME,NAME.",
 )
 @click.option("--fixed", metavar="FIELD|FILE", help="The block that each point stays in, or -1.")
 @click.option("--previous", metavar="FILE", help="Labels, or a --save file, to stay close to.")
@@ -88,6 +104,7 @@ def partition(**given: Any) -> None:
     Examples:
       geotool partition example:airfoil -k 16 --plot blocks.png
       geotool partition wing.su2 -k 64 --cells --refine --vtu blocks.vtu
+      geotool partition motorBike/ -k 64 --for openfoam
       geotool partition fesom_mesh/ -k 4x16 -w unit -w levels -e 0.03,0.05
       geotool partition step2.vtu -k 64 --previous step1.npz --save step2.npz
       mpiexec -n 4 geotool partition big.graph -k 1024 --backend mpi

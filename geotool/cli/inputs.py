@@ -25,6 +25,7 @@ from geotool.io.shares import read_share
 from geotool.mesh.adjacency import Checked
 from geotool.mesh.mesh import UNIT, Mesh
 from geotool.results.partition import Partition
+from geotool.solvers.handover import Handover
 
 _EXAMPLE = "example:"
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6}
@@ -40,6 +41,7 @@ class MeshArgument:
     choices: dict[str, Any]
     merge: bool | float = False
     dual: dict[str, Any] = dataclasses.field(default_factory=dict)
+    solver: Handover | None = None  # reads the mesh instead
 
     @classmethod
     def of(cls, spec: str, parameters: dict[str, Any]) -> "MeshArgument":
@@ -74,6 +76,8 @@ class MeshArgument:
 
     def load(self) -> Mesh:
         announce(f"Reading {self.spec}")
+        if self.solver is not None:
+            return self.solver.mesh
         if self.is_example:
             mesh = _example(self.spec)
         else:
@@ -86,7 +90,7 @@ class MeshArgument:
             mesh = self.load()
             return Share(mesh, 0, len(mesh), comm, is_split=False)
         own = None
-        is_plain = not (self.is_example or self.cells) and self.merge is False
+        is_plain = not (self.is_example or self.cells or self.solver) and self.merge is False
         if is_plain and self.format in (None, "npy", "metis"):
             own = read_share(as_path(self.spec), comm, checked_choices(**self.choices))
         mesh = self._on_first_rank(comm) if own is None else own

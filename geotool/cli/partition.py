@@ -16,6 +16,7 @@ from geotool.base.communicator import together
 from geotool.base.notices import launched_rank
 from geotool.base.packages import require
 from geotool.cli import parameters
+from geotool.cli.handover import for_solver, groups_for, hand_over
 from geotool.cli.inputs import MeshArgument, Share, load_targets
 from geotool.cli.outputs import Exports, check_outputs, mesh_in_words, metrics_report
 from geotool.cli.terminal import (
@@ -28,24 +29,29 @@ from geotool.cli.terminal import (
 )
 from geotool.io.parsing.source import as_path
 from geotool.metrics.result import lightest_row
-from geotool.pipeline.constraints import Constraints
 from geotool.results.partition import Partition
+from geotool.solvers.handover import Handover
 
 
 def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
     argument = MeshArgument.of(mesh, given)
+    output = given["output"] or _default_output(argument, k)
+    if given["solver"]:
+        argument = for_solver(argument, k, given)
+    if solver := argument.solver:
+        output = None if solver.takes_any_path else given["output"]
     comm = resolve(backend).communicator()
     _warn_of_idle_ranks(backend)
     if given["record"] and (given["method"] != "kmeans" or comm.size > 1):
         raise click.UsageError("--record needs the steps of --method kmeans, in one process")
     with as_one(comm):
         with together(comm):
-            exports = Exports.of(given["output"] or _default_output(argument, k), given)
+            exports = Exports.of(output, given)
             _check_outputs(exports, given)
         start = perf_counter()
         share = argument.load_on(comm)
         seconds = {"read": perf_counter() - start}
-        inputs = _further_inputs(share, exports, given)
+        inputs = _further_inputs(share, solver, exports, given)
         arguments = {"backend": backend, **inputs, **_options(given)}
         announce(f"Partitioning {share.total:,} points")
         part = geotool.partition(share.mesh, k, **arguments)
@@ -53,6 +59,7 @@ def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
         if given["save"]:
             part.save(given["save"])
         exports.write(argument, share, part)
+        advice = hand_over(solver, share, part.labels) if solver else []
         if given["record"]:
             announce("Recording")
             with geotool.explore(share.mesh, k, **arguments) as explorer:
@@ -65,13 +72,16 @@ def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
         points_per_rank = comm.gather(len(share.mesh))
     files = exports.files | {kind: given[kind] for kind in ("save", "record") if given[kind]}
     if comm.rank == 0:
+        files |= {"solver": str(solver.output)} if solver else {}
         for note in part.notes:
             warn(note)
         if given["as_json"]:
             about = {"mesh": mesh, "points": share.total, "points_read_per_rank": points_per_rank}
+            about |= {"next": advice} if solver else {}
             print_json(about | _report(part, metrics) | {"seconds": seconds, "files": files})
         else:
             _print(mesh_in_words(argument, share), part, metrics, seconds, files)
+            click.echo("".join(f"{line}\n" for line in advice), nl=False)
     if not part.balanced:
         raise SystemExit(NOT_BALANCED)
 
@@ -83,15 +93,20 @@ def _check_outputs(exports: Exports, given: dict[str, Any]) -> None:
         require("holoviews")
 
 
-def _further_inputs(share: Share, exports: Exports, given: dict[str, Any]) -> dict[str, Any]:
+def _further_inputs(
+    share: Share, solver: Handover | None, exports: Exports, given: dict[str, Any]
+) -> dict[str, Any]:
     """Load what is given beside the mesh, and see that no output replaces them."""
     inputs: dict[str, Any] = {
         "weights": share.weights(given["weights"]),
         "targets": load_targets(given["targets"]),
     }
-    inputs |= {
-        name: share.constraint(given[name], name) for name in Constraints._fields if given[name]
-    }
+    if given["fixed"]:
+        inputs["fixed"] = share.constraint(given["fixed"], "fixed")
+    if solver is not None:
+        inputs["keep_together"] = groups_for(solver, share, given["keep_together"])
+    elif given["keep_together"]:
+        inputs["keep_together"] = share.constraint(given["keep_together"], "keep_together")
     with together(share.comm):
         _check_outputs(exports, given)
     if not given["previous"]:
@@ -107,7 +122,7 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
     options = parameters.given_tuning(given)
     if epsilons := sum(given["epsilon"], ()):
         options["epsilon"] = epsilons if len(epsilons) > 1 else epsilons[0]
-    options["refine"] = given["refine"] or False
+    options["refine"] = not given["no_refine"] and (given["refine"] or bool(given["solver"]))
     return options | {key: given[key] for key in ("method", "preset", "threads")}
 
 

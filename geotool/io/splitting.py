@@ -78,6 +78,12 @@ def pieces(mesh: Any, labels: Any, *, ghost_layers: int = 1) -> list[Piece]:
     return list(Splitter(mesh, labels, ghost_layers))
 
 
+def checked_layers(ghost_layers: Any) -> int:
+    if not isinstance(ghost_layers, Integral) or int(ghost_layers) < 0:
+        raise InputError(f"ghost_layers must be a whole number, 0 or more; got {ghost_layers!r}")
+    return int(ghost_layers)
+
+
 class _Sets:
     """Named sets, which give their members among some rows at a cost in proportion to those."""
 
@@ -97,17 +103,16 @@ class Splitter:
     """Yields the pieces one at a time, each at a cost in proportion to its own size."""
 
     def __init__(self, mesh: Any, labels: Any, ghost_layers: int) -> None:
-        if not isinstance(ghost_layers, Integral) or ghost_layers < 0:
-            raise InputError(
-                f"ghost_layers must be a whole number, 0 or more; got {ghost_layers!r}"
-            )
+        ghost_layers = checked_layers(ghost_layers)
         self.mesh: Mesh = as_mesh(mesh)
         n, graph, cells = len(self.mesh), self.mesh.graph, self.mesh.cells
         self.labels: Labels = as_labels(labels, n)
         if self.labels.max(initial=0) >= max(n, 1):
             raise InputError(f"the label {self.labels.max()} is too large for {n} points")
         if graph is not None and graph.shape[1] != n:
-            raise InputError("pieces are cut from a whole mesh, not from one rank's rows")
+            raise InputError(
+                "pieces are cut from a whole mesh; for one rank's rows, use geotool.distribute"
+            )
         self.nodes_of_cells: sparse.csr_array | None = None
         self.cells_of_nodes: sparse.csr_array | None = None
         if cells is not None:

@@ -205,6 +205,18 @@ def connect(
     return labels
 
 
+def connect_at_any_cost(
+    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator
+) -> Labels:
+    """Join all stray pieces, and restore as much of the balance as splits no block."""
+    labels = labels.copy()
+    if join_strays(graph, labels, len(bounds.limits)):
+        state = new_state(graph, labels, bounds, keep_connected=True)
+        balance(graph, state, rng)
+        search_locally(graph, state, rng)
+    return labels
+
+
 def _anneal_level(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
     """Anneal; if that leaves a block far too heavy, force it down and anneal again.
 

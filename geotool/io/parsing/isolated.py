@@ -19,24 +19,31 @@ _PATIENCE_SECONDS = 120
 _SLOWEST_BYTES_PER_SECOND = 2e5
 # A library's failure does not tell which.
 _EITHER = "the file is truncated, or uses a part of its format that geotool cannot read"
-_CHILD = "from geotool.io.parsing.isolated import serve; serve()"
+_CHILD = "import pkgutil, sys; pkgutil.resolve_name(sys.argv[1])()"
+
+
+def in_a_child(
+    function: str, payload: object, seconds: float | None = None
+) -> subprocess.CompletedProcess[bytes]:
+    """Call "module:function" in another Python, with the pickled `payload` as its input."""
+    # The child finds modules where this process does, but never in the current folder by accident.
+    paths = [str(Path(__file__).parents[3]), *filter(None, sys.path)]
+    return subprocess.run(
+        [sys.executable, "-P", "-c", _CHILD, function],
+        input=pickle.dumps(payload),
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+        capture_output=True,
+        timeout=seconds,
+    )
 
 
 def read_isolated(reader: str, source: Source, choices: Choices) -> Mesh:
     """Call `reader`, named as "module:function", on the file."""
     seconds = _PATIENCE_SECONDS + source.size / _SLOWEST_BYTES_PER_SECOND
-    # The child finds modules where this process does, but never in the current folder by accident.
-    paths = [str(Path(__file__).parents[3]), *filter(None, sys.path)]
     with tempfile.TemporaryDirectory(prefix="geotool-") as folder:
         answer = Path(folder, "answer")
         try:
-            child = subprocess.run(
-                [sys.executable, "-P", "-c", _CHILD],
-                input=pickle.dumps((reader, source, choices, answer)),
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
-                capture_output=True,
-                timeout=seconds,
-            )
+            child = in_a_child(f"{__name__}:serve", (reader, source, choices, answer), seconds)
         except subprocess.TimeoutExpired:
             raise source.error(f"its reader hung for {seconds:.0f} s; {_EITHER}") from None
         if child.returncode or not answer.exists():

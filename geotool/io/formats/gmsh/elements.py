@@ -75,6 +75,14 @@ class Block(NamedTuple):
     numbers: Ints
     entities: Ints  # as `entity_key` gives them
     groups: Ints  # (elements, 1 or more) physical tags; 0 stands for none
+    partitions: Ints  # from 1, and 0 for none; of several, the first
+
+
+class Entity(NamedTuple):
+    """What version 4 says once for all the elements of an entity."""
+
+    groups: Ints
+    partition: int = 0
 
 
 def entity_key(dim: Any, tag: Any) -> Any:
@@ -82,10 +90,10 @@ def entity_key(dim: Any, tag: Any) -> Any:
     return 4 * tag + dim
 
 
-def read_elements(file: MshFile, nodes: Numbering, groups: Mapping[int, Ints]) -> list[Block]:
-    """Read a section. In version 4, `groups` has each entity's physical tags."""
+def read_elements(file: MshFile, nodes: Numbering, entities: Mapping[int, Entity]) -> list[Block]:
+    """Read a section. `entities` go by `entity_key`."""
     if file.version >= 4:
-        blocks = list(_entity_blocks(file, nodes, groups))
+        blocks = list(_entity_blocks(file, nodes, entities))
     elif isinstance(file.stream, TextStream):
         blocks = [_lines(file, file.stream, nodes)]
     else:
@@ -96,18 +104,21 @@ def read_elements(file: MshFile, nodes: Numbering, groups: Mapping[int, Ints]) -
     return blocks
 
 
-def _entity_blocks(file: MshFile, nodes: Numbering, groups: Mapping[int, Ints]) -> Iterator[Block]:
+def _entity_blocks(
+    file: MshFile, nodes: Numbering, entities: Mapping[int, Entity]
+) -> Iterator[Block]:
     stream, found = file.stream, 0
     blocks, total, *_ = file.sizes(4 if file.version > 4 else 2, "header of $Elements")
     for _ in range(blocks):
         dim, entity, kind, count = file.block_header("header of an element block")
         width, key = 1 + _size_of(file, kind), entity_key(dim, entity)
         rows = stream.read(file.tag_type, count * width, "elements").reshape(count, width)
-        tags = groups.get(key, np.zeros(1, np.int64))
+        tags, partition = entities.get(key, Entity(np.zeros(1, np.int64)))
         file.source.refuse_beyond_limit(8 * count * len(tags), "the physical groups")
         found += count
         cells = _cells(file, kind, rows, nodes)
-        yield Block(cells, rows[:, 0].copy(), np.full(count, key), np.tile(tags, (count, 1)))
+        groups, partitions = np.tile(tags, (count, 1)), np.full(count, partition)
+        yield Block(cells, rows[:, 0].copy(), np.full(count, key), groups, partitions)
     if found != total:
         raise stream.error(f"$Elements announces {total:,} elements, but holds {found:,}")
 
@@ -128,7 +139,9 @@ def _binary_runs(file: MshFile, nodes: Numbering) -> Iterator[Block]:
         physical = rows[:, skip + 1] * (tags > 0)
         entity = rows[:, skip + min(tags, 2)] * (tags > 1)
         cells = _cells(file, kind, rows, nodes)
-        yield Block(cells, rows[:, skip].copy(), entity_key(_DIMS[kind], entity), physical[:, None])
+        partitions = rows[:, skip + min(tags, 4)] * (tags > 3)
+        keys = entity_key(_DIMS[kind], entity)
+        yield Block(cells, rows[:, skip].copy(), keys, physical[:, None], partitions)
         left -= count
 
 
@@ -151,7 +164,8 @@ def _lines(file: MshFile, stream: TextStream, nodes: Numbering) -> Block:
     physical = text.integers(first, "physical tag", -LARGEST_INTEGER) * (tags > 0)
     entity = text.integers(first + (tags > 1), "entity", -LARGEST_INTEGER) * (tags > 1)
     cells = Cells(_CODES[kinds].astype(np.uint8), offsets_of(sizes), rows)
-    return Block(cells, numbers, entity_key(_DIMS[kinds], entity), physical[:, None])
+    partitions = text.integers(first + 3 * (tags > 3), "partition", -LARGEST_INTEGER) * (tags > 3)
+    return Block(cells, numbers, entity_key(_DIMS[kinds], entity), physical[:, None], partitions)
 
 
 def _size_of(file: MshFile, kind: int) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from geotool.base.arrays import Array, Ints, offsets_of
-from geotool.io.formats.gmsh.elements import Block, entity_key
+from geotool.io.formats.gmsh.elements import Block, Entity, entity_key
 from geotool.io.formats.gmsh.msh_file import MshFile
 from geotool.io.parsing.streams import TextStream
 from geotool.mesh.cells import Cells, groups
@@ -26,27 +26,27 @@ def read_names(file: MshFile) -> dict[int, str]:
     return names
 
 
-def read_entities(file: MshFile, is_partitioned: bool) -> dict[int, Ints]:
-    """Return the physical tags of the entities that have any, by `entity_key`."""
-    stream, what, tags = file.stream, "entities", {}
+def read_entities(file: MshFile, is_partitioned: bool) -> dict[int, Entity]:
+    """Return the entities by `entity_key`."""
+    stream, what, entities = file.stream, "entities", {}
     if is_partitioned:
         _, ghosts = file.sizes(2, what)
         stream.read("i4", 2 * ghosts, what)
     for dim, count in enumerate(file.sizes(4, what)):
         for _ in range(count):
             key = entity_key(dim, int(stream.read("i4", 3 if is_partitioned else 1, what)[0]))
-            if is_partitioned:
-                file.counted("i4", what)
+            partitions = file.counted("i4", what).tolist() if is_partitioned else []
             box = 6 if dim or file.version == 4 else 3
             if isinstance(stream, TextStream):  # an unbounded box may overflow a float
                 stream.places(box, what)
             else:
                 stream.read("f8", box, what)
-            if len(physical := file.counted("i4", what)):
-                tags[key] = physical
+            if len(physical := file.counted("i4", what)) or partitions:
+                tags = physical if len(physical) else np.zeros(1, np.int64)
+                entities[key] = Entity(tags, *partitions[:1])
             if dim:
                 file.counted("i4", what)
-    return tags
+    return entities
 
 
 def in_several_groups(entities: Ints, physical: Ints) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from geotool.base.arrays import Array, Floats, Ints
 from geotool.io.formats.gmsh import periodic, physical
-from geotool.io.formats.gmsh.elements import Block, read_elements
+from geotool.io.formats.gmsh.elements import Block, Entity, read_elements
 from geotool.io.formats.gmsh.msh_file import MshFile, open_msh
 from geotool.io.formats.gmsh.nodes import read_nodes
 from geotool.io.parsing.assemble import flat_mesh
@@ -41,7 +41,7 @@ class _Reader:
         self.numbering = Numbering(_NOTHING)
         self.sections: list[list[Block]] = []
         self.names: dict[int, str] = {}
-        self.groups: dict[int, Ints] = {}
+        self.entities: dict[int, Entity] = {}
         self.links: list[periodic.Link] = []
         self.views: dict[str, dict[str, _View]] = {"NodeData": {}, "ElementData": {}}
 
@@ -71,9 +71,9 @@ class _Reader:
         if name in ("Nodes", "ParametricNodes", "NOD"):
             self._add_nodes(*read_nodes(file, name))
         elif name in ("Elements", "ELM"):
-            self.sections.append(read_elements(file, self.numbering, self.groups))
+            self.sections.append(read_elements(file, self.numbering, self.entities))
         elif name in ("Entities", "PartitionedEntities") and file.version >= 4:
-            self.groups |= physical.read_entities(file, name == "PartitionedEntities")
+            self.entities |= physical.read_entities(file, name == "PartitionedEntities")
         elif name == "Periodic":
             self.links += periodic.read_links(file, self.numbering, bool(self.choices.periodic))
         elif name in self.views:
@@ -129,6 +129,9 @@ class _Reader:
             cells = select_cells(cells, np.flatnonzero(is_first))
         point_data = self._fields("NodeData", self.numbering.numbers, np.arange(len(self.points)))
         cell_data = self._fields("ElementData", numbers, cell_of)
+        partitions = np.concatenate([_NOTHING, *(block.partitions for block in blocks)])
+        if (partitions > 0).any():
+            cell_data["gmsh:block"] = partitions[is_first].clip(0) - 1
         mesh = flat_mesh(
             self.points,
             cells=cells,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Ints, spans
+from geotool.base.arrays import Floats, Ints, spans
 from geotool.io.formats.openfoam.case import mesh_file
 from geotool.io.formats.openfoam.syntax import FoamFile
 from geotool.io.parsing.assemble import flat_mesh
@@ -27,8 +27,24 @@ class _Patch(NamedTuple):
     partner: str | None
 
 
+class PolyMesh(NamedTuple):
+    """The faces, as the files list them."""
+
+    points: Floats
+    faces: Cells
+    owners: Ints
+    neighbours: Ints  # of the inner faces, which come first
+    patches: dict[str, _Patch]
+    face_zones: dict[str, Ints]
+    cyclic: list[Ints]  # for each pair of patches, the (f, 2) faces that it joins
+
+
 def read_openfoam(source: Source, choices: Choices) -> Mesh:
     """Read the folder of the owner file `source`."""
+    return mesh_of(read_polymesh(source), source)
+
+
+def read_polymesh(source: Source) -> PolyMesh:
     if source.name != "owner":
         raise source.error("for an OpenFOAM mesh, name its case or its polyMesh folder")
     with _beside(source, "points") as file:
@@ -43,21 +59,26 @@ def read_openfoam(source: Source, choices: Choices) -> Mesh:
             f"its {len(owners):,} owners do not fit the {len(faces):,} faces and "
             f"{len(inner):,} neighbours beside it; the files do not belong together"
         )
-    patches = _patches(source, len(inner), len(owners))
+    patches, zones = _patches(source, len(inner), len(owners)), _zones(source, "face", len(faces))
+    return PolyMesh(points, faces, owners, inner, patches, zones, [*_cyclic_faces(source, patches)])
+
+
+def mesh_of(polymesh: PolyMesh, source: Source) -> Mesh:
+    points, faces, owners, inner, patches, face_zones, cyclic = polymesh
     neighbours = np.r_[inner, np.full(len(owners) - len(inner), -1)]
     # foam-extend keeps retired faces after those that have an owner.
     live = faces if len(faces) == len(owners) else select_cells(faces, np.arange(len(owners)))
     cells = cells_of_faces(live, owners, neighbours, int(max(owners.max(), neighbours.max())) + 1)
 
     point_sets = {name: nodes_of(faces, patch.faces) for name, patch in patches.items()}
-    for kind, count in (("face", len(faces)), ("point", len(points))):
-        for name, labels in _zones(source, kind, count).items():
+    for kind, zones in (("face", face_zones), ("point", _zones(source, "point", len(points)))):
+        for name, labels in zones.items():
             nodes = nodes_of(faces, labels) if kind == "face" else labels
             point_sets[f"{name} ({kind}Zone)" if name in point_sets else name] = nodes
     cell_sets = _zones(source, "cell", len(cells))
     mesh = flat_mesh(points, cells=cells, point_sets=point_sets, cell_sets=cell_sets)
     mesh.couplings = Couplings(np.column_stack([owners[: len(inner)], inner]))
-    if cyclic := list(_cyclic_faces(source, patches)):
+    if cyclic:
         mesh.couplings = mesh.couplings._replace(
             periodic_nodes=tuple(_node_pairs(faces, pairs) for pairs in cyclic),
             periodic_cells=owners[np.concatenate(cyclic)],

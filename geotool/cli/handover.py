@@ -1,0 +1,48 @@
+"""The part of `geotool partition` that --for adds."""
+
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any
+
+import click
+import numpy as np
+
+from geotool.base.arrays import Labels
+from geotool.base.communicator import Gathering, on_any_rank, together
+from geotool.cli.inputs import MeshArgument, Share
+from geotool.cli.outputs import check_outputs
+from geotool.io.parsing.source import as_path
+from geotool.solvers.handover import Handover
+
+
+def for_solver(argument: MeshArgument, k: tuple[int, ...], given: dict[str, Any]) -> MeshArgument:
+    """Let the solver read the mesh. -o names its file, if it can be told where to look."""
+    kind = resolve_name(given["solver"])
+    if argument.is_example or argument.dual or argument.merge is not False:
+        raise click.UsageError("--for takes the solver's own mesh, and links its cells as it does")
+    output = given["output"] if kind.takes_any_path else None
+    reading = {name: value for name, value in argument.choices.items() if value is not None}
+    return replace(argument, cells=kind.by_cells, solver=kind(argument.spec, k, output, **reading))
+
+
+def groups_for(solver: Handover, share: Share, spec: str | None) -> Any:
+    """Return `keep_together`. Rank 0 has all the points."""
+    comm, groups = share.comm, None
+    if spec and solver.takes_names and not as_path(spec).is_file():
+        asked: Any = spec.split(",")
+    else:
+        asked = share.constraint(spec, "keep_together") if spec else None
+    with together(comm):
+        if comm.rank == 0:
+            check_outputs((str(solver.output), ()))
+            groups = solver.groups(asked)
+    if on_any_rank(groups is not None, comm) and comm.rank:
+        return np.empty(0, np.int64)
+    return groups
+
+
+def hand_over(solver: Handover, share: Share, labels: Labels) -> list[str]:
+    """Write the solver's files; return on rank 0 what to do next."""
+    labels = Gathering(share.comm, len(labels)).collect(labels)
+    with together(share.comm):
+        return [] if share.comm.rank else solver.write(labels)

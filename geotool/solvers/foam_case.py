@@ -1,0 +1,181 @@
+"""The `manual` decomposition of an OpenFOAM case."""
+
+import re
+import shlex
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geotool.base.arrays import Ints, Labels
+from geotool.errors import InputError
+from geotool.io.finishing import finish
+from geotool.io.formats.openfoam.case import mesh_file, owner_file
+from geotool.io.formats.openfoam.polymesh import PolyMesh, mesh_of, read_polymesh
+from geotool.io.parsing.source import PathLike, opened
+from geotool.io.reading import checked_choices
+from geotool.mesh import Mesh
+from geotool.mesh.adjacency import graph_of_pairs
+from geotool.mesh.cells import groups, select_cells
+from geotool.pipeline.constraints import FREE, as_numbers
+from geotool.results.partition import Partition
+from geotool.solvers import foam_dictionary
+from geotool.solvers.handover import Handover
+
+
+def openfoam(case: PathLike, k: Any, *, region: str | None = None, **options: Any) -> Partition:
+    """Partition the cells of a case for ``decomposePar``, and print what to run next.
+
+    Cyclic patches are edges, and the two cells at each face of a baffle share a block. If the
+    case has no system/decomposeParDict, one is written; otherwise the lines to change are printed.
+
+    Parameters
+    ----------
+    case : path
+    k : int or tuple of int
+    region : str, optional
+        In a case with several meshes.
+    **options
+        As for `geotool.partition`, but with ``refine=True`` by default. `keep_together` may also
+        be the names of patches and zones. No face of a cyclic patch or a face zone is then cut.
+        Any other patch, with its partner if it has one, or a cell zone, lies in one block.
+    """
+    return OpenFoam(case, k, None, select=region).run(k, options)
+
+
+class OpenFoam(Handover):
+    takes_any_path, takes_names = False, True
+
+    @cached_property
+    def _owner(self) -> Path:
+        if not self.path.exists():
+            raise InputError(f"{self.path}: no such folder")
+        owner = owner_file(self.path, checked_choices(select=self.reading.get("select")))
+        if owner is None:
+            raise InputError(f"{self.path} is no OpenFOAM case: found no polyMesh/owner in it")
+        return owner
+
+    @cached_property
+    def _case_and_region(self) -> tuple[Path, str]:
+        """A mesh lies in CASE/TIME/polyMesh or CASE/TIME/REGION/polyMesh."""
+        folder = self._owner.absolute().parents[1]
+        if (folder.parent / "system").is_dir() or folder.name == "constant":
+            return folder.parent, ""
+        if (folder.parent.parent / "system").is_dir() or folder.parent.name == "constant":
+            return folder.parent.parent, folder.name
+        raise InputError(f"{self._owner.parent} lies in no case: found no system folder")
+
+    @cached_property
+    def _dictionary(self) -> tuple[Path, dict[str, foam_dictionary.Entry] | None]:
+        case, region = self._case_and_region
+        path = mesh_file(case / "system" / region, "decomposeParDict")
+        entries = None if path is None else foam_dictionary.read_entries(path)
+        return path or case / "system" / region / "decomposeParDict", entries
+
+    def read(self) -> Mesh:
+        with opened(self._owner) as source:
+            self._faces = read_polymesh(source)
+            mesh = mesh_of(self._faces, source)
+        finish(mesh, self.reading.get("periodic"), merge=False)
+        return mesh.dual()
+
+    def usual_output(self) -> Path:
+        """Take the name that the case asks for, unless that is another file's."""
+        folder, name = self._owner.parents[1], foam_dictionary.data_file(self._dictionary[1] or {})
+        is_free = name and (not (folder / name).exists() or _holds_labels(folder / name))
+        return folder / (name if name and is_free else "cellDecomposition")
+
+    def groups(self, keep_together: Any) -> Ints | None:
+        from scipy.sparse.csgraph import connected_components
+
+        n, links = len(self.mesh), [_baffles(self._faces)]
+        names = [keep_together] if isinstance(keep_together, str) else keep_together
+        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+            links += [self._linked_by(name) for name in names]
+        elif keep_together is not None:
+            numbers = as_numbers(keep_together, "keep_together", n)
+            order = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers == FREE) :]
+            links.append(_chain(order)[np.diff(numbers[order]) == 0])
+        tails, heads = np.concatenate(links).T
+        graph = graph_of_pairs(tails, heads, n)
+        components = connected_components(graph, directed=False)[1]
+        return np.where(np.diff(graph.indptr) > 0, components, FREE) if graph.nnz else None
+
+    def _linked_by(self, name: str) -> Ints:
+        """Return the (p, 2) cells that a patch or zone ties together."""
+        _, _, owners, neighbours, patches, face_zones, pairs = self._faces
+        cyclic = np.concatenate([np.empty((0, 2), np.int64), *pairs])
+        cell_zones = self.mesh.point_sets
+        if name in patches and np.isin(patches[name].faces, cyclic).any():
+            return owners[cyclic[np.isin(cyclic, patches[name].faces).any(axis=1)]]
+        if name in patches:
+            sides = (
+                patches[each].faces for each in (name, patches[name].partner) if each in patches
+            )
+            return _chain(owners[np.concatenate(list(sides))])
+        if name in face_zones:
+            faces = face_zones[name]
+            inner = faces[faces < len(neighbours)]
+            across = owners[cyclic[np.isin(cyclic, faces).any(axis=1)]]
+            return np.concatenate([np.column_stack([owners[inner], neighbours[inner]]), across])
+        if name in cell_zones:
+            return _chain(cell_zones[name])
+        known = ", ".join([*patches, *face_zones, *cell_zones])
+        raise InputError(
+            f"keep_together: no patch or zone is called {name!r}; there are {known:.400}"
+        )
+
+    def write(self, labels: Labels) -> list[str]:
+        (case, region), (path, entries), name = (
+            self._case_and_region,
+            self._dictionary,
+            self.output.name,
+        )
+        rows = "\n".join(map(str, labels.tolist()))
+        foam_dictionary.write_foam_file(self.output, "labelList", f"{len(labels)}\n(\n{rows}\n)")
+        if entries is None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lines = foam_dictionary.wanted_lines(self.k, name).values()
+            foam_dictionary.write_foam_file(path, "dictionary", "\n".join(lines))
+            advice = [f"Wrote {path}"]
+        else:
+            advice = [f"  {line}" for line in foam_dictionary.changes(entries, self.k, name)]
+            advice[:0] = [f"In {path}:"] * bool(advice)
+        control = foam_dictionary.read_entries(mesh_file(case / "system", "controlDict"))
+        solver = (
+            [*control["application"].words, "SOLVER"][0] if "application" in control else "SOLVER"
+        )
+        flags = ["-case", str(case)] * (case != Path.cwd())
+        again = ["-force"] * (any(case.glob("processor*")) and not region)
+        return [
+            *advice,
+            "Next:",
+            "  "
+            + shlex.join(["decomposePar", *flags, *["-region", region] * bool(region), *again]),
+            "  " + shlex.join(["mpirun", "-np", str(self.k), solver, "-parallel", *flags]),
+        ]
+
+
+def _holds_labels(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(re.search(rb"class\s+labelList", file.read(4096)))
+
+
+def _chain(cells: Ints) -> Ints:
+    return np.column_stack([cells[:-1], cells[1:]])
+
+
+def _baffles(mesh: PolyMesh) -> Ints:
+    """Return the (p, 2) cells of the boundary faces that lie on each other."""
+    first, links = len(mesh.neighbours), [np.empty((0, 2), np.int64)]
+    for group in groups(select_cells(mesh.faces, np.arange(first, len(mesh.owners)))):
+        nodes, inverse = np.unique(group.nodes, return_inverse=True)
+        places = np.unique(mesh.points[nodes], axis=0, return_inverse=True)[1].ravel()
+        corners = np.sort(places[inverse.reshape(group.nodes.shape)], axis=1)
+        order = np.lexsort(corners.T)
+        is_repeat = (corners[order[1:]] == corners[order[:-1]]).all(axis=1)
+        links.append(_chain(mesh.owners[first + group.numbers[order]])[is_repeat])
+    return np.concatenate(links)

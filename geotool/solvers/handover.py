@@ -1,0 +1,68 @@
+"""What the solvers that read a partition from a file have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from geotool.api.partition import partition
+from geotool.base.arrays import Labels
+from geotool.base.checks import checked_hierarchy
+from geotool.errors import InputError
+from geotool.io import read
+from geotool.io.parsing.source import PathLike, as_path, recording_reads
+from geotool.mesh import Mesh
+from geotool.results.partition import Partition
+
+
+class Handover(ABC):
+    """One mesh on its way to a solver. `reading` has keywords of `geotool.read`."""
+
+    by_cells: ClassVar[bool] = True
+    takes_any_path: ClassVar[bool] = True  # as `output`
+    takes_names: ClassVar[bool] = False  # of its own, as `keep_together`
+
+    def __init__(self, path: PathLike, k: Any, output: PathLike | None, **reading: Any) -> None:
+        self.path, self.k, self.reading = as_path(path), math.prod(checked_hierarchy(k)), reading
+        self._output = None if output is None else as_path(output)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """Has a point for each cell or node that the solver wants a block for."""
+        return self.read()
+
+    @property
+    def output(self) -> Path:
+        return self._output or self.usual_output()
+
+    @abstractmethod
+    def read(self) -> Mesh: ...
+
+    @abstractmethod
+    def usual_output(self) -> Path:
+        """Return where the solver looks."""
+
+    @abstractmethod
+    def write(self, labels: Labels) -> list[str]:
+        """Write the solver's files, and return the lines that say how to go on."""
+
+    def read_as(self, format: str | None, path: Path) -> Mesh:
+        return read(path, format=format, **self.reading)
+
+    def groups(self, keep_together: Any) -> Any:
+        """Add what the solver needs kept together to what the caller asks for."""
+        return keep_together
+
+    def run(self, k: Any, options: dict[str, Any]) -> Partition:
+        """Partition, write, and print what comes next."""
+        if options.get("backend") == "mpi" or hasattr(options.get("backend"), "Get_rank"):
+            raise InputError("under mpiexec, use: geotool partition --for SOLVER --backend mpi")
+        with recording_reads() as inputs:
+            mesh, output = self.mesh, self.output
+        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+            raise InputError(f"cannot write {output}: it is a part of the mesh")
+        groups = self.groups(options.get("keep_together"))
+        part = partition(mesh, k, **{"refine": True, **options, "keep_together": groups})
+        print(f"Wrote {output}", *self.write(part.labels), sep="\n")
+        return part

@@ -1,0 +1,123 @@
+"""`geotool gpmetis` and `geotool mpmetis`, beside the real programs."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import geotool
+from geotool import io
+from geotool.cli import main
+
+MESH = geotool.examples.delaunay(1500)
+
+
+@pytest.fixture
+def both(cli, require):
+    """Run a line of a job script with METIS and with us; return what each printed and wrote."""
+    require(shutil.which("gpmetis"), "METIS's programs")
+    io.write_metis("a.graph", MESH)
+    two = np.column_stack([np.ones(1500), 1 + 3 * (MESH.points[:, 0] < 0.3)])
+    io.write_metis("two.graph", geotool.Mesh(None, MESH.graph, two))
+    triangles = MESH.cells.nodes.reshape(-1, 3) + 1
+    np.savetxt("a.mesh", triangles, fmt="%d", header=str(len(triangles)), comments="")
+    Path("shares").write_text("0-1 = .1\n2=0.4\n")
+
+    def written(said):
+        files = {path.name: np.loadtxt(path, int) for path in Path().glob("*part.*")}
+        for name in files:
+            Path(name).unlink()
+        return said, files
+
+    def run(line):
+        words = shlex.split(line)
+        theirs = written(subprocess.run(words, check=True, capture_output=True, text=True).stdout)
+        result = CliRunner().invoke(main, words, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return written(result.output), theirs
+
+    return run
+
+
+def figure(name, said):
+    return int(re.search(name + r": (\d+)", said)[1])
+
+
+@pytest.mark.parametrize(
+    ("line", "limits"),
+    [
+        ("gpmetis a.graph 7", 1.03),
+        ("gpmetis -ufac 10 a.graph 7 --seed=3 -contig -ncuts=2", 1.01),
+        ("gpmetis -ptype=rb -ctype=rm -iptype=grow -niter=5 -no2hop -dbglvl=0 a.graph 4", 1.001),
+        ("gpmetis -objtype=vol a.graph 7", 1.03),
+        ("gpmetis -tpwgts=shares a.graph 5", 1.03 * np.array([[0.5], [0.5], [2], [1], [1]])),
+        ("gpmetis -ubvec='1.02 1.2' two.graph 4", [1.02, 1.2]),
+    ],
+)
+def test_gpmetis_writes_the_same_file_with_no_higher_cut(both, line, limits):
+    (said, files), (their_words, their_files) = both(line)
+    [(name, labels)] = files.items()
+    assert set(labels) == set(their_files[name])
+    mesh = geotool.read(name.partition(".part")[0])
+    for each, words in ((their_files[name], their_words), (labels, said)):
+        metrics = geotool.evaluate(mesh, each)
+        assert figure("Edgecut", words) == metrics.edge_cut
+        assert figure("volume", words) == metrics.total_comm_volume
+    loads = metrics.block_weights.reshape(metrics.k, -1)
+    assert (loads / loads.mean(axis=0) <= np.array(limits) + 1e-9).all()
+    measure = "volume" if "vol" in line else "Edgecut"
+    assert figure(measure, said) <= 1.02 * figure(measure, their_words)
+    assert "Warning" not in said
+
+
+@pytest.mark.parametrize("flags", ["", "-ncommon=2", "-gtype=nodal"])
+def test_mpmetis_writes_the_same_files_with_no_higher_cut(both, flags):
+    (said, files), (their_words, their_files) = both(f"mpmetis {flags} a.mesh 6")
+    assert {name: len(each) for name, each in files.items()} == {
+        name: len(each) for name, each in their_files.items()
+    }
+    assert 0.8 <= figure("Edgecut", said) / figure("Edgecut", their_words) <= 1.02
+    elements, nodes = files["a.mesh.epart.6"], files["a.mesh.npart.6"]
+    assert (nodes[MESH.cells.nodes.reshape(-1, 3)] == elements[:, None]).any(axis=1).mean() > 0.99
+    assert all(np.bincount(each).max() < 1.1 * len(each) / 6 for each in (elements, nodes))
+
+
+def test_coordinates_and_the_seed_are_used_and_bad_coordinates_stop_nothing(both):
+    def labels(flags=""):
+        (said, files), _ = both(f"gpmetis {flags} a.graph 9")
+        return said, files["a.graph.part.9"].tolist()
+
+    with_points = labels()[1]
+    assert with_points != labels("-seed=5")[1]
+    Path("a.graph.xyz").write_text("0 0\n")
+    said, without = labels()
+    assert "going on without coordinates" in said
+    assert without != with_points
+
+
+def test_flags_that_are_not_honoured_or_unknown_say_so(both, cli):
+    (said, files), _ = both("gpmetis -minconn -nooutput a.graph 3")
+    assert "minconn is not honoured" in said
+    assert not files
+    assert "-contig" in cli("gpmetis -c a.graph 3", status=2).stderr
+    assert "-ubvec needs" in cli("gpmetis -ubvec=1.1 two.graph 3", status=1).stderr
+    assert "-ufactor" in cli("mpmetis --help").stdout
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 = .5\n3 = .1\n", "line 2: the parts are 0 to 2"),
+        ("0.5\n", "line 1: expected PART"),
+        ("0-1 = .6\n", "more than 1"),
+        ("\n", "names no part"),
+    ],
+)
+def test_bad_target_files_are_named(both, cli, text, message):
+    Path("shares").write_text(text)
+    assert message in cli("gpmetis -tpwgts shares a.graph 3", status=1).stderr

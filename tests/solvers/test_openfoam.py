@@ -1,0 +1,146 @@
+"""Against OpenFOAM itself."""
+
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+
+import geotool
+from benchmarks import foam
+from geotool import InputError, solvers
+from geotool.solvers.foam_dictionary import write_foam_file
+
+CHANNEL = """
+vertices ((0 0 0) (4 0 0) (4 1 0) (0 1 0) (0 0 1) (4 0 1) (4 1 1) (0 1 1));
+blocks (hex (0 1 2 3 4 5 6 7) (24 6 4) simpleGrading (1 1 1));
+boundary (
+    left { type cyclic; neighbourPatch right; faces ((0 4 7 3)); }
+    right { type cyclic; neighbourPatch left; faces ((1 2 6 5)); }
+);
+defaultPatch { name walls; type wall; }
+"""
+ZONES = """actions (
+    { name a; type faceSet; action new; source boxToFace; box (1.99 -1 -1) (2.01 2 2); }
+    { name fan; type faceZoneSet; action new; source setToFaceZone; faceSet a; }
+    { name b; type faceSet; action new; source boxToFace; box (-1 0.49 -1) (5 0.51 2); }
+    { name sheet; type faceZoneSet; action new; source setToFaceZone; faceSet b; }
+    { name c; type cellSet; action new; source boxToCell; box (1.5 0 0) (2.5 0.4 1); }
+    { name porous; type cellZoneSet; action new; source setToCellZone; set c; }
+);"""
+BAFFLES = """internalFacesOnly true;
+baffles { plate { type faceZone; zoneName sheet;
+    patches { master { name under; type wall; } slave { name over; type wall; } } } }"""
+
+
+@pytest.fixture(autouse=True)
+def _openfoam(require):
+    require(shutil.which("blockMesh") and foam.TUTORIALS.is_dir(), "OpenFOAM and its tutorials")
+
+
+@pytest.fixture
+def channel(tmp_path):
+    """A cyclic channel of 4 x 6 x 24 cells, with two face zones and a cell zone."""
+    case = tmp_path / "channel"
+    shutil.copytree(foam.TUTORIALS / "incompressible/simpleFoam/pitzDaily/system", case / "system")
+    for name, body in {"blockMesh": CHANNEL, "topoSet": ZONES, "createBaffles": BAFFLES}.items():
+        write_foam_file(case / f"system/{name}Dict", "dictionary", body)
+    foam.run(case, "blockMesh")
+    foam.run(case, "topoSet")
+    return case
+
+
+def test_the_printed_commands_run_simplefoam_on_two_ranks(cli, tmp_path):
+    case = foam.tutorial("simpleFoam/pitzDaily", tmp_path)
+    control = case / "system/controlDict"
+    control.write_text(re.sub(r"endTime +\d+", "endTime 3", control.read_text()))
+    report = cli("partition pitzDaily -k 2 --for openfoam --json")
+    decompose, solve = map(shlex.split, report["next"][-2:])
+    assert f"\nNumber of processor faces = {report['edge_cut']}\n" in foam.run(case, *decompose)
+    assert solve[:3] == ["mpirun", "-np", "2"]
+    said = foam.run(case, *foam.MPIRUN, *solve[2:], "-noFunctionObjects")
+    assert "nProcs : 2" in said
+    assert "Time = 3" in said
+
+
+@pytest.mark.parametrize("k", [3, (2, 4)])
+def test_decomposepar_counts_our_cut_with_the_cyclic_faces(channel, k):
+    part = solvers.openfoam(channel, k)
+    faces, cells = foam.decomposed(channel)
+    assert faces == geotool.evaluate(part.mesh, part).edge_cut
+    assert cells == part.block_weights.tolist()
+    assert faces == 72 or k != 3
+
+
+def test_baffles_patches_and_zones_are_kept_together(channel, cli):
+    cli("partition channel -k 4 --for openfoam --keep-together right,fan -o labels")
+    labels = geotool.io.read_labels("labels").reshape(4, 6, 24)
+    assert np.array_equal(labels[..., 0], labels[..., -1])
+    assert np.array_equal(labels[..., 11], labels[..., 12])
+    foam.run(channel, "createBaffles", "-overwrite")
+    part = solvers.openfoam(channel, 4, keep_together="porous")
+    labels = part.labels.reshape(4, 6, 24)
+    assert np.array_equal(labels[:, 2], labels[:, 3])
+    assert not np.ptp(labels[:, :2, 9:15])
+    assert foam.decomposed(channel)[0] == geotool.evaluate(part.mesh, part).edge_cut
+    numbered = solvers.openfoam(channel, 4, keep_together=np.where(np.arange(576) % 100, -1, 7))
+    assert not np.ptp(numbered.labels[::100])
+    with pytest.raises(InputError, match=r"no patch or zone is called 'inlet'; there are left, "):
+        solvers.openfoam(channel, 4, keep_together=["inlet"])
+
+
+def test_a_dictionary_that_is_there_stays_and_its_changes_are_told(channel, capsys):
+    path = channel / "system/decomposeParDict"
+    body = "numberOfSubdomains 8; // method manual;\nmethod\n scotch;\npreservePatches (left);"
+    write_foam_file(path, "dictionary", body)
+    before = path.read_text()
+    solvers.openfoam(channel, 3)
+    said = capsys.readouterr().out
+    assert path.read_text() == before
+    assert "line 9: change to  numberOfSubdomains 3;" in said
+    assert "line 10: change to  method manual;" in said
+    assert "line 12: remove preservePatches" in said
+    lines = re.findall(r"(?:change to|add)  (.*)", said.replace("cellDecomposition", "mine"))
+    write_foam_file(path, "dictionary", "\n".join(lines))
+    solvers.openfoam(channel, 3)
+    assert "line" not in capsys.readouterr().out
+    assert foam.decomposed(channel)[0] == 72
+
+
+def test_a_dictionary_cannot_have_another_file_replaced(channel):
+    (channel / "constant/g").write_text("precious")
+    for name in ("g", "../system/controlDict", "polyMesh"):
+        body = f'manualCoeffs {{ dataFile "{name}"; }}'
+        write_foam_file(channel / "system/decomposeParDict", "dictionary", body)
+        solvers.openfoam(channel, 2)
+    assert (channel / "constant/g").read_text() == "precious"
+    assert "application" in (channel / "system/controlDict").read_text()
+
+
+def test_a_region_has_its_own_files(channel, capsys):
+    (channel / "constant/fluid").mkdir()
+    (channel / "constant/polyMesh").rename(channel / "constant/fluid/polyMesh")
+    shutil.copytree(channel / "system", channel / "fluid")
+    (channel / "fluid").rename(channel / "system/fluid")
+    solvers.openfoam(channel, 3, region="fluid")
+    command = shlex.split(capsys.readouterr().out.splitlines()[-2])
+    assert "\nNumber of processor faces = 72\n" in foam.run(channel, *command)
+
+
+def test_under_mpi_the_file_is_the_same(channel, mpi):
+    foam.run(channel, "createBaffles", "-overwrite")
+    solvers.openfoam(channel, 5)
+    serial = (channel / "constant/cellDecomposition").read_text()
+    (channel / "constant/cellDecomposition").unlink()
+    mpi.run(
+        2,
+        [
+            "-m",
+            "geotool",
+            "partition",
+            channel,
+            *["-k", "5", "--for", "openfoam", "--backend", "mpi"],
+        ],
+    )
+    assert (channel / "constant/cellDecomposition").read_text() == serial

@@ -1,0 +1,113 @@
+"""`geotool.metis` beside pymetis."""
+
+import numpy as np
+import pymetis
+import pytest
+from refine.refine_cases import count_pieces, cut, grid, linked, volume
+from scipy import sparse
+
+from geotool import BalanceWarning, InputError, examples, metis
+from geotool.errors import InputWarning
+
+MESH = examples.delaunay(2001)
+GRAPH, N = MESH.graph, len(MESH)
+LISTS = [row.tolist() for row in np.split(GRAPH.indices, GRAPH.indptr[1:-1])]
+COSTS = (GRAPH.tocoo().row + GRAPH.indices) % 5 + 1
+
+CALLS = {
+    "lists": lambda module: module.part_graph(4, LISTS),
+    "dict": lambda module: module.part_graph(12, adjacency=dict(enumerate(LISTS))),
+    "one part": lambda module: module.part_graph(1, LISTS),
+    "weights": lambda module: module.part_graph(
+        9,
+        module.CSRAdjacency(GRAPH.indptr, GRAPH.indices),
+        vweights=[1] * N,
+        eweights=COSTS.tolist(),
+    ),
+    "targets": lambda module: module.part_graph(3, LISTS, tpwgts=[0.5, 0.3, 0.2], recursive=False),
+    "options": lambda module: module.part_graph(
+        10, LISTS, options=module.Options(ufactor=10, seed=4, contig=1, ctype=module.CType.RM)
+    ),
+    "volume": lambda module: module.part_graph(
+        10, LISTS, options=pymetis.Options(objtype=pymetis.ObjType.VOL)
+    ),
+}
+ALLOWED = {"lists": 0.001, "options": 0.01}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_part_graph_answers_as_pymetis_does(name):
+    ours, theirs = CALLS[name](metis), CALLS[name](pymetis)
+    assert ours._fields == theirs._fields
+    graph = GRAPH.copy()
+    graph.data = COSTS if name == "weights" else graph.data
+    for edge_cuts, parts in (ours, theirs):
+        assert edge_cuts == (volume if name == "volume" else cut)(graph, np.array(parts))
+    assert ours.edge_cuts <= 1.02 * theirs.edge_cuts
+    sizes = np.bincount(ours.vertex_part)
+    exact = N * (np.array([0.5, 0.3, 0.2]) if name == "targets" else 1 / len(sizes))
+    assert set(ours.vertex_part) == set(theirs.vertex_part)
+    assert (sizes <= np.maximum((1 + ALLOWED.get(name, 0.03)) * exact, np.ceil(exact))).all()
+
+
+def test_several_weights_come_vertex_after_vertex():
+    weights = np.column_stack([np.ones(N, int), MESH.points[:, 0] < 0.3])
+    arrays = {"xadj": GRAPH.indptr, "adjncy": GRAPH.indices}
+    _, parts = metis.part_graph(4, vweights=weights.ravel(), recursive=False, **arrays)
+    assert all(np.bincount(parts, each).max() <= 1.03 * each.sum() / 4 for each in weights.T)
+
+
+@pytest.mark.parametrize(("gtype", "ncommon"), [(None, 1), ("DUAL", 1), ("DUAL", 2)])
+def test_part_mesh_answers_as_pymetis_does(gtype, ncommon):
+    corners = np.arange(900).reshape(30, 30)[:-1, :-1].ravel()
+    quads = (corners[:, None] + [0, 1, 31, 30]).tolist()
+    elements = quads[29:] + [half for a, b, c, d in quads[:29] for half in ([a, b, c], [a, c, d])]
+    ours, theirs = (
+        module.part_mesh(6, elements, None, None, gtype and getattr(module.GType, gtype), ncommon)
+        for module in (metis, pymetis)
+    )
+    assert ours._fields == theirs._fields
+    their_cut = theirs.edge_cuts
+    if gtype:  # pymetis reports 0
+        uses = np.array([np.isin(range(900), nodes) for nodes in elements], float)
+        dual = sparse.csr_array(uses @ uses.T >= ncommon)
+        their_cut = cut(dual, np.array(theirs.element_part))
+        assert ours.edge_cuts == cut(dual, np.array(ours.element_part))
+    assert 0.8 * their_cut <= ours.edge_cuts <= 1.02 * their_cut
+    for own, other in zip(ours[1:], theirs[1:], strict=True):
+        assert len(own) == len(other)
+        assert np.bincount(own).max() <= 1.1 * len(own) / 6
+    parts = zip(ours.element_part, elements, strict=True)
+    assert all(part in {ours.vertex_part[node] for node in nodes} for part, nodes in parts)
+
+
+def test_contig_comes_before_the_balance():
+    legs = np.arange(1, 91)
+    spider = linked(legs, np.where(legs % 30 == 1, 0, legs - 1), 91)
+    adjacency = metis.CSRAdjacency(spider.indptr, spider.indices)
+    with pytest.warns(BalanceWarning, match="contiguous"):
+        _, parts = metis.part_graph(2, adjacency, contiguous=True)
+    assert count_pieces(spider, np.array(parts)) == 2
+
+
+def test_what_cannot_be_honoured_is_said():
+    path = grid(3, 1).graph
+    with pytest.warns(InputWarning, match="minconn is not honoured"):
+        metis.part_graph(2, LISTS, options=metis.Options(minconn=1))
+    with pytest.warns(InputWarning, match="only 3 vertices"):
+        assert metis.part_graph(5, metis.CSRAdjacency(path.indptr, path.indices)).edge_cuts == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"adjacency": [[1], [2]]}, "lists the neighbour 2"),
+        ({"adjacency": [[1], [-1]]}, "whole numbers from 0 up"),
+        ({"xadj": [0, 3, 2], "adjncy": [1, 0]}, "xadj must rise"),
+        ({"adjacency": [[1], [0]], "eweights": [1, -1]}, "none negative"),
+        ({"adjacency": [[1], [0]], "vweights": [1, 1, 1]}, r"shape \(2,\)"),
+    ],
+)
+def test_bad_graphs_are_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        metis.part_graph(2, **arguments)
