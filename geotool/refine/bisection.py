@@ -17,8 +17,8 @@ from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Problem
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put
 
-_TRIES, _FIRST_TRIES = 6, 12
-_TINY_SIZE = 100
+_TRIES, _FIRST_TRIES = 6, 8
+_TINY_SIZE = 140
 # A group is halved once it has this many vertices.
 _HALVED_SIZE = 32
 

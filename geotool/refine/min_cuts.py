@@ -36,7 +36,7 @@ _ROUNDS = 5
 # The searches may look at each arc of the graph this often, and again for each share of the cut
 # that they save. So they end soon where they do not pay.
 _ADVANCE = 1
-_REWARD = 400
+_REWARD = 150
 
 
 class _Borders(NamedTuple):

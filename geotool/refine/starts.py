@@ -17,8 +17,8 @@ StraightCuts = Callable[[Floats, Floats, Floats], Labels]
 
 # With few blocks, luck does not average out, so a graph of this size is bisected several times.
 _TRIED_SIZE = 1000
-_BLOCKS_TRIED = 24
-_MOST_TRIES = 5
+_BLOCKS_TRIED = 16
+_MOST_TRIES = 3
 # Straight cuts are tried for so few blocks or on a lattice, and kept at this share of the cut.
 _FEW_BLOCKS = 16
 _STRAIGHT_LEAD = 0.95
