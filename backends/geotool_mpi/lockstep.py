@@ -163,4 +163,4 @@ class Lockstep:
 
 @functools.cache
 def _attribute_key() -> int:
-    return MPI.Comm.Create_keyval(delete_fn=lambda comm, key, lockstep: lockstep.comm.free())
+    return MPI.Comm.Create_keyval(delete_fn=lambda comm, key, lockstep: lockstep.comm.Free())
