@@ -28,8 +28,6 @@ def tutorial(name: str, folder: Path) -> Path:
     (case / "system/decomposeParDict").unlink(missing_ok=True)
     if (case / "system/blockMeshDict").exists():
         run(case, "blockMesh")
-    else:
-        (case / "constant/polyMesh.orig").rename(case / "constant/polyMesh")
     return case
 
 

@@ -78,7 +78,7 @@ def gmsh_meshes(api: Any, folder: Path) -> Iterator[Path]:
         api.clear()
         occ = api.model.occ
         if dim == 2:
-            holes = [(2, occ.addDisk(0.5 + x, 0.4 + 0.1 * x, 0, 0.2, 0.3)) for x in range(3)]
+            holes = [(2, occ.addDisk(0.5 + x, 0.4 + 0.1 * x, 0, 0.3, 0.25)) for x in range(3)]
             occ.cut([(2, occ.addRectangle(0, 0, 0, 3, 1))], holes)
         else:
             occ.cut(

@@ -61,7 +61,7 @@ def test_the_reference_lists_exactly_the_public_names():
     assert sorted(re.findall(r"^\| `(\w+)", top, re.MULTILINE)) == sorted(geotool.__all__)
     assert all(getattr(geotool, name).__doc__ for name in geotool.__all__)
     rows = re.findall(r"^\| `([\w.]+)` \|(.*)", others, re.MULTILINE)
-    assert len(rows) == 5
+    assert len(rows) == 7
     for module, names in rows:
         listed = re.findall(r"`(\w+)`", names)
         assert sorted(listed) == sorted(importlib.import_module(module).__all__)

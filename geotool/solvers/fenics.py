@@ -1,5 +1,6 @@
 """A cell partitioner for DOLFINx."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def dolfinx(*, ghost_mode: Any = None, centers: Any = None, **options: Any) -> A
         As for `geotool.partition`, but with ``refine=True`` by default. Arrays have a row for
         each cell that this rank passes.
     """
-    from dolfinx import __version__, cpp
+    from dolfinx import cpp
 
     def destinations(backend: Any, k: int, dual: Any, with_ghosts: bool) -> Any:
         """List for each cell its owner, and then the ranks that have it as a ghost."""
@@ -41,8 +42,9 @@ def dolfinx(*, ghost_mode: Any = None, centers: Any = None, **options: Any) -> A
         lists = np.r_[labels, ranks][stable_order(cells)], offsets_of(np.bincount(cells))
         return cpp.graph.AdjacencyList_int32(*(each.astype(np.int32) for each in lists))
 
-    # Release 0.6 moved the ghost mode here, and 0.11 added the most cells at a facet.
-    release = tuple(int(number) for number in __version__.split(".")[:2])
+    # Later releases also take the ghost mode, and then the most cells at a facet.
     mode = cpp.mesh.GhostMode.shared_facet if ghost_mode is None else ghost_mode
-    later = (mode, 2)[: (release >= (0, 6)) + (release >= (0, 11))]
-    return cpp.mesh.create_cell_partitioner(destinations, *later)
+    for later in ((mode, 2), (mode,)):
+        with suppress(TypeError):
+            return cpp.mesh.create_cell_partitioner(destinations, *later)
+    return cpp.mesh.create_cell_partitioner(destinations)
