@@ -83,6 +83,18 @@ def mpi(require):
 
 
 @pytest.fixture
+def gmsh(require):
+    try:
+        import gmsh
+    except (ImportError, OSError):
+        require(False, "the gmsh module")
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    yield gmsh
+    gmsh.finalize()
+
+
+@pytest.fixture
 def tmp_path(tmp_path_factory):
     """pytest's own holds the test's name, which an expected message could match by accident."""
     return tmp_path_factory.mktemp("t")

@@ -98,14 +98,18 @@ class Finisher:
         count = points.tree.count
         own = np.array([np.count_nonzero(mended[:count] != labels[:count])], np.int64)
         moved = points.comm.sum(own)[0]
-        note = (
-            f"k-means ended far from balance, so repair had to move {moved:,} points "
-            f"({moved / points.problem.movable:.0%}), and blocks may be in pieces; "
-            "refine=True, more final_rounds or looser limits give better shapes"
+        remark, share = (
+            f"Repair moved {moved:,} points to balance the blocks.",
+            moved / max(points.problem.movable, 1),
         )
-        is_much = moved > max(_MUCH_REPAIR * points.problem.movable, 2 * points.problem.k)
-        remark = f"Repair moved {moved:,} points to balance the blocks."
-        return self._with_sums(mended, remark, note * bool(is_much))
+        if share <= _MUCH_REPAIR or moved <= 2 * points.problem.k:
+            return self._with_sums(mended, remark)
+        note = (
+            f"k-means ended far from balance, so repair had to move {moved:,} points ({share:.0%})"
+        )
+        if not state.options.refine:
+            note += "; blocks may be in pieces, which refine=True would join"
+        return self._with_sums(mended, remark, note)
 
     def _restart(self, state: State, compact: Finish) -> Finish | None:
         """Return labels that leave the remaining blocks' points alone, if `compact` moves many."""

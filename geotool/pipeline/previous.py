@@ -131,12 +131,8 @@ def transfers(
 
     `old` is `OldBlocks.labels`. With a `span`, `labels` are groups of so many blocks.
     """
-    count, weights, k, m = (
-        points.tree.count,
-        points.tree.weights,
-        points.problem.k,
-        points.problem.m,
-    )
+    count, weights = points.tree.count, points.tree.weights
+    k, m = points.problem.k, points.problem.m
     if order.units is not None:
         count, weights = len(old), np.ascontiguousarray(order.units.held.T)
         labels = order.to_input(labels, span)

@@ -171,10 +171,8 @@ class Program:
         with self._comm.guard():
             # An upper level of a hierarchy moves only what leaves its group.
             labels, span = self._curve_labels(state), points.problem.k // len(state.centers)
-            moved = transfers(points, self._order, self._old.labels, labels, span)[:, 2:].sum(
-                axis=0
-            )
-        return float((moved / np.maximum(scale.totals, 1)).max())
+            moved = transfers(points, self._order, self._old.labels, labels, span)[:, 2:]
+        return float((moved.sum(axis=0) / np.maximum(scale.totals, 1)).max())
 
     def close(self) -> None:
         """Nothing is held elsewhere, and snapshots can go on giving labels."""

@@ -7,7 +7,7 @@ from geotool.base.jit import inlined, lean_kernel
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import NONE, State, cut_gain, fits, may_leave, move
 from geotool.refine.queue import Queue, clear, is_empty, pop, put
-from geotool.refine.routes import UNREACHED, Routes, link_vertices, queue_block
+from geotool.refine.routes import UNREACHED, Routes, begin_search, link_vertices, queue_block
 
 
 def fill_along_chains(
@@ -17,23 +17,17 @@ def fill_along_chains(
     for kind in np.flatnonzero((state.loads < state.floors).any(axis=0)):
         spare = state.loads[:, kind] - state.floors[:, kind]
         link_vertices(graph, state, routes, False)
-        reached = _find_donors(
-            graph, state, routes, kind, max(1.0, min(heaviest[kind], spare.mean()))
-        )
+        enough = max(1.0, min(heaviest[kind], spare.mean()))
+        reached = _find_donors(graph, state, routes, kind, spare, enough)
         _draw_on(graph, state, queue, routes, reached, kind)
 
 
 @lean_kernel
-def _find_donors(graph: Graph, state: State, routes: Routes, kind: int, enough: float) -> int:
+def _find_donors(
+    graph: Graph, state: State, routes: Routes, kind: int, spare: Floats, enough: float
+) -> int:
     """Search outwards from the blocks with `enough` to spare; return how many were reached."""
-    count = head = waiting = 0
-    for block in range(len(routes.hops)):
-        spare = state.loads[block, kind] - state.floors[block, kind]
-        routes.hops[block] = UNREACHED
-        waiting += spare < 0
-        if spare >= enough:
-            routes.hops[block], routes.order[count] = 0, block
-            count += 1
+    (count, waiting), head = begin_search(routes, spare, enough), 0
     while head < count and waiting:
         block = signed(routes.order[head])
         head += 1

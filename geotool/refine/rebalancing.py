@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geotool.base.arrays import Floats
 from geotool.base.jit import inlined, lean_kernel
 from geotool.refine.filling import fill_along_chains, fill_from_afar
 from geotool.refine.graph import Graph, signed
@@ -17,7 +18,14 @@ from geotool.refine.moves import (
     move,
 )
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put, top_gain
-from geotool.refine.routes import UNREACHED, Routes, link_vertices, new_routes, queue_block
+from geotool.refine.routes import (
+    UNREACHED,
+    Routes,
+    begin_search,
+    link_vertices,
+    new_routes,
+    queue_block,
+)
 
 _ROUNDS_WITHOUT_PROGRESS = 4
 _PROGRESS = 0.98
@@ -42,7 +50,7 @@ def rebalance(graph: Graph, state: State) -> bool:
             room = state.limits[:, kind] - state.loads[:, kind]
             enough = max(1.0, min(heaviest[kind], room.mean()))
             link_vertices(graph, state, routes, False)
-            reached = _find_routes(graph, state, routes, kind, enough)
+            reached = _find_routes(graph, state, routes, kind, room, enough)
             _pass_on(graph, state, queue, routes, reached, kind)
         if state.firm:
             fill_along_chains(graph, state, queue, routes, heaviest)
@@ -71,16 +79,11 @@ def force_balance(graph: Graph, state: State) -> bool:
 
 
 @lean_kernel
-def _find_routes(graph: Graph, state: State, routes: Routes, kind: int, enough: float) -> int:
+def _find_routes(
+    graph: Graph, state: State, routes: Routes, kind: int, room: Floats, enough: float
+) -> int:
     """Search outwards from the blocks with `enough` room; return how many blocks were reached."""
-    count = head = waiting = 0
-    for block in range(len(routes.hops)):
-        room = state.limits[block, kind] - state.loads[block, kind]
-        routes.hops[block] = UNREACHED
-        waiting += room < 0
-        if room >= enough:
-            routes.hops[block], routes.order[count] = 0, block
-            count += 1
+    (count, waiting), head = begin_search(routes, room, enough), 0
     while head < count and waiting:
         block = signed(routes.order[head])
         head += 1

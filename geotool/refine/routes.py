@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Int32s
+from geotool.base.arrays import Floats, Int32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import State, cut_gain_bound
@@ -35,6 +35,19 @@ def link_vertices(graph: Graph, state: State, routes: Routes, interior_too: bool
         if interior_too or state.outer[vertex] > 0:
             routes.links[vertex] = routes.heads[state.labels[vertex]]
             routes.heads[state.labels[vertex]] = vertex
+
+
+@inlined
+def begin_search(routes: Routes, slack: Floats, enough: float) -> tuple[int, int]:
+    """Make ends of the blocks with `enough` slack. Return their number, and how many lack some."""
+    ends = lacking = 0
+    for block in range(len(slack)):
+        routes.hops[block] = UNREACHED
+        lacking += slack[block] < 0
+        if slack[block] >= enough:
+            routes.hops[block], routes.order[ends] = 0, block
+            ends += 1
+    return ends, lacking
 
 
 @inlined

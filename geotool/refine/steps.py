@@ -65,10 +65,10 @@ def refinement_steps(
     shard = shard_of(task.rows, task.weights, comm, threads, weighted=not volume)
     if task.fixed is not None:
         shard.graph.fixed[:] = task.fixed
-    is_large = shard.halo.total > _WHOLE * overview_size(k)
-    tags = new_tags(
-        local_stretches(shard, task.layout) if is_large else 0, given, task.points, comm
-    )
+    size_of_large = _WHOLE * overview_size(k)
+    stretches = local_stretches(shard, task.layout) if shard.halo.total > size_of_large else 0
+    tags = new_tags(stretches, given, task.points, comm)
+    del stretches
     is_rounded = on_any_rank(shard.graph.costs.max(initial=1) > 1, comm)
     corners = on_corners(shard, task.anchors, tags, at_least=k)
     contracted = corners or on_leaders(shard, task.leaders, tags)
@@ -79,7 +79,7 @@ def refinement_steps(
     parents: list[References] = []
     if contracted is not None:
         shard, tags, parents = contracted.shard, contracted.tags, [contracted.parents]
-    if is_large := shard.halo.total > _WHOLE * overview_size(k):
+    if is_large := shard.halo.total > size_of_large:
         shard, tags, sorting = by_stretch(shard, tags)
         parents.append(sorting)
     problem = problem.on(shard)

@@ -12,8 +12,11 @@ from thread_ranks import on_stretches
 
 import geotool
 from geotool import Mesh, examples
+from geotool.base.communicator import Alone
 from geotool.refine import steps
 from geotool.refine.distributed import balancing, band, embedding, levels
+from geotool.refine.distributed.problem import SpreadProblem
+from geotool.refine.distributed.shard import shard_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotool.errors.BalanceWarning")
 
@@ -168,3 +171,17 @@ def test_the_limit_on_edges_is_one_for_each_rank(monkeypatch):
             geotool.partition(mesh, 4, refine=True)
         parts, _ = on_shares(mesh, 4, [2500, 5000, 7500], refine=True)
     assert cut(mesh.graph, np.concatenate([part.labels for part in parts])) <= 1.2 * 200
+
+
+def test_passing_on_one_blocks_excess_leaves_the_other_boundaries_alone(monkeypatch):
+    mesh, k = examples.delaunay(12_000), 48
+    labels = geotool.partition(mesh, k, refine=True).labels
+    limits = np.full((k, 1), 257.0)
+    limits[np.bincount(labels).argmax()] -= 25
+    shard = shard_of(mesh.graph, np.ones((len(mesh), 1)), Alone(), 1, weighted=True)
+    problem = SpreadProblem.of(shard, limits, None, volume=False)
+    monkeypatch.setattr(balancing, "overview_size", lambda k: 600)
+    for seed in range(3):
+        result = balancing.balanced(problem, labels, np.random.default_rng(seed), force=False)
+        assert not problem.overload(result)
+        assert np.count_nonzero(result != labels) < 100

@@ -9,18 +9,6 @@ import geotool
 from geotool import InputError, solvers
 
 
-@pytest.fixture
-def gmsh(require):
-    try:
-        import gmsh
-    except (ImportError, OSError):
-        require(False, "the gmsh module")
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh
-    gmsh.finalize()
-
-
 @pytest.mark.parametrize(("dim", "order", "version"), [(3, 1, 4.1), (2, 2, 2.2)])
 def test_gmsh_finds_every_element_in_its_block(gmsh, cli, tmp_path, dim, order, version):
     model = gmsh.model

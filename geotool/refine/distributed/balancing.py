@@ -9,8 +9,8 @@ from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import positions_by
 from geotool.refine.graph import Graph
 from geotool.refine.moves import Bounds, new_state
-from geotool.refine.multilevel import balance
-from geotool.refine.rebalancing import force_balance
+from geotool.refine.multilevel import balance, search_locally
+from geotool.refine.rebalancing import force_balance, rebalance
 
 _OVERVIEW_SIZE = 30_000
 _OVERVIEW_PER_BLOCK = 32
@@ -29,8 +29,9 @@ def balanced(
     """Pass weight along chains of blocks; with `force`, then to blocks that are no neighbours."""
     bounds, loads = problem.bounds, problem.loads(labels)
     least, turn = bounds.missed_by(loads), 0
-    attempts = (_on_boundaries, _along_chains, _PROGRESS), (_in_full_blocks, _by_force, 1)
-    for choose, refiner, progress in attempts[: 1 + force]:
+    # Annealing stirs every boundary, so it waits until chains have failed on several samples.
+    attempts = [(_on_boundaries, each, _PROGRESS) for each in (_along_chains, _by_annealing)]
+    for choose, refiner, progress in attempts + [(_in_full_blocks, _by_force, 1)] * force:
         idle = 0
         while least and idle < _PATIENCE:
             sample = choose(problem, labels, loads).sample(overview_size(problem.k), turn)
@@ -57,7 +58,14 @@ def _in_full_blocks(problem: SpreadProblem, labels: Labels, loads: Floats) -> Ba
 
 
 def _along_chains(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> Labels:
-    balance(graph, new_state(graph, labels, bounds, keep_connected=True), rng)
+    rebalance(graph, new_state(graph, labels, bounds, keep_connected=True))
+    return labels
+
+
+def _by_annealing(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> Labels:
+    state = new_state(graph, labels, bounds, keep_connected=True)
+    balance(graph, state, rng)
+    search_locally(graph, state, rng)
     return labels
 
 

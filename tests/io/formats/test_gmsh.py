@@ -37,18 +37,6 @@ def view(kind, name, step, *rows):
     )
 
 
-@pytest.fixture
-def gmsh(require):
-    try:
-        import gmsh
-    except (ImportError, OSError):
-        require(False, "the gmsh module")
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh
-    gmsh.finalize()
-
-
 def save(gmsh, folder, version, binary, **options):
     for name, value in {"MshFileVersion": version, "Binary": binary, **options}.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
