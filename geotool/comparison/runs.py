@@ -119,7 +119,7 @@ def compare(
 def _checked(tuning: dict[str, Any]) -> dict[str, Any]:
     if "method" in tuning:
         raise InputError("compare takes methods=, a list of names, and not method=")
-    for name in sorted(tuning.keys() & {"backend", "previous", "resume"}):
+    for name in sorted(tuning.keys() & {"backend", "previous", "resume", "keep_together", "fixed"}):
         raise InputError(
             f"compare takes no {name}=; call partition with it and pass the result in labels="
         )

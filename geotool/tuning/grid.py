@@ -30,6 +30,8 @@ def sweep(
     weights: Any = None,
     targets: Any = None,
     previous: Any = None,
+    keep_together: Any = None,
+    fixed: Any = None,
     backend: Any = None,
     threads: int | None = None,
     progress: bool = True,
@@ -44,7 +46,7 @@ def sweep(
     k : int, tuple, or a list of them
     seeds : int or list of int, optional
         The seeds to repeat each combination with, or how many. By default only 0.
-    weights, targets, previous
+    weights, targets, previous, keep_together, fixed
         As for `partition`, and the same in every run.
     backend : "numba", "ipyparallel", or an ipyparallel cluster, client or view, optional
         Where the runs take place: here, or side by side with one whole run on each engine.
@@ -70,7 +72,13 @@ def sweep(
     mesh = as_mesh(data)
     resolved = mesh.resolve_weights(weights)
     settings = _settings(k, seeds, grid, resolved is not None and resolved.ndim == 2)
-    trials = Trials(mesh, resolved, targets, previous, checked_threads(threads))
+    others = {
+        "targets": targets,
+        "previous": previous,
+        "keep_together": keep_together,
+        "fixed": fixed,
+    }
+    trials = Trials(mesh, resolved, others, checked_threads(threads))
     rows: dict[int, dict[str, Any]] = {}
     outcomes = _outcomes(trials, settings, backend)
     bar = tqdm(total=len(settings), desc="sweep", unit="run", disable=not progress)

@@ -24,8 +24,7 @@ class Trials:
 
     mesh: Mesh
     weights: Floats | None
-    targets: Any
-    previous: Any
+    others: dict[str, Any]  # arguments of `partition`
     threads: int | None
 
     def measure(self, setting: dict[str, Any]) -> dict[str, Any]:
@@ -41,9 +40,8 @@ class Trials:
         mesh, setting = self.mesh, setting | {"threads": self.threads, "progress": False}
         has_edges = mesh.graph is not None  # derived now, outside the timing
         self._load_kernels(setting)
-        inputs = {"weights": self.weights, "targets": self.targets, "previous": self.previous}
         start = time.perf_counter()
-        part = partition(mesh, **setting, **inputs)
+        part = partition(mesh, weights=self.weights, **setting, **self.others)
         figures = {"seconds": time.perf_counter() - start, "steps": len(part.history)}
         figures |= {"imbalance": part.imbalance, "balanced": part.balanced}
         if mesh.points is not None:

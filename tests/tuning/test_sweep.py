@@ -115,3 +115,11 @@ def test_running_engines_share_the_runs_and_their_death_loses_none_of_the_rest()
         assert (table["error"] == "").sum() >= 7
     finally:
         geotool_ipyparallel.stop_engines()
+
+
+def test_constraints_hold_in_every_run_and_underload_is_an_axis():
+    mesh, pairs = geotool.examples.delaunay(1000), np.arange(1000) // 2
+    table = geotool.sweep(mesh, 4, underload=[None, 0.02], keep_together=pairs, progress=False)
+    parts = (geotool.partition(mesh, 4, underload=u, keep_together=pairs) for u in (None, 0.02))
+    assert table.edge_cut.tolist() == [geotool.evaluate(mesh, part).edge_cut for part in parts]
+    assert table.best.any()
