@@ -17,6 +17,9 @@ from geotool.kmeans.state import Assignment, Stage, State
 from geotool.kmeans.tagged_tree import TaggedTree, sites_of
 from geotool.kmeans.tiles import Tree, build_tree
 
+# Splitting heavy runs any finer costs time, and no longer helps.
+_MOST_PIECES_PER_BLOCK = 256
+
 
 class LocalPoints:
     """Builds each sample when it is first needed, and assigns its points."""
@@ -113,7 +116,9 @@ class LocalPoints:
 
     def _runs(self, stride: int) -> Runs:
         """Return the runs of the sample in which an average one has `stride` points."""
-        average = max(stride * self.mass / self.problem.movable, 1.0)
+        problem = self.problem
+        fine_enough = problem.shares[problem.shares > 0].min() / _MOST_PIECES_PER_BLOCK
+        average = max(self.mass * max(stride / problem.movable, fine_enough), 1.0)
         return split_heavy_runs(self.tree, self._merged(stride), stride, average, self.threads)
 
     def _measured(

@@ -18,10 +18,11 @@ _MOST_AT_ONCE = 64
 def revived(points: LocalPoints, state: State) -> State:
     """Take the state after a move; the last on a sample is left as it is."""
     problem, options = points.problem, state.options
+    squared_errors = state.assignment.scatter**2 * state.influences.size
+    if squared_errors < (1 - _STARVED) ** 2 or state.moves >= moves_allowed(state):
+        return state
     wanted = _STARVED * problem.scale.mass * problem.stage_shares(state.stage)
     is_starved = state.assignment.sums[:, -1] < wanted
-    if not is_starved.any() or state.moves >= moves_allowed(state):
-        return state
     if fixed := points.fixed_in(len(wanted)):
         is_starved &= fixed.counts == 0
     starved = np.flatnonzero(is_starved)[:_MOST_AT_ONCE]

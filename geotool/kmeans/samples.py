@@ -42,7 +42,8 @@ def uniform(seed: int, stream: int, indices: Array) -> Floats:
 def picked(rows: Array, places: Ints) -> Array:
     """Return some columns of `rows`, padded to whole tiles."""
     chosen = empty_rows(len(rows), len(places), rows.dtype)
-    chosen[:, : len(places)] = rows[:, places]
+    for row, own in zip(rows, chosen, strict=True):  # several times as fast as indexing them all
+        row.take(places, out=own[: len(places)], mode="clip")
     return pad(chosen, len(places))
 
 

@@ -19,7 +19,7 @@ def sites_of(stage: Stage) -> Floats:
     sites = np.empty((len(stage.centers), stage.centers.shape[1] + 1))
     influences = stage.influences[:, 0]
     sites[:, :-1] = stage.centers
-    if not influences.all():
+    if np.count_nonzero(influences) < len(influences):
         sites[influences == 0, :-1] = _OUT_OF_REACH
         influences = np.where(influences == 0, 1, influences)
     sites[:, -1] = 1 / np.square(influences)

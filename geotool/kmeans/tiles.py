@@ -51,9 +51,9 @@ class Quantizer(NamedTuple):
 
     def offsets_to_means(self, centers: Floats, sums: Floats) -> Floats:
         """Return the way from each center to its block's weighted mean; 0 if it weighs nothing."""
-        dim, mass = centers.shape[1], sums[:, -1:]
-        means = sums[:, :dim] / np.maximum(mass, 1.0) / self.scale + self.middle[:dim]
-        return np.where(mass > 0, means - centers, 0.0)
+        offsets = np.zeros(centers.shape)
+        _fill_offsets(centers, sums, self.middle, self.scale, offsets)
+        return offsets
 
 
 class Tree(NamedTuple):
@@ -155,6 +155,21 @@ def _sum_tiles(tree: Tree, start: int, stop: int) -> float:
             tree.sums[tile, axis] = total(rounded(mass * offsets))
             spread = spread + rounded(mass * offsets * (offsets * (0.25 / quantizer.reach)))
     return total(spread)
+
+
+@lean_kernel
+def _fill_offsets(
+    centers: TwoD[Floats],
+    sums: TwoD[Floats],
+    middle: tuple[float, float, float],
+    scale: float,
+    offsets: TwoD[Floats],
+) -> None:
+    for block in range(len(centers)):
+        mass = sums[block, -1]
+        for axis in range(centers.shape[1] if mass > 0 else 0):
+            mean = sums[block, axis] / max(mass, 1.0) / scale + middle[axis]
+            offsets[block, axis] = mean - centers[block, axis]
 
 
 @lean_kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Indices, Ints, Labels, distinct, spans
+from geotool.base.arrays import Floats, Indices, Ints, Labels, distinct, stable_order
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
 from geotool.base.threads import over_ranges
@@ -46,11 +46,27 @@ def measure_boundaries(rows: Rows, labels: Labels, k: int, threads: int) -> Boun
 
 def count_neighbours(rows: Rows, labels: Labels, rim: Ints, k: int) -> Ints:
     """Return how many other blocks each block has an edge to."""
-    degrees = rows.indptr[rim + 1] - rows.indptr[rim]
-    tails = np.repeat(labels[rim].astype(np.int64), degrees)
-    heads = labels[rows.indices[spans(rows.indptr[rim], degrees)]]
-    pairs = distinct(rows.comm.gather_rows(distinct((tails * k + heads)[tails != heads])))
-    return np.bincount(pairs // k, minlength=k)
+    pairs = np.empty(len(rows.indices), np.int64)  # only the pages that are written take memory
+    by_block = rim[stable_order(labels[rim])]
+    count = _list_pairs(
+        rows.indptr, rows.indices, labels, by_block, np.full(k, -1, np.int64), pairs
+    )
+    return np.bincount(distinct(rows.comm.gather_rows(pairs[:count])) // k, minlength=k)
+
+
+@lean_kernel
+def _list_pairs(
+    indptr: Indices, indices: Indices, labels: Labels, points: Ints, last_seen: Ints, pairs: Ints
+) -> int:
+    count = 0
+    for point in points:
+        block = labels[point]
+        for edge in range(indptr[point], indptr[point + 1]):
+            other = labels[indices[edge]]
+            if other != block and last_seen[other] != block:
+                last_seen[other], pairs[count] = block, block * len(last_seen) + other
+                count += 1
+    return count
 
 
 @lean_kernel
