@@ -75,6 +75,7 @@ def gpmetis(**given: Any) -> None:
 
     \b
     Examples:
+      geotool gpmetis wing.graph 64
       geotool gpmetis -ufactor=20 -contig wing.graph 64
     """
     from geotool.cli.metis import run_gpmetis
@@ -100,6 +101,7 @@ def mpmetis(**given: Any) -> None:
     \b
     Examples:
       geotool mpmetis -ncommon=3 wing.mesh 64
+      geotool mpmetis -gtype=nodal wing.mesh 64
     """
     from geotool.cli.metis import run_mpmetis
 

@@ -127,34 +127,30 @@ class OpenFoam(Handover):
         )
 
     def write(self, labels: Labels) -> list[str]:
-        (case, region), (path, entries), name = (
-            self._case_and_region,
-            self._dictionary,
-            self.output.name,
-        )
+        (path, entries), name = self._dictionary, self.output.name
         rows = "\n".join(map(str, labels.tolist()))
         foam_dictionary.write_foam_file(self.output, "labelList", f"{len(labels)}\n(\n{rows}\n)")
         if entries is None:
             path.parent.mkdir(parents=True, exist_ok=True)
             lines = foam_dictionary.wanted_lines(self.k, name).values()
             foam_dictionary.write_foam_file(path, "dictionary", "\n".join(lines))
-            advice = [f"Wrote {path}"]
-        else:
-            advice = [f"  {line}" for line in foam_dictionary.changes(entries, self.k, name)]
-            advice[:0] = [f"In {path}:"] * bool(advice)
+            return [f"Wrote {path}", *self._next_commands()]
+        changes = [f"  {line}" for line in foam_dictionary.changes(entries, self.k, name)]
+        return ([f"In {path}:", *changes] if changes else []) + self._next_commands()
+
+    def _next_commands(self) -> list[str]:
+        case, region = self._case_and_region
         control = foam_dictionary.read_entries(mesh_file(case / "system", "controlDict"))
-        solver = (
-            [*control["application"].words, "SOLVER"][0] if "application" in control else "SOLVER"
-        )
-        flags = ["-case", str(case)] * (case != Path.cwd())
-        again = ["-force"] * (any(case.glob("processor*")) and not region)
-        return [
-            *advice,
-            "Next:",
-            "  "
-            + shlex.join(["decomposePar", *flags, *["-region", region] * bool(region), *again]),
-            "  " + shlex.join(["mpirun", "-np", str(self.k), solver, "-parallel", *flags]),
-        ]
+        words = control["application"].words if "application" in control else []
+        where = [] if case == Path.cwd() else ["-case", str(case)]
+        solve = ["mpirun", "-np", str(self.k), words[0] if words else "SOLVER", "-parallel", *where]
+        decompose, heading = ["decomposePar", *where], "Next:"
+        if region:
+            decompose += ["-region", region]
+        elif any(case.glob("processor*")):
+            decompose.append("-force")
+            heading = "Next (-force deletes the processor folders; reconstruct any results first):"
+        return [heading, *(f"  {shlex.join(command)}" for command in (decompose, solve))]
 
 
 def _holds_labels(path: Path) -> bool:

@@ -64,6 +64,16 @@ def test_the_printed_commands_run_simplefoam_on_two_ranks(cli, tmp_path):
     assert "Time = 3" in said
 
 
+def test_a_command_that_deletes_an_earlier_decomposition_comes_with_a_warning(channel, capsys):
+    solvers.openfoam(channel, 2)
+    assert "-force" not in capsys.readouterr().out
+    foam.decomposed(channel)
+    solvers.openfoam(channel, 2)
+    heading, decompose, _ = capsys.readouterr().out.splitlines()[-3:]
+    assert "deletes the processor folders" in heading
+    assert decompose.endswith(" -force")
+
+
 @pytest.mark.parametrize("k", [3, (2, 4)])
 def test_decomposepar_counts_our_cut_with_the_cyclic_faces(channel, k):
     part = solvers.openfoam(channel, k)
