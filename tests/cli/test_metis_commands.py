@@ -71,8 +71,11 @@ def test_gpmetis_writes_the_same_file_with_no_higher_cut(both, line, limits):
     loads = metrics.block_weights.reshape(metrics.k, -1)
     assert (loads / loads.mean(axis=0) <= np.array(limits) + 1e-9).all()
     measure = "volume" if "vol" in line else "Edgecut"
-    assert figure(measure, said) <= 1.02 * figure(measure, their_words)
     assert "Warning" not in said
+    # On so small a graph, METIS's cuts differ by a fifth between seeds.
+    runs = [both(f"{line} -seed={seed}") for seed in range(4)]
+    ours, theirs = np.mean([[figure(measure, words) for words, _ in run] for run in runs], axis=0)
+    assert ours <= theirs
 
 
 @pytest.mark.parametrize("flags", ["", "-ncommon=2", "-gtype=nodal"])
