@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Flags, Float32s, Floats, TwoD, UInt32s
+from geotool.base.arrays import Flags, Float32s, Floats, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
+from geotool.refine.chance import new_seed, next_random
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import State, cut_gain_bound, may_leave, move, move_gain
 
@@ -32,70 +33,70 @@ class Schedule(NamedTuple):
 class _Work(NamedTuple):
     """What the sweeps need besides the graph and its state."""
 
-    temperatures: Floats  # for each sweep
-    springs: Floats  # for each sweep
     scales: Floats  # (m,) one over the average vertex's weights
-    units: Float32s  # (n,) the gain that counts as 1 at a vertex
+    mean_costs: Float32s  # (n,) of each vertex's edges
     boundary: UInt32s  # the vertices to sweep over, and room for those that join them
     listed: Flags  # (n,) whether a vertex is in `boundary`, or must never be
     pressures: Floats  # (k,)
     aims: TwoD[Floats]  # (k, m) the loads to get under
-    insistence: float
 
 
 def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
     """Sweep over the boundary while cooling down. Blocks may end a little out of bounds."""
-    listed = state.outer > 0
-    on_boundary = np.flatnonzero(listed[graph.cores :]) + graph.cores
-    if on_boundary.size == 0:
-        return
-    listed[: graph.cores] = True
-    progress = np.arange(schedule.sweeps) / schedule.sweeps
-    scales = (graph.size - graph.cores) / np.maximum(graph.weights[graph.cores :].sum(axis=0), 1)
-    room = np.maximum((state.limits - state.loads).mean(axis=0), 0)
-    aims = state.limits - np.minimum(schedule.margin / scales, room / 2)
-    work = _Work(
-        schedule.heat * (1 - (1 - schedule.cooling) * progress),
-        schedule.stiffness * (1 + (schedule.hardening - 1) * progress**4),
-        scales,
-        _units(graph, state, on_boundary),
-        np.empty(2 * graph.size + 1, np.uint32),
-        listed,
-        np.empty(len(state.counts)),
-        aims,
-        schedule.insistence,
-    )
-    work.temperatures[-2:] = 0
-    work.boundary[: len(on_boundary)] = on_boundary
-    _sweep(
-        graph, state._replace(limits=aims.copy()), work, len(on_boundary), int(rng.integers(2**62))
-    )
-
-
-def _units(graph: Graph, state: State, on_boundary: Array) -> Array:
-    """Return the typical edge cost, kept near each vertex's own so that no region melts."""
-    if state.volume:
-        return np.ones(graph.size, np.float32)
-    local = np.divide(state.total, np.diff(graph.starts).clip(1), dtype=np.float32)
-    sample = np.sort(local[on_boundary[:: len(on_boundary) // 512 + 1]])
-    return np.minimum(np.maximum(sample[len(sample) // 2], local / 2), local * 2)
+    n, k = graph.size, len(state.counts)
+    totals = state.loads.sum(axis=0) - graph.weights[: graph.cores].sum(axis=0)
+    scales, aims = (n - graph.cores) / np.maximum(totals, 1), state.limits
+    if schedule.margin:
+        room = np.maximum((state.limits - state.loads).mean(axis=0), 0)
+        aims = aims - np.minimum(schedule.margin / scales, room / 2)
+    boundary, listed = np.empty(2 * n + 1, np.uint32), np.empty(n, np.bool_)
+    work = _Work(scales, np.empty(n, np.float32), boundary, listed, np.empty(k), aims)
+    if count := _list_boundary(graph, state, work):
+        sample = np.sort(work.mean_costs.take(boundary[: count : count // 512 + 1]))
+        typical, soft = float(sample[len(sample) // 2]), state._replace(limits=aims.copy())
+        _sweep(graph, soft, work, schedule, count, typical, new_seed(rng))
 
 
 @lean_kernel
-def _sweep(graph: Graph, state: State, work: _Work, count: int, random: int) -> None:
+def _list_boundary(graph: Graph, state: State, work: _Work) -> int:
+    count = 0
+    for vertex in range(len(work.listed)):
+        degree = max(signed(graph.starts[vertex + 1]) - signed(graph.starts[vertex]), 1)
+        work.mean_costs[vertex] = 1.0 if state.volume else state.total[vertex] / degree
+        is_core, on_boundary = vertex < graph.cores, state.outer[vertex] > 0
+        work.boundary[np.uint32(count)], work.listed[vertex] = vertex, is_core | on_boundary
+        count += on_boundary & (not is_core)
+    return count
+
+
+@lean_kernel
+def _sweep(
+    graph: Graph,
+    state: State,
+    work: _Work,
+    schedule: Schedule,
+    count: int,
+    typical: float,
+    random: int,
+) -> None:
     boundary, listed = work.boundary, work.listed
-    for sweep in range(len(work.temperatures)):
-        _adjust_limits(state, work)
-        temperature, spring = work.temperatures[sweep], work.springs[sweep]
+    for sweep in range(schedule.sweeps):
+        _adjust_limits(state, work, schedule.insistence)
+        progress = sweep / schedule.sweeps
+        is_warm = sweep < schedule.sweeps - 2
+        temperature = is_warm * schedule.heat * (1 - (1 - schedule.cooling) * progress)
+        spring = schedule.stiffness * (1 + (schedule.hardening - 1) * progress**4)
         kept, end = 0, count
         for place in range(count):
             vertex = boundary[place]
             on_boundary = state.outer[vertex] > 0
             boundary[np.uint32(kept)], listed[vertex] = vertex, on_boundary
             kept += on_boundary
-            random = random * 6364136223846793005 + 1442695040888963407
+            random = next_random(random)
             allowance = temperature * _LOSSES[(random >> 54) & 1023]
-            source, unit = signed(state.labels[vertex]), work.units[vertex]
+            source, cost = signed(state.labels[vertex]), work.mean_costs[vertex]
+            # Gains count in a typical cost, kept near the vertex's own so that no region melts.
+            unit = min(max(typical, 0.5 * cost), 2.0 * cost)
             push = allowance + spring * work.pressures[np.uint32(source)]
             # A move can lower the volume though it raises the cut somewhat.
             hope = cut_gain_bound(state, vertex) + state.volume * 0.4 * state.total[vertex]
@@ -120,12 +121,12 @@ def _sweep(graph: Graph, state: State, work: _Work, count: int, random: int) -> 
 
 
 @inlined
-def _adjust_limits(state: State, work: _Work) -> None:
+def _adjust_limits(state: State, work: _Work, insistence: float) -> None:
     """Tighten the springs of blocks that stay too heavy, as the method of multipliers does."""
     for block in range(len(work.pressures)):
         for kind in range(len(work.scales)):
             aim = work.aims[block, kind]
-            lowered = state.limits[block, kind] - work.insistence * (state.loads[block, kind] - aim)
+            lowered = state.limits[block, kind] - insistence * (state.loads[block, kind] - aim)
             state.limits[block, kind] = min(lowered, aim)
         work.pressures[block] = _pressure(state, block, work.scales)
 

@@ -4,23 +4,39 @@ All groups of blocks are halved at once, on the graph without the edges between 
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Ints, Labels, offsets_of
-from geotool.base.jit import lean_kernel
-from geotool.refine.coarsening import coarsen
+from geotool.base.arrays import Array, Floats, Ints, Labels, UInt32s
+from geotool.base.jit import inlined, lean_kernel
+from geotool.refine.chance import new_seed, shuffle
+from geotool.refine.coarsening import coarsen, members_of
+from geotool.refine.fm import Scratch, new_scratch, run_fm
 from geotool.refine.graph import Graph, block_loads, signed, within
-from geotool.refine.moves import NONE, Bounds, State, cut_gain_bound, fits, move, new_state
-from geotool.refine.multilevel import search_locally, settle_roughly
+from geotool.refine.moves import NONE, Bounds, State, cut_gain_bound, fits, move, new_state, tally
+from geotool.refine.multilevel import settle_roughly
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Problem
-from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put
+from geotool.refine.queue import Queue, clear, is_empty, pop, put
 
-_TRIES, _FIRST_TRIES = 6, 8
+# Each doubling of the groups gets one try less, since luck averages out among many.
+_MOST_TRIES, _LEAST_TRIES = 8, 3
 _TINY_SIZE = 140
 # A group is halved once it has this many vertices.
 _HALVED_SIZE = 32
+
+
+class _Halving(NamedTuple):
+    """The groups to halve, and each one's best try so far."""
+
+    members: UInt32s  # the vertices, group by group
+    begins: UInt32s  # of each group in `members`
+    lefts: Ints  # each group's first block
+    goals: Floats  # for each block, in the first weight
+    grain: Floats  # (m,) an average vertex's weights
+    scores: Floats
+    labels: Labels
 
 
 def recursive_bisection(problem: Problem, rng: np.random.Generator) -> Labels:
@@ -66,66 +82,67 @@ def _bisect(
     grain = np.maximum(loads.sum(axis=0) / graph.size, 1)
     limits = np.maximum(goals * slack, goals + grain)
 
-    # The tries run as one, on copies of the graph: calls would cost more than their work.
-    count = _FIRST_TRIES if len(lefts) == 2 else _TRIES
-    tries, blocks = np.arange(count, dtype=np.int32)[:, None], len(targets)
-    copies = _copies(within(graph, groups), count)
-    bounds = Bounds(np.tile(goals / 2, (count, 1)), np.tile(limits, (count, 1)))
-    state = new_state(copies, (lefts.astype(np.int32)[groups] + blocks * tries).ravel(), bounds)
-    members = np.argsort(state.labels + rng.random(copies.size))
-    seconds = np.flatnonzero(np.tile(np.diff(parents, prepend=-1) == 0, count))
-    begins, wanted = offsets_of(state.counts), np.tile(goals[:, 0], count)
-    _grow(copies, state, new_queue(copies.size), members, begins, seconds, wanted)
-    search_locally(copies, state, rng)
-
-    cuts = np.bincount(state.labels, state.outer, blocks * count)
-    excesses = (np.maximum(state.loads - bounds.limits, 0) / grain).sum(axis=1)
-    cuts, excesses = (
-        np.add.reduceat(values.reshape(count, -1), lefts[:-1], axis=1)
-        for values in (cuts, excesses)
-    )
-    best = ((1 + cuts) * (1 + excesses)).argmin(axis=0)[groups]
-    return state.labels.take(best * graph.size + np.arange(graph.size)) % blocks
-
-
-def _copies(graph: Graph, count: int) -> Graph:
-    shifts = np.arange(count, dtype=np.uint32)[:, None]
-    starts = np.append(graph.starts[:-1] + shifts * len(graph.costs), count * len(graph.costs))
-    return Graph(
-        starts.astype(np.uint32),
-        (graph.neighbours + shifts * np.uint32(graph.size)).ravel(),
-        np.tile(graph.costs, count),
-        np.tile(graph.weights, (count, 1)),
-        np.tile(graph.fixed, count),
-    )
+    count, inner = len(lefts) - 1, within(graph, groups)
+    state = new_state(inner, groups.copy(), Bounds(goals / 2, limits))
+    best = np.full(count, np.inf), np.empty_like(groups)
+    halving = _Halving(*members_of(groups, count), lefts, goals[:, 0].copy(), grain, *best)
+    tries = max(_MOST_TRIES + 1 - count.bit_length(), _LEAST_TRIES)
+    _try_often(inner, state, new_scratch(graph.size), halving, tries, new_seed(rng))
+    return halving.labels
 
 
 @lean_kernel
-def _grow(
-    graph: Graph,
-    state: State,
-    queue: Queue,
-    members: Ints,
-    begins: Ints,
-    seconds: Ints,
-    goals: Floats,
+def _try_often(
+    graph: Graph, state: State, scratch: Scratch, halving: _Halving, tries: int, random: int
 ) -> None:
-    """Grow each group's second block from its first `members`, always by the cheapest vertex."""
-    for right in seconds:
-        left = right - 1
-        place = begins[left]
-        while state.loads[right, 0] < goals[right] and state.counts[left] > 1:
-            if not is_empty(queue):
-                vertex = pop(queue)
-            elif place < begins[right]:
-                vertex, place = members[place], place + 1
-            else:
-                break
-            if state.labels[vertex] != left or not fits(graph, state, vertex, right, NONE):
-                continue
-            move(graph, state, vertex, right)
-            for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other = signed(graph.neighbours[arc])
-                if state.labels[other] == left:
-                    put(queue, other, cut_gain_bound(state, other))
-        clear(queue)
+    members, begins, lefts = halving.members, halving.begins, halving.lefts
+    for _ in range(tries):
+        for group in range(len(lefts) - 1):
+            for vertex in members[begins[group] : begins[group + 1]]:
+                state.labels[vertex] = lefts[group]
+        tally(graph, state)
+        for group in range(len(lefts) - 1):
+            seeds, left = members[begins[group] : begins[group + 1]], lefts[group]
+            if lefts[group + 1] - left == 2:
+                random = shuffle(seeds, random)
+                _grow(graph, state, scratch.queue, seeds, left, halving.goals[left + 1])
+        run_fm(graph, state, scratch, random)
+        for group in range(len(lefts) - 1):
+            _keep_if_best(state, halving, group)
+
+
+@inlined
+def _grow(graph: Graph, state: State, queue: Queue, seeds: Array, left: int, goal: float) -> None:
+    """Grow the block after `left` out of it from the first `seeds`, by the cheapest vertex."""
+    right, place = left + 1, 0
+    while state.loads[right, 0] < goal and state.counts[left] > 1:
+        if not is_empty(queue):
+            vertex = pop(queue)
+        elif place < len(seeds):
+            vertex, place = signed(seeds[place]), place + 1
+        else:
+            break
+        if state.labels[vertex] != left or not fits(graph, state, vertex, right, NONE):
+            continue
+        move(graph, state, vertex, right)
+        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            other = signed(graph.neighbours[arc])
+            if state.labels[other] == left:
+                put(queue, other, cut_gain_bound(state, other))
+    clear(queue)
+
+
+@inlined
+def _keep_if_best(state: State, halving: _Halving, group: int) -> None:
+    members = halving.members[halving.begins[group] : halving.begins[group + 1]]
+    cut, excess = 0, 0.0
+    for vertex in members:
+        cut += state.outer[vertex]
+    for block in range(halving.lefts[group], halving.lefts[group + 1]):
+        for kind, grain in enumerate(halving.grain):
+            excess += max(state.loads[block, kind] - state.limits[block, kind], 0) / grain
+    score = (1 + cut) * (1 + excess)
+    if score < halving.scores[group]:
+        halving.scores[group] = score
+        for vertex in members:
+            halving.labels[vertex] = state.labels[vertex]

@@ -1,9 +1,12 @@
 """k-way Fiduccia-Mattheyses refinement, as many short searches that each start at one vertex."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from geotool.base.arrays import Array, Flags, Int32s, Ints, TwoD
-from geotool.base.jit import inlined, lean_kernel
+from geotool.base.arrays import Array, Flags, Int32s, TwoD
+from geotool.base.jit import inlined, lean_kernel, subroutine
+from geotool.refine.chance import new_seed, shuffle
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import (
     HUB_DEGREE,
@@ -19,47 +22,64 @@ from geotool.refine.moves import (
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put, top_gain
 
 _NO_GAIN = -(2**31)
+_ROUNDS = 2
+# A search ends after this many moves without a new best, and goes back to its best.
+_PATIENCE = 20
 
 
-def fm(graph: Graph, state: State, rng: np.random.Generator, rounds: int, patience: int) -> int:
-    """Lower the objective without passing a limit, and return the gain.
+class Scratch(NamedTuple):
+    """Room for the searches."""
 
-    A search ends after `patience` moves without a new best, and goes back to its best.
-    """
-    queue = new_queue(graph.size)
-    log = np.empty((graph.size, 2), np.int32)
+    queue: Queue
+    seeds: Int32s
+    tried: Flags
+    log: TwoD[Int32s]  # a search's moves: the vertex, and the block that it left
+
+
+def new_scratch(size: int) -> Scratch:
+    seeds, log = np.empty(size, np.int32), np.empty((size, 2), np.int32)
+    return Scratch(new_queue(size), seeds, np.empty(size, np.bool_), log)
+
+
+def fm(graph: Graph, state: State, rng: np.random.Generator) -> int:
+    """Lower the objective without passing a limit, and return the gain."""
+    return _fm(graph, state, new_scratch(graph.size), new_seed(rng))
+
+
+@lean_kernel
+def _fm(graph: Graph, state: State, scratch: Scratch, random: int) -> int:
+    return run_fm(graph, state, scratch, random)
+
+
+@subroutine
+def run_fm(graph: Graph, state: State, scratch: Scratch, random: int) -> int:
+    """Do what `fm` does, for a kernel."""
     gained = 0
-    for _ in range(rounds):
-        # Searches from vertices with two thirds of their edges at home hardly ever pay.
-        seeds = np.flatnonzero(state.outer > (state.total - 1) // 3)
-        rng.shuffle(seeds)
-        tried = np.zeros(graph.size, np.bool_)
-        tried[: graph.cores] = True
-        gain = _search_from_each(graph, state, queue, seeds, tried, log, patience)
+    for _ in range(_ROUNDS):
+        count = 0
+        for vertex in range(len(scratch.seeds)):
+            scratch.tried[vertex], scratch.seeds[np.uint32(count)] = vertex < graph.cores, vertex
+            # Searches from vertices with two thirds of their edges at home hardly ever pay.
+            count += 3 * state.outer[vertex] >= max(state.total[vertex], 1)
+        random = shuffle(scratch.seeds[:count], random)
+        gain = _search_from_each(graph, state, scratch, count)
         gained += gain
         if gain == 0:
             break
     return gained
 
 
-@lean_kernel
-def _search_from_each(
-    graph: Graph,
-    state: State,
-    queue: Queue,
-    seeds: Ints,
-    tried: Flags,
-    log: TwoD[Int32s],
-    patience: int,
-) -> int:
+@inlined
+def _search_from_each(graph: Graph, state: State, scratch: Scratch, count: int) -> int:
     """Run one round. A vertex is moved at most once in it, so its time follows the boundary."""
+    queue, seeds, tried, log = scratch
     gained = 0
-    for seed in seeds:
+    for seed in seeds[:count]:
         if tried[seed] or state.outer[seed] == 0:
             continue
-        put(queue, seed, signed(0))
+        put(queue, signed(seed), signed(0))
         moves = kept = gain = best = 0
-        while not is_empty(queue) and moves - kept < patience:
+        while not is_empty(queue) and moves - kept < _PATIENCE:
             vertex = pop(queue)
             target, step = _best_move(graph, state, vertex)
             if target < 0:

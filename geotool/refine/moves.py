@@ -77,8 +77,8 @@ def new_state(
     """Return the state of `labels`, which moves will change in place."""
     state = State(
         labels,
-        np.zeros(bounds.limits.shape),
-        np.zeros(len(bounds.limits), np.int64),
+        np.empty(bounds.limits.shape),
+        np.empty(len(bounds.limits), np.int64),
         np.empty(graph.size, np.int32),
         np.empty(graph.size, np.int32),
         *bounds,
@@ -93,6 +93,14 @@ def new_state(
 
 @lean_kernel
 def _tally(graph: Graph, state: State) -> None:
+    tally(graph, state)
+
+
+@subroutine
+def tally(graph: Graph, state: State) -> None:
+    """Work out the state's sums from its labels."""
+    state.counts.fill(0)
+    state.loads.fill(0)
     for vertex in range(len(state.labels)):
         own = state.labels[vertex]
         outer = total = 0

@@ -20,13 +20,13 @@ _COARSEST_PER_BLOCK = 32
 _MELT = Schedule(sweeps=120, heat=1.2)
 _LEVEL = Schedule(sweeps=20, heat=0.6)
 _VOLUME = Schedule(sweeps=24, heat=0.4)
-_MEND = Schedule(sweeps=20, heat=0.3, hardening=10)
+_MEND = Schedule(sweeps=20, heat=0.3, hardening=10.0)
 # For what chains of blocks cannot pass on: several weights, or points heavier than the room left.
-_SQUEEZE = Schedule(sweeps=60, heat=0.4, stiffness=3, hardening=33, insistence=0.03, margin=0.7)
+_SQUEEZE = Schedule(sweeps=60, heat=0.4, stiffness=3.0, hardening=33.0, insistence=0.03, margin=0.7)
 # A block that ends this many average vertices over its limit has found no way to shed them.
 _STUCK = 5
-_FM_ROUNDS = 2
-_FM_PATIENCE = 20
+# On levels this many times finer than the coarsest, only tiny strays arise; they can wait.
+_JOINING_SPAN = 8
 _CONNECT_ATTEMPTS = 3
 # A tree has 2 neighbours per vertex, and the sparsest mesh 3.
 _BRANCHING_DEGREE = 2.7
@@ -86,12 +86,13 @@ def uncoarsen(
 
     It empties `levels`, to free their memory on the way.
     """
+    k = len(bounds.limits)
     while levels:
         level = levels.pop()
         # A branching graph needs its pieces, even where a finer level looks like a mesh.
         style = style._replace(join=style.join and not is_branching(level.graph))
-        if style.join:
-            join_strays(level.graph, labels, len(bounds.limits))
+        if style.join and level.graph.size <= _JOINING_SPAN * coarsest_size(k):
+            join_strays(level.graph, labels, k)
         labels = labels.take(level.parents)
         labels = improve_level(levels[-1].graph if levels else graph, labels, bounds, rng, style)
     return labels
@@ -127,7 +128,7 @@ def settle_roughly(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.
     grain = graph.weights[graph.cores :].sum(axis=0) / (graph.size - graph.cores)
     state = new_state(graph, labels, bounds.loosened(graph.weights.sum(axis=0), grain))
     force_balance(graph, state)
-    search_locally(graph, state, rng)
+    fm(graph, state, rng)
 
 
 def cautious_cycle(
@@ -140,10 +141,10 @@ def cautious_cycle(
     while levels:
         level = levels.pop()
         state = new_state(level.graph, labels, bounds, keep_connected=True)
-        search_locally(level.graph, state, rng)
+        fm(level.graph, state, rng)
         labels = labels[level.parents]
     state = new_state(graph, labels, bounds, volume=volume, keep_connected=True)
-    search_locally(graph, state, rng)
+    fm(graph, state, rng)
     return labels
 
 
@@ -163,13 +164,9 @@ def settle(
     """
     state = new_state(graph, labels, bounds, volume=volume, keep_connected=keep_connected)
     restore_balance(graph, state, rng)
-    search_locally(graph, state, rng)
+    fm(graph, state, rng)
     if effort:
         cut_between_pairs(graph, state, effort)
-
-
-def search_locally(graph: Graph, state: State, rng: np.random.Generator) -> None:
-    fm(graph, state, rng, _FM_ROUNDS, _FM_PATIENCE)
 
 
 def restore_balance(graph: Graph, state: State, rng: np.random.Generator) -> None:
@@ -213,7 +210,7 @@ def connect_at_any_cost(
     if join_strays(graph, labels, len(bounds.limits)):
         state = new_state(graph, labels, bounds, keep_connected=True)
         balance(graph, state, rng)
-        search_locally(graph, state, rng)
+        fm(graph, state, rng)
     return labels
 
 

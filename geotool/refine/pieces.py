@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Bytes, Int32s, Ints, Labels, distinct
+from geotool.base.arrays import Array, Bytes, Int32s, Ints, Labels
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.base.union_find import find_root
@@ -55,7 +55,7 @@ def find_strays(graph: Graph, labels: Labels, k: int, threads: int = 1) -> tuple
     k + components - 1 pieces stay, and those with a fixed vertex, which go before any other.
     """
     pieces, firsts = find_pieces(graph, labels, threads)
-    if len(firsts) == len(distinct(labels[firsts])):
+    if len(firsts) == np.count_nonzero(np.bincount(labels.take(firsts))):
         return np.zeros(graph.size, np.bool_), 0
     loads = block_loads(graph.weights, pieces, len(firsts))
     sizes = (loads / np.maximum(loads.sum(axis=0), 1)).sum(axis=1)

@@ -40,8 +40,8 @@ def cycle_from_best(
     starts = [] if given is None else [blocks]
     count = min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES)
     count *= 2 if is_branching(coarse) else 1  # those tries are cheap, as none is annealed
-    while len(starts) < count:
-        starts.append(recursive_bisection(Problem(coarse, problem.limits), rng))
+    on_coarse = Problem(coarse, problem.limits)
+    starts += [recursive_bisection(on_coarse, rng) for _ in range(count - len(starts))]
     brief = style._replace(duration=style.duration / math.sqrt(len(starts)))
     tries = [improve_level(coarse, start, bounds, rng, brief, melt=True) for start in starts]
     best = int(np.argmin([edge_cut(coarse, labels) for labels in tries]))

@@ -86,7 +86,7 @@ def test_fm_gains_what_it_reports_within_the_limits(case, k, for_volume, keep_co
     bounds, measure = roomy_bounds(graph, labels), volume if for_volume else cut
     before, pieces = measure(matrix, labels), count_pieces(matrix, labels)
     state = new_state(graph, labels, bounds, volume=for_volume, keep_connected=keep_connected)
-    gain = fm(graph, state, rng, 2, 20)
+    gain = fm(graph, state, rng)
     assert before - measure(matrix, labels) == gain >= 0
     assert (block_loads(graph.weights, labels, len(bounds.limits)) <= bounds.limits).all()
     assert not keep_connected or count_pieces(matrix, labels) <= pieces

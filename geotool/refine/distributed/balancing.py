@@ -7,9 +7,10 @@ from geotool.refine.distributed.band import Band, band_around_boundaries, band_o
 from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import positions_by
+from geotool.refine.fm import fm
 from geotool.refine.graph import Graph
 from geotool.refine.moves import Bounds, new_state
-from geotool.refine.multilevel import balance, search_locally
+from geotool.refine.multilevel import balance
 from geotool.refine.rebalancing import force_balance, rebalance
 
 _OVERVIEW_SIZE = 30_000
@@ -65,7 +66,7 @@ def _along_chains(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.G
 def _by_annealing(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator) -> Labels:
     state = new_state(graph, labels, bounds, keep_connected=True)
     balance(graph, state, rng)
-    search_locally(graph, state, rng)
+    fm(graph, state, rng)
     return labels
 
 

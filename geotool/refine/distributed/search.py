@@ -17,10 +17,11 @@ from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.shard import Moved, gathered
 from geotool.refine.distributed.tags import GROUP, LABEL, points_of
+from geotool.refine.fm import fm
 from geotool.refine.graph import Graph, within
 from geotool.refine.hierarchy import Nesting, refine_levels
 from geotool.refine.moves import Bounds, new_state
-from geotool.refine.multilevel import Style, improve_level, lower_volume, search_locally, settle
+from geotool.refine.multilevel import Style, improve_level, lower_volume, settle
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem
 from geotool.refine.search import UNCHANGED, Search, Stage, moved_for
@@ -199,5 +200,5 @@ def _touched_up(
 def _by_fm(
     graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, volume: bool
 ) -> Labels:
-    search_locally(graph, new_state(graph, labels, bounds, volume=volume, keep_connected=True), rng)
+    fm(graph, new_state(graph, labels, bounds, volume=volume, keep_connected=True), rng)
     return labels

@@ -13,6 +13,7 @@ from geotool.base.communicator import together
 from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import each_on_a_thread
+from geotool.refine.chance import new_seed
 from geotool.refine.coarsening import contracted
 from geotool.refine.distributed.band import Band
 from geotool.refine.distributed.problem import SpreadProblem
@@ -33,7 +34,7 @@ def refine_sectors(
     rng: np.random.Generator,
 ) -> Labels:
     """Return `labels` after each sector has been through `refiner`, with its share of `bounds`."""
-    comm, seed = problem.shard.comm, int(rng.integers(2**62))
+    comm, seed = problem.shard.comm, new_seed(rng)
     if band.begins[-1] == 0:
         return labels
     sectors = _Sectors(problem, labels, band)
