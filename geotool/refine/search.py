@@ -23,7 +23,13 @@ from geotool.refine.multilevel import (
 from geotool.refine.pieces import absorb, find_strays
 from geotool.refine.problem import Outcome, Problem
 from geotool.refine.rebalancing import rebalance
-from geotool.refine.starts import StraightCuts, cycle_from_best, numbers_like, straight_start
+from geotool.refine.starts import (
+    StraightCuts,
+    Trials,
+    cycle_from_best,
+    numbers_like,
+    straight_start,
+)
 from geotool.refine.workers import Workers, spawned
 
 UNCHANGED = "Refinement found no better blocks."
@@ -50,6 +56,7 @@ class Search(NamedTuple):
     effort: float
     stay_close: bool
     keeps_pieces: bool
+    trials: Trials = Trials()
 
 
 class _Candidate(NamedTuple):
@@ -107,7 +114,8 @@ def _best_candidate(problem: Problem, start: Labels, search: Search) -> _Candida
             joining = style._replace(join=number % 2 == 1 or not several)
             labels = cycle(graph, start, bounds, rng, joining)
             return _Candidate(finished(labels, rng))
-        restart, labels = cycle_from_best(problem, None if number else start, rng, style)
+        given = None if number else start
+        restart, labels = cycle_from_best(problem, given, rng, style, search.trials)
         tries = [(labels, restart)]
         straight = None if number else straight_start(problem, start, search.cut_straight)
         if straight is not None:  # annealing may spoil it as well as improve it

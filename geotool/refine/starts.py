@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,6 @@ from geotool.refine.problem import Problem
 # Takes points, their weights and the blocks' shares; returns blocks between planes.
 StraightCuts = Callable[[Floats, Floats, Floats], Labels]
 
-# With few blocks, luck does not average out, so a graph of this size is bisected several times.
-_TRIED_SIZE = 1000
-_BLOCKS_TRIED = 16
-_MOST_TRIES = 3
 # Straight cuts are tried for so few blocks or on a lattice, and kept at this share of the cut.
 _FEW_BLOCKS = 16
 _STRAIGHT_LEAD = 0.95
@@ -26,8 +23,16 @@ _PROBED_EDGES = 256
 _PROBES_PER_BLOCK = 32
 
 
+class Trials(NamedTuple):
+    """With few blocks, luck does not average out, so several starts are tried on a coarse graph."""
+
+    size: int = 1000  # of that graph
+    blocks: int = 16  # of all starts together
+    most: int = 3
+
+
 def cycle_from_best(
-    problem: Problem, given: Labels | None, rng: np.random.Generator, style: Style
+    problem: Problem, given: Labels | None, rng: np.random.Generator, style: Style, trials: Trials
 ) -> tuple[Labels | None, Labels]:
     """Try starts on a coarse graph: any `given` one, and bisections. Finish the best one's cycle.
 
@@ -35,10 +40,10 @@ def cycle_from_best(
     """
     graph, bounds, size = problem.graph, problem.bounds, coarsest_size(problem.k)
     blocks = np.zeros(graph.size, np.int32) if given is None else given
-    levels = list(coarsen(graph, blocks, max(size, _TRIED_SIZE), rng))
+    levels = list(coarsen(graph, blocks, max(size, trials.size), rng))
     coarse, blocks = levels[-1][:2] if levels else (graph, blocks)
     starts = [] if given is None else [blocks]
-    count = min(max(_BLOCKS_TRIED // problem.k, 1), _MOST_TRIES)
+    count = min(max(trials.blocks // problem.k, 1), trials.most)
     count *= 2 if is_branching(coarse) else 1  # those tries are cheap, as none is annealed
     on_coarse = Problem(coarse, problem.limits)
     starts += [recursive_bisection(on_coarse, rng) for _ in range(count - len(starts))]

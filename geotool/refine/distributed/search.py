@@ -25,9 +25,12 @@ from geotool.refine.multilevel import Style, improve_level, lower_volume, settle
 from geotool.refine.pieces import fill_empty_blocks
 from geotool.refine.problem import Outcome, Problem
 from geotool.refine.search import UNCHANGED, Search, Stage, moved_for
+from geotool.refine.starts import Trials
 
 _ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
 
+# Starts cost little beside a large graph's levels, and no level can mend a poor one.
+_TRIALS = Trials(size=3000, blocks=32, most=6)
 # How many average vertices a block may be over its target before a level is balanced as a whole.
 _TOLERATED = 8
 _JOIN_ATTEMPTS = 3
@@ -90,7 +93,7 @@ def _search_overview(
 ) -> Stage:
     shard, tags, _ = overview
     loose = replace(problem.on(shard).loosened(1), volume=False)
-    *_, last = refine_gathered(loose, tags, nesting, search)
+    *_, last = refine_gathered(loose, tags, nesting, search._replace(trials=_TRIALS))
     return last
 
 
