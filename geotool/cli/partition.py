@@ -30,6 +30,7 @@ from geotool.cli.terminal import (
 from geotool.io.parsing.source import as_path
 from geotool.metrics.result import lightest_row
 from geotool.results.partition import Partition
+from geotool.solvers.defaults import SOLVER_DEFAULTS
 from geotool.solvers.handover import Handover
 
 
@@ -119,7 +120,7 @@ def _further_inputs(
 
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
-    options = parameters.given_tuning(given)
+    options = (SOLVER_DEFAULTS if given["solver"] else {}) | parameters.given_tuning(given)
     if epsilons := sum(given["epsilon"], ()):
         options["epsilon"] = epsilons if len(epsilons) > 1 else epsilons[0]
     options["refine"] = not given["no_refine"] and (given["refine"] or bool(given["solver"]))

@@ -13,6 +13,7 @@ from geotool.base.halo import count_by_rank, rank_starts
 from geotool.errors import InputError
 from geotool.mesh import Mesh
 from geotool.results.partition import Partition
+from geotool.solvers.defaults import SOLVER_DEFAULTS
 
 
 def petsc(dm: Any, **options: Any) -> Partition:
@@ -25,8 +26,9 @@ def petsc(dm: Any, **options: Any) -> Partition:
     dm : petsc4py.PETSc.DMPlex
         Interpolated, and without overlap; ask `distribute` for that.
     **options
-        As for `geotool.partition`, but with ``refine=True`` by default. Arrays have a row for
-        each of the rank's cells. `k` may be a hierarchy whose product is the number of ranks.
+        As for `geotool.partition`, but with ``refine=True, effort=2`` by default. Arrays have a
+        row for each of the rank's cells. `k` may be a hierarchy whose product is the number of
+        ranks.
 
     Returns
     -------
@@ -52,7 +54,7 @@ def petsc(dm: Any, **options: Any) -> Partition:
     facets = np.maximum(numbers, ~numbers)[np.concatenate([np.empty(0, np.int64), *cones])]
     rows = _dual_rows(facets.astype(np.int64), np.array(list(map(len, cones)), np.int64), comm)
     mesh = Mesh(_centers(dm, cells, comm), rows)
-    part = partition(mesh, k, **{"refine": True, **options, "backend": backend})
+    part = partition(mesh, k, **{**SOLVER_DEFAULTS, **options, "backend": backend})
     partitioner = dm.getPartitioner()
     partitioner.setType("shell")
     sizes, order = np.bincount(part.labels, minlength=comm.size), stable_order(part.labels)

@@ -12,6 +12,7 @@ from geotool.backend import resolve
 from geotool.base.arrays import offsets_of, stable_order
 from geotool.base.halo import rank_starts
 from geotool.mesh import Mesh
+from geotool.solvers.defaults import SOLVER_DEFAULTS
 
 
 def dolfinx(*, ghost_mode: Any = None, centers: Any = None, **options: Any) -> Any:
@@ -25,8 +26,8 @@ def dolfinx(*, ghost_mode: Any = None, centers: Any = None, **options: Any) -> A
         Of the cells that this rank passes. DOLFINx tells a partitioner no coordinates, so
         without these they are computed from the graph.
     **options
-        As for `geotool.partition`, but with ``refine=True`` by default. Arrays have a row for
-        each cell that this rank passes.
+        As for `geotool.partition`, but with ``refine=True, effort=2`` by default. Arrays have a
+        row for each cell that this rank passes.
     """
     from dolfinx import cpp
 
@@ -36,7 +37,7 @@ def dolfinx(*, ghost_mode: Any = None, centers: Any = None, **options: Any) -> A
         starts = rank_starts(count, comm)
         entries = np.ones(len(dual.array)), dual.array, dual.offsets
         mesh = Mesh(centers, sparse.csr_array(entries, shape=(count, starts[-1])))
-        labels = partition(mesh, k, **{"refine": True, **options, "backend": backend}).labels
+        labels = partition(mesh, k, **{**SOLVER_DEFAULTS, **options, "backend": backend}).labels
         ghosts, ranks, _ = ghost_copies(mesh.graph, labels, k, int(with_ghosts), comm)
         cells = np.r_[np.arange(count), ghosts]
         lists = np.r_[labels, ranks][stable_order(cells)], offsets_of(np.bincount(cells))

@@ -37,9 +37,10 @@ def openfoam(case: PathLike, k: Any, *, region: str | None = None, **options: An
     region : str, optional
         In a case with several meshes.
     **options
-        As for `geotool.partition`, but with ``refine=True`` by default. `keep_together` may also
-        be the names of patches and zones. No face of a cyclic patch or a face zone is then cut.
-        Any other patch, with its partner if it has one, or a cell zone, lies in one block.
+        As for `geotool.partition`, but with ``refine=True, effort=2`` by default. `keep_together`
+        may also be the names of patches and zones. No face of a cyclic patch or a face zone is
+        then cut. Any other patch, with its partner if it has one, or a cell zone, lies in one
+        block.
     """
     return OpenFoam(case, k, None, select=region).run(k, options)
 

@@ -32,7 +32,7 @@ def gmsh(mesh: PathLike, k: Any, *, output: PathLike | None = None, **options: A
     output : path, optional
         By default NAME.part.K.msh beside NAME.msh.
     **options
-        As for `geotool.partition`, but with ``refine=True`` by default.
+        As for `geotool.partition`, but with ``refine=True, effort=2`` by default.
 
     Returns
     -------

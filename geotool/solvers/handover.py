@@ -14,6 +14,7 @@ from geotool.io import read
 from geotool.io.parsing.source import PathLike, as_path, recording_reads
 from geotool.mesh import Mesh
 from geotool.results.partition import Partition
+from geotool.solvers.defaults import SOLVER_DEFAULTS
 
 
 class Handover(ABC):
@@ -63,6 +64,6 @@ class Handover(ABC):
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise InputError(f"cannot write {output}: it is a part of the mesh")
         groups = self.groups(options.get("keep_together"))
-        part = partition(mesh, k, **{"refine": True, **options, "keep_together": groups})
+        part = partition(mesh, k, **{**SOLVER_DEFAULTS, **options, "keep_together": groups})
         print(f"Wrote {output}", *self.write(part.labels), sep="\n")
         return part

@@ -26,7 +26,7 @@ def schism(grid: PathLike, k: Any, *, output: PathLike | None = None, **options:
         The number of ranks that compute, without the scribes.
     output : path, optional
     **options
-        As for `geotool.partition`, but with ``refine=True`` by default.
+        As for `geotool.partition`, but with ``refine=True, effort=2`` by default.
     """
     return Schism(grid, k, output).run(k, options)
 

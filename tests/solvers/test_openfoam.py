@@ -64,6 +64,14 @@ def test_the_printed_commands_run_simplefoam_on_two_ranks(cli, tmp_path):
     assert "Time = 3" in said
 
 
+def test_the_command_and_the_function_have_the_same_defaults(channel, cli):
+    for flags, options in (("", {}), ("--effort 1", {"effort": 1})):
+        cli(f"partition channel -k 5 --for openfoam -o labels {flags}")
+        part = solvers.openfoam(channel, 5, **options)
+        assert np.array_equal(geotool.io.read_labels("labels"), part.labels)
+        assert part.options.effort == options.get("effort", 2)
+
+
 def test_a_command_that_deletes_an_earlier_decomposition_comes_with_a_warning(channel, capsys):
     solvers.openfoam(channel, 2)
     assert "-force" not in capsys.readouterr().out
