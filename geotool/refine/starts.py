@@ -59,19 +59,26 @@ def cycle_from_best(
 def straight_start(problem: Problem, given: Labels, cut_straight: StraightCuts) -> Labels | None:
     """Return blocks between planes if they beat `given`. On a lattice, no search finds as good."""
     graph, points = problem.graph, problem.points
-    if points is None or (problem.k > _FEW_BLOCKS and not _is_lattice(graph, points)):
+    if points is None:
+        return None
+    spacing = _lattice_spacing(graph, points)
+    if spacing is not None:  # the longest axis is that with the most cells, however stretched
+        points = points * (spacing.min() / spacing)
+    elif problem.k > _FEW_BLOCKS:
         return None
     sizes = np.maximum(problem.limits[:, 0], 1)
     labels = cut_straight(points, graph.weights[:, 0], sizes / sizes.sum())
     return labels if problem.cost(labels) < _STRAIGHT_LEAD * problem.cost(given) else None
 
 
-def _is_lattice(graph: Graph, points: Floats) -> bool:
-    """Tell whether a fifth of the edges run exactly along an axis."""
+def _lattice_spacing(graph: Graph, points: Floats) -> Floats | None:
+    """Return the mean step along each axis, if a fifth of the edges run exactly along one."""
     arcs = np.arange(0, len(graph.costs), len(graph.costs) // _PROBED_EDGES + 1, dtype=np.uint32)
     tails = np.searchsorted(graph.starts, arcs, "right") - 1
-    axes = np.count_nonzero(points[graph.neighbours[arcs]] - points[tails], axis=1)
-    return bool(5 * np.count_nonzero(axes == 1) > len(arcs))
+    steps = np.abs(points[graph.neighbours[arcs]] - points[tails])
+    if 5 * np.count_nonzero(np.count_nonzero(steps, axis=1) == 1) <= len(arcs):
+        return None
+    return np.array([along[along > 0].mean() if along.any() else 1.0 for along in steps.T])
 
 
 def numbers_like(problem: Problem, labels: Labels, like: Labels) -> Labels:

@@ -46,6 +46,13 @@ def test_stretched_cells_cost_nothing():
     assert cut(mesh.graph, labels) <= 1.1 * 6 * 96
 
 
+@pytest.mark.parametrize("stretch", [(300, 1, 20), (1e-3, 1, 1)])
+def test_a_stretched_lattice_gets_the_straight_cuts(stretch):
+    cube = lattice(24, 24, 24)
+    mesh = Mesh(cube.points * stretch, cube.graph)
+    assert cut(mesh.graph, partition(mesh, 64, refine=True).labels) <= 9 * 24**2
+
+
 @pytest.mark.parametrize(("k", "most"), [(2, 3), (8, 16), (64, 120)])
 def test_a_river_network_is_cut_at_few_edges(k, most):
     mesh = river(150, seed=5)
