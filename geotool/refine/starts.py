@@ -19,7 +19,8 @@ StraightCuts = Callable[[Floats, Floats, Floats], Labels]
 # Straight cuts are tried for so few blocks or on a lattice, and kept at this share of the cut.
 _FEW_BLOCKS = 16
 _STRAIGHT_LEAD = 0.95
-_PROBED_EDGES = 256
+_PROBED_EDGES = 1024
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _PROBES_PER_BLOCK = 32
 
 
@@ -72,13 +73,18 @@ def straight_start(problem: Problem, given: Labels, cut_straight: StraightCuts) 
 
 
 def _lattice_spacing(graph: Graph, points: Floats) -> Floats | None:
-    """Return the mean step along each axis, if a fifth of the edges run exactly along one."""
-    arcs = np.arange(0, len(graph.costs), len(graph.costs) // _PROBED_EDGES + 1, dtype=np.uint32)
+    """Return the cells' relative size along each axis, if a fifth of the edges run along one.
+
+    A coarse edge counts for as many fine ones as its cost says.
+    """
+    places = np.arange(_PROBED_EDGES) * _GOLDEN_RATIO % 1  # a stride might see one direction only
+    arcs = np.unique((places * len(graph.costs)).astype(np.uint32))[: len(graph.costs)]
     tails = np.searchsorted(graph.starts, arcs, "right") - 1
     steps = np.abs(points[graph.neighbours[arcs]] - points[tails])
     if 5 * np.count_nonzero(np.count_nonzero(steps, axis=1) == 1) <= len(arcs):
         return None
-    return np.array([along[along > 0].mean() if along.any() else 1.0 for along in steps.T])
+    spacing = (graph.costs[arcs, None] * steps).sum(axis=0)
+    return np.where(spacing > 0, spacing, spacing.max() or 1.0)
 
 
 def numbers_like(problem: Problem, labels: Labels, like: Labels) -> Labels:
