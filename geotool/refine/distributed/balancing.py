@@ -5,8 +5,8 @@ import numpy as np
 from geotool.base.arrays import Floats, Labels
 from geotool.refine.distributed.band import Band, band_around_boundaries, band_of
 from geotool.refine.distributed.problem import SpreadProblem
+from geotool.refine.distributed.renumbering import positions_by
 from geotool.refine.distributed.sectors import refine_sectors
-from geotool.refine.distributed.shard import positions_by
 from geotool.refine.fm import fm
 from geotool.refine.graph import Graph
 from geotool.refine.moves import Bounds, new_state

@@ -8,7 +8,7 @@ from geotool.base.arrays import Int32s, Ints, Labels
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.shard import positions_by
+from geotool.refine.distributed.renumbering import positions_by
 from geotool.refine.graph import Graph, signed
 
 # A band is at least this many edges deep on either side. It grows no further once it is this

@@ -15,7 +15,8 @@ from geotool.base.jit import lean_kernel
 from geotool.base.threads import each_on_a_thread
 from geotool.curve.layout import Layout
 from geotool.refine.coarsening import SIZE_TOLERANCE, match, may_merge, weight_cap
-from geotool.refine.distributed.shard import Moved, Shard, merged, moved, positions_by
+from geotool.refine.distributed.renumbering import Moved, merged, moved, positions_by
+from geotool.refine.distributed.shard import Shard
 from geotool.refine.distributed.tags import GROUP, STRETCH
 from geotool.refine.graph import Graph, cost_of_cut_arcs, signed
 

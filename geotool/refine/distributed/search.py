@@ -14,8 +14,9 @@ from geotool.refine.distributed.band import band_around_boundaries
 from geotool.refine.distributed.levels import levels_of
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.problem import SpreadProblem
+from geotool.refine.distributed.renumbering import Moved
 from geotool.refine.distributed.sectors import refine_sectors
-from geotool.refine.distributed.shard import Moved, gathered
+from geotool.refine.distributed.shard import gathered
 from geotool.refine.distributed.tags import GROUP, LABEL, points_of
 from geotool.refine.fm import fm
 from geotool.refine.graph import Graph, within
