@@ -15,7 +15,8 @@ from geotool.base.halo import References, count_by_rank, rank_starts
 from geotool.io.conversion import as_mesh
 from geotool.io.splitting import Piece, checked_layers
 from geotool.mesh.adjacency import Checked
-from geotool.mesh.mesh import Mesh, graph_for
+from geotool.mesh.mesh import Mesh
+from geotool.mesh.symmetry import spread_graph_for
 
 
 def distribute(
@@ -57,8 +58,7 @@ def distribute(
             k, labels = getattr(labels, "k", 0), as_labels(labels, len(mesh))
         starts = rank_starts(len(mesh), comm)
         k = int(comm.max(np.array([max(k, labels.max(initial=0) + 1)], np.int64))[0])
-        with together(comm):
-            graph = graph_for("distribute", mesh, int(starts[-1]))
+        graph = spread_graph_for("distribute", mesh, comm)
         require_agreement(comm, {"ghost_layers": ghost_layers})
         ranks = np.arange(k) * comm.size // k if owners is None else owners
 

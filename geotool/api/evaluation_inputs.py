@@ -13,6 +13,7 @@ from geotool.base.communicator import Communicator, require_agreement, together
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh, graph_for
+from geotool.mesh.symmetry import has_one_way_edges, symmetric_rows
 from geotool.metrics.measure import Request
 from geotool.results.partition import Partition
 
@@ -27,9 +28,13 @@ def make_request(
     with together(comm):
         request = _local_request(as_mesh(data), labels, k, weights, targets)
     request = _agree(request, bool(diameters), comm)
-    if comm.size > 1:
-        _require_symmetry(request, comm)
-    return replace(request, hierarchy=_settle_hierarchy(request, comm))
+    if comm.size > 1 and has_one_way_edges(request.graph, request.starts, comm):
+        raise InputError(
+            "the distributed graph is not symmetric: list each edge in the rows of both its "
+            "ends, with global column numbers that follow the ranks' order"
+        )
+    graph = symmetric_rows(request.graph, request.starts, comm)
+    return replace(request, graph=graph, hierarchy=_settle_hierarchy(request, comm))
 
 
 def _local_request(mesh: Mesh, labels: Any, k: Any, weights: Any, targets: Any) -> Request:
@@ -109,22 +114,6 @@ def _require_all_rows(rows: int, columns: int, comm: Communicator) -> None:
         raise InputError(
             f"the ranks hold {rows} rows in all, but the graph has {columns} columns; each rank "
             "must pass only its own rows, with global column numbers"
-        )
-
-
-def _require_symmetry(request: Request, comm: Communicator) -> None:
-    """Check, by a checksum, that each edge is listed from both of its ends."""
-    graph = request.graph
-    own = np.arange(*request.starts[comm.rank : comm.rank + 2])
-    tails, heads = np.repeat(own, np.diff(graph.indptr)), graph.indices.astype(np.int64)
-    mixed = np.minimum(tails, heads) * 0x2545F4914F6CDD1D + np.maximum(tails, heads)
-    for factor in (0x3C79AC492BA7B653, 0x1C69B3F74AC4AE35):
-        mixed = (mixed ^ (mixed >> 29)) * factor
-    signed = np.sign(heads - tails) * (mixed >> 33)
-    if comm.sum(np.array([signed.sum()]))[0]:
-        raise InputError(
-            "the distributed graph is not symmetric: list each edge in the rows of both its "
-            "ends, with global column numbers that follow the ranks' order"
         )
 
 

@@ -20,7 +20,7 @@ class Checked(NamedTuple):
 def as_graph(matrix: Any, n: int | None) -> sparse.csr_array:
     """Make the caller's matrix symmetric and sorted, without loops; it is left untouched.
 
-    A wide matrix is one rank's rows of a larger graph, so its symmetry cannot be seen here.
+    A wide matrix is one rank's rows of a larger graph, which `symmetric_rows` must finish.
     """
     if isinstance(matrix, Checked):
         return matrix.graph

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from geotool.base.arrays import Floats
-from geotool.base.communicator import Alone, Communicator, together
+from geotool.base.communicator import Alone, Communicator
 from geotool.base.threads import available_threads, even_ranges
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh import Mesh
-from geotool.mesh.mesh import graph_for
+from geotool.mesh.symmetry import spread_graph_for
 from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.inputs import Anchors, Inputs, checked_inputs, checked_labels
@@ -98,8 +98,7 @@ def inputs_of(job: Job, comm: Communicator) -> Inputs:
 def _embedded(inputs: Inputs, job: Job, comm: Communicator) -> Floats:
     from geotool.refine.distributed.embedding import coordinates_of
 
-    with together(comm):
-        rows = graph_for("an embedding", inputs.mesh, inputs.n)
+    rows = spread_graph_for("an embedding", inputs.mesh, comm)
     anchors = None if inputs.mesh.anchors is None else inputs.first + inputs.mesh.anchors
     threads = job.threads or available_threads()
     return coordinates_of(rows, anchors, 3, job.options.seed, comm, threads)

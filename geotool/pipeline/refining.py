@@ -6,11 +6,11 @@ import numpy as np
 
 from geotool.base.arrays import Labels
 from geotool.base.balance import block_floors, block_limits, block_targets
-from geotool.base.communicator import Communicator, together
+from geotool.base.communicator import Communicator
 from geotool.baselines.recursive import cut_straight
 from geotool.curve.layout import Layout
 from geotool.kmeans.weights import Scale
-from geotool.mesh.mesh import graph_for
+from geotool.mesh.symmetry import spread_graph_for
 from geotool.pipeline.constraints import FREE
 from geotool.pipeline.inputs import Inputs
 from geotool.pipeline.job import Job
@@ -34,8 +34,7 @@ def refined(
 ) -> Iterator[RefineStep]:
     """Yield refinement's steps. It sees neither the blocks whose target is 0 nor their numbers."""
     options, given, shares = job.options, inputs.weights, inputs.shares
-    with together(comm):
-        rows = graph_for("refine", inputs.mesh, inputs.n)
+    rows = spread_graph_for("refine", inputs.mesh, comm)
     blocks = np.flatnonzero(shares).astype(np.int32)
     floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.underload))
     limits = block_limits(block_targets(shares, scale.totals, scale.unit), options.epsilon)

@@ -1,6 +1,7 @@
 """The way for large graphs, tried on small ones: its promises, on any ranks."""
 
 from contextlib import contextmanager
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -81,6 +82,36 @@ def test_ranks_agree_and_the_rules_hold(case, data):
             assert cut(graph, alone.labels // span) <= cut(graph, plain.labels // span) * (
                 1 + 1e-12
             )
+
+
+@settings(max_examples=25)
+@given(graphs(), st.booleans(), st.booleans(), st.data())
+def test_ranks_read_loops_and_one_sided_edges_as_one_process_does(case, one_sided, large, data):
+    graph, rng = case
+    n = graph.shape[0]
+    matrix = sparse.csr_array(graph + sparse.diags_array(1.0 * rng.integers(7, size=n)))
+    if data.draw(st.booleans()):
+        matrix.data *= rng.integers(1, 4, matrix.nnz)
+    if one_sided:
+        matrix.data *= rng.random(matrix.nnz) < 0.7
+    points, k = data.draw(st.sampled_from([None, rng.random((n, 2))])), min(5, n)
+
+    def work(comm, rows):
+        share = Mesh(None if points is None else points[rows], matrix[rows])
+        part = geotool.partition(share, k, refine=True, backend=comm, threads=1)
+        pieces = geotool.distribute(share, part, backend=comm)
+        metrics = None if one_sided else geotool.evaluate(share, part, backend=comm)
+        return part.labels, pieces, metrics
+
+    whole, cuts = Mesh(points, matrix), data.draw(st.lists(st.integers(0, n), min_size=1))[:3]
+    with as_if_large(overview=40 if large else 10_000):
+        alone = geotool.partition(whole, k, refine=True)
+        labels, pieces, metrics = zip(*on_stretches(cuts, n, work), strict=True)
+    assert np.array_equal(np.concatenate(labels), alone.labels)
+    expected = geotool.io.pieces(whole, alone)
+    for piece, wanted in zip(chain(*pieces), expected, strict=True):
+        assert np.array_equal(piece.mesh.graph.toarray(), wanted.mesh.graph.toarray())
+    assert one_sided or metrics[0].edge_cut == pytest.approx(cut(whole.graph, alone.labels))
 
 
 @given(graphs(), st.sampled_from([2, 9, 70]), st.sampled_from([0.0, 0.03, 5.0]), st.booleans())

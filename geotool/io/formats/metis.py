@@ -6,16 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Array, Floats, Indices, Ints, index_type, offsets_of
-from geotool.base.jit import inlined, lean_kernel
+from geotool.base.jit import lean_kernel
 from geotool.base.threads import available_threads, over_ranges, useful_threads
 from geotool.io.parsing.source import Choices, Source
 from geotool.io.parsing.text import Text
 from geotool.mesh import Mesh
 from geotool.mesh.adjacency import Checked
+from geotool.mesh.symmetry import arc_checksum
 
 COMMENTS = "%#"
 _BYTES_PER_VERTEX = 32
-_ODD = np.uint64(0x5851F42D4C957F2D)
 
 
 class Header(NamedTuple):
@@ -193,23 +193,9 @@ def _copy_edges(
             if stride == 2:
                 weights[entry] = weight
             loops += other == vertex
-            mark = _edge_hash(min(vertex, other), max(vertex, other), weight)
-            checksum += mark * np.uint64(np.sign(other - vertex))
+            checksum += arc_checksum(vertex, other, weight)
             place += stride
     return -1, loops, checksum
-
-
-@inlined
-def _edge_hash(low: int, high: int, weight: float) -> np.uint64:
-    bits = np.float64(weight + 0.0).view(np.uint64)  # adding 0 unifies -0 and 0
-    return _mix(_mix(np.uint64(low + 1) * _ODD ^ bits) + np.uint64(high))
-
-
-@inlined
-def _mix(value: np.uint64) -> np.uint64:
-    value = (value ^ (value >> np.uint64(32))) * _ODD
-    value = (value ^ (value >> np.uint64(29))) * _ODD
-    return value ^ (value >> np.uint64(32))
 
 
 def without_loops(rows: Rows, first: int) -> sparse.csr_array:

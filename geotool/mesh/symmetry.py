@@ -1,0 +1,86 @@
+"""Gives a graph whose rows are spread over ranks the form that `Mesh` gives a whole one."""
+
+import numpy as np
+from scipy import sparse
+
+from geotool.base.arrays import Floats, Indices, Ints, as_kind, index_type
+from geotool.base.communicator import Communicator, together
+from geotool.base.halo import count_by_rank, rank_starts
+from geotool.base.jit import inlined, lean_kernel
+from geotool.mesh.mesh import Mesh, graph_for
+
+_ODD = np.uint64(0x5851F42D4C957F2D)
+# The ranks' checksums are added modulo this, which leaves room for millions of them.
+_MODULUS = 2**40
+
+
+def spread_graph_for(purpose: str, mesh: Mesh, comm: Communicator) -> sparse.csr_array:
+    """Return this rank's rows of the mesh's graph, as from `symmetric_rows`. All ranks call it."""
+    starts = rank_starts(len(mesh), comm)
+    with together(comm):
+        rows = graph_for(purpose, mesh, int(starts[-1]))
+    return symmetric_rows(rows, starts, comm)
+
+
+def symmetric_rows(rows: sparse.csr_array, starts: Ints, comm: Communicator) -> sparse.csr_array:
+    """Drop the loops, and give each edge in both directions the larger of its two weights."""
+    if comm.size == 1:
+        return rows
+    first = int(starts[comm.rank])
+    loops, is_symmetric = _surveyed(rows, as_kind(rows.data, np.float64), first, comm)
+    if is_symmetric and not loops:
+        return rows
+    tails = np.repeat(np.arange(first, first + rows.shape[0]), np.diff(rows.indptr))
+    rows = rows.copy()
+    rows.data[rows.indices == tails] = 0
+    if not is_symmetric:
+        order = np.argsort(rows.indices)
+        counts = count_by_rank(rows.indices[order], starts)
+        weights, heads, tails = (
+            comm.exchange(each[order], counts)[0]
+            for each in (rows.data, rows.indices.astype(np.int64), tails)
+        )
+        rows = rows.maximum(sparse.csr_array((weights, (heads - first, tails)), rows.shape))
+    rows.eliminate_zeros()
+    index = index_type(max(rows.nnz, rows.shape[1]))
+    arrays = rows.data, as_kind(rows.indices, index), as_kind(rows.indptr, index)
+    return sparse.csr_array(arrays, rows.shape)
+
+
+def has_one_way_edges(rows: sparse.csr_array, starts: Ints, comm: Communicator) -> bool:
+    """Tell whether any rank lists an edge that is not listed from its other end."""
+    return not _surveyed(rows, np.empty(0), int(starts[comm.rank]), comm)[1]
+
+
+def _surveyed(
+    rows: sparse.csr_array, weights: Floats, first: int, comm: Communicator
+) -> tuple[int, bool]:
+    """Return the number of this rank's loops, and whether the whole graph is symmetric."""
+    loops, checksum = _survey(as_kind(rows.indptr, np.int64), rows.indices, weights, first)
+    total = comm.sum(np.array([int(checksum) % _MODULUS], np.int64))[0]
+    return loops, not total % _MODULUS
+
+
+@lean_kernel
+def _survey(indptr: Ints, heads: Indices, weights: Floats, first: int) -> tuple[int, np.uint64]:
+    loops, checksum = 0, np.uint64(0)
+    for row in range(len(indptr) - 1):
+        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            loops += heads[arc] == first + row
+            checksum += arc_checksum(first + row, heads[arc], weights[arc] if len(weights) else 1.0)
+    return loops, checksum
+
+
+@inlined
+def arc_checksum(tail: int, head: int, weight: float) -> np.uint64:
+    """Return a number that the reverse arc's cancels, modulo 2**64, if it has the same weight."""
+    bits = np.float64(weight + 0.0).view(np.uint64)  # adding 0 unifies -0 and 0
+    mark = _mix(_mix(np.uint64(min(tail, head) + 1) * _ODD ^ bits) + np.uint64(max(tail, head)))
+    return mark * np.uint64(np.sign(head - tail))
+
+
+@inlined
+def _mix(value: np.uint64) -> np.uint64:
+    value = (value ^ (value >> np.uint64(32))) * _ODD
+    value = (value ^ (value >> np.uint64(29))) * _ODD
+    return value ^ (value >> np.uint64(32))
