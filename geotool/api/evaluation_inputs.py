@@ -13,7 +13,7 @@ from geotool.base.communicator import Communicator, require_agreement, together
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh, graph_for
-from geotool.mesh.symmetry import has_one_way_edges, symmetric_rows
+from geotool.mesh.symmetry import symmetric_rows
 from geotool.metrics.measure import Request
 from geotool.results.partition import Partition
 
@@ -28,12 +28,7 @@ def make_request(
     with together(comm):
         request = _local_request(as_mesh(data), labels, k, weights, targets)
     request = _agree(request, bool(diameters), comm)
-    if comm.size > 1 and has_one_way_edges(request.graph, request.starts, comm):
-        raise InputError(
-            "the distributed graph is not symmetric: list each edge in the rows of both its "
-            "ends, with global column numbers that follow the ranks' order"
-        )
-    graph = symmetric_rows(request.graph, request.starts, comm)
+    graph = symmetric_rows(request.graph, request.starts, comm, refuse_one_way=True)
     return replace(request, graph=graph, hierarchy=_settle_hierarchy(request, comm))
 
 

@@ -7,6 +7,7 @@ from geotool.base.arrays import Floats, Indices, Ints, as_kind, index_type
 from geotool.base.communicator import Communicator, together
 from geotool.base.halo import count_by_rank, rank_starts
 from geotool.base.jit import inlined, lean_kernel
+from geotool.errors import InputError
 from geotool.mesh.mesh import Mesh, graph_for
 
 _ODD = np.uint64(0x5851F42D4C957F2D)
@@ -22,12 +23,19 @@ def spread_graph_for(purpose: str, mesh: Mesh, comm: Communicator) -> sparse.csr
     return symmetric_rows(rows, starts, comm)
 
 
-def symmetric_rows(rows: sparse.csr_array, starts: Ints, comm: Communicator) -> sparse.csr_array:
+def symmetric_rows(
+    rows: sparse.csr_array, starts: Ints, comm: Communicator, *, refuse_one_way: bool = False
+) -> sparse.csr_array:
     """Drop the loops, and give each edge in both directions the larger of its two weights."""
     if comm.size == 1:
         return rows
     first = int(starts[comm.rank])
     loops, is_symmetric = _surveyed(rows, as_kind(rows.data, np.float64), first, comm)
+    if refuse_one_way and not is_symmetric and _has_one_way_edges(rows, first, comm):
+        raise InputError(
+            "the distributed graph is not symmetric: list each edge in the rows of both its "
+            "ends, with global column numbers that follow the ranks' order"
+        )
     if is_symmetric and not loops:
         return rows
     tails = np.repeat(np.arange(first, first + rows.shape[0]), np.diff(rows.indptr))
@@ -47,9 +55,9 @@ def symmetric_rows(rows: sparse.csr_array, starts: Ints, comm: Communicator) -> 
     return sparse.csr_array(arrays, rows.shape)
 
 
-def has_one_way_edges(rows: sparse.csr_array, starts: Ints, comm: Communicator) -> bool:
+def _has_one_way_edges(rows: sparse.csr_array, first: int, comm: Communicator) -> bool:
     """Tell whether any rank lists an edge that is not listed from its other end."""
-    return not _surveyed(rows, np.empty(0), int(starts[comm.rank]), comm)[1]
+    return not _surveyed(rows, np.empty(0), first, comm)[1]
 
 
 def _surveyed(
