@@ -35,14 +35,20 @@ def as_graph(matrix: Any, n: int | None) -> sparse.csr_array:
     graph = _weighted_copy(matrix)
     if rows == columns:
         if graph.diagonal().any():
-            graph.data[graph.indices == np.repeat(np.arange(rows), np.diff(graph.indptr))] = 0
-            graph.eliminate_zeros()
+            drop_loops(graph)
         graph = graph.maximum(graph.T.tocsr())
     index = index_type(max(graph.nnz, columns))
     return sparse.csr_array(
         (graph.data, graph.indices.astype(index, copy=False), graph.indptr.astype(index)),
         shape=graph.shape,
     )
+
+
+def drop_loops(rows: sparse.csr_array, first: int = 0) -> None:
+    """Remove the loops, in place, from the rows of the vertices that start at `first`."""
+    tails = np.repeat(np.arange(first, first + rows.shape[0]), np.diff(rows.indptr))
+    rows.data[rows.indices == tails] = 0
+    rows.eliminate_zeros()
 
 
 def _weighted_copy(matrix: Any) -> sparse.csr_array:

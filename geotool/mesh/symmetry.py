@@ -8,6 +8,7 @@ from geotool.base.communicator import Communicator, together
 from geotool.base.halo import count_by_rank, rank_starts
 from geotool.base.jit import inlined, lean_kernel
 from geotool.errors import InputError
+from geotool.mesh.adjacency import drop_loops
 from geotool.mesh.mesh import Mesh, graph_for
 
 _ODD = np.uint64(0x5851F42D4C957F2D)
@@ -38,10 +39,10 @@ def symmetric_rows(
         )
     if is_symmetric and not loops:
         return rows
-    tails = np.repeat(np.arange(first, first + rows.shape[0]), np.diff(rows.indptr))
     rows = rows.copy()
-    rows.data[rows.indices == tails] = 0
+    drop_loops(rows, first)
     if not is_symmetric:
+        tails = np.repeat(np.arange(first, first + rows.shape[0]), np.diff(rows.indptr))
         order = np.argsort(rows.indices)
         counts = count_by_rank(rows.indices[order], starts)
         weights, heads, tails = (
@@ -49,7 +50,6 @@ def symmetric_rows(
             for each in (rows.data, rows.indices.astype(np.int64), tails)
         )
         rows = rows.maximum(sparse.csr_array((weights, (heads - first, tails)), rows.shape))
-    rows.eliminate_zeros()
     index = index_type(max(rows.nnz, rows.shape[1]))
     arrays = rows.data, as_kind(rows.indices, index), as_kind(rows.indptr, index)
     return sparse.csr_array(arrays, rows.shape)

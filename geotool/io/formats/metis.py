@@ -11,7 +11,7 @@ from geotool.base.threads import available_threads, over_ranges, useful_threads
 from geotool.io.parsing.source import Choices, Source
 from geotool.io.parsing.text import Text
 from geotool.mesh import Mesh
-from geotool.mesh.adjacency import Checked
+from geotool.mesh.adjacency import Checked, drop_loops
 from geotool.mesh.symmetry import arc_checksum
 
 COMMENTS = "%#"
@@ -202,9 +202,8 @@ def without_loops(rows: Rows, first: int) -> sparse.csr_array:
     """Drop self loops, and edges that weigh nothing."""
     graph = rows.graph
     if rows.loops:
-        owners = np.repeat(np.arange(graph.shape[0]) + first, np.diff(graph.indptr))
-        graph.data[graph.indices == owners] = 0
-    if graph.nnz and graph.data.min() == 0:
+        drop_loops(graph, first)
+    elif graph.nnz and graph.data.min() == 0:
         graph.eliminate_zeros()
     return graph
 
