@@ -15,7 +15,7 @@ import geotool
 from geotool import Mesh, examples
 from geotool.base.communicator import Alone
 from geotool.refine import steps
-from geotool.refine.distributed import balancing, band, embedding, levels
+from geotool.refine.distributed import balancing, band, embedding, levels, sectors
 from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.shard import shard_of
 
@@ -82,6 +82,15 @@ def test_ranks_agree_and_the_rules_hold(case, data):
             assert cut(graph, alone.labels // span) <= cut(graph, plain.labels // span) * (
                 1 + 1e-12
             )
+
+
+def test_the_wide_names_of_a_huge_band_give_the_same_labels(monkeypatch):
+    mesh = examples.delaunay(3000)
+    with as_if_large():
+        narrow = geotool.partition(mesh, 7, refine=True)
+        monkeypatch.setattr(sectors, "index_type", lambda largest: np.int64)
+        parts, _ = on_shares(mesh, 7, [1000], refine=True)
+    assert np.array_equal(np.concatenate([part.labels for part in parts]), narrow.labels)
 
 
 @settings(max_examples=25)

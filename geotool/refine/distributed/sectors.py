@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotool.base.arrays import Flags, Floats, Int32s, Ints, Labels, offsets_of
+from geotool.base.arrays import Flags, Floats, Indices, Int32s, Ints, Labels, index_type, offsets_of
 from geotool.base.communicator import together
 from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
@@ -17,7 +17,7 @@ from geotool.refine.chance import new_seed
 from geotool.refine.coarsening import contracted
 from geotool.refine.distributed.band import Band
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.shard import packed
+from geotool.refine.distributed.shard import packed, without_unit_costs
 from geotool.refine.graph import Graph, block_loads
 from geotool.refine.moves import Bounds
 
@@ -65,10 +65,12 @@ class _Sectors:
         self.first, self._is_lone = int(dealt[comm.rank]), count == 1
         self._loads, self.counts = problem.loads(labels), problem.counts(labels)
         # A vertex's name is its label, and above that its position in the band, counted from 1.
-        self._bits, names = k.bit_length(), labels.astype(np.int64)
+        self._bits = k.bit_length()
+        names = labels.astype(index_type((int(band.begins[-1]) + 1) << self._bits))
         names[band.members] += (band.positions + 1) << self._bits
         sent = count_by_rank(band.positions, band.begins[dealt])
-        self._parcel = packed(problem.shard, band.members, names).sent(sent, comm)
+        shard = without_unit_costs(problem.shard)
+        self._parcel = packed(shard, band.members, names).sent(sent, comm)
         self._starts = offsets_of(self._parcel.degrees)
         names, self.received = comm.exchange(names.take(band.members), sent)
         self.labels = (names & (1 << self._bits) - 1).astype(np.int32)
@@ -113,7 +115,7 @@ class _Sectors:
 @lean_kernel
 def _unpack(
     starts: Ints,
-    names: Ints,
+    names: Indices,
     costs: Int32s,
     rows: Ints,
     begin: int,
@@ -127,5 +129,6 @@ def _unpack(
         for arc in range(starts[row], starts[row + 1]):
             place, block = (names[arc] >> bits) - begin, names[arc] & (1 << bits) - 1
             head = np.uint32(place if 0 <= place < len(rows) else len(rows) + block)
-            own.neighbours[slot], own.costs[slot], present[head] = head, costs[arc], True
+            own.neighbours[slot], present[head] = head, True
+            own.costs[slot] = costs[arc] if len(costs) else 1
             slot += np.uint64(1)

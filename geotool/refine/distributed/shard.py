@@ -104,6 +104,14 @@ def _whole_costs(rows: sparse.csr_array, comm: Communicator) -> Int32s:
     return np.maximum(scaled, 1, out=scaled).astype(np.int32)
 
 
+def without_unit_costs(shard: Shard) -> Shard:
+    """Leave out costs that are 1 on all ranks, which halves the traffic. All ranks call it."""
+    graph = shard.graph
+    if on_any_rank(graph.costs.max(initial=1) > 1, shard.comm):
+        return shard
+    return shard._replace(graph=graph._replace(costs=graph.costs[:0]))
+
+
 def packed(shard: Shard, members: Array, names: Array) -> Parcel:
     """Return the rows of `members`. `names` has one for each own vertex. All ranks call it."""
     return rows_of(shard.graph, members, shard.halo.with_ghosts(names), shard.threads)
