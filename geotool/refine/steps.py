@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Flags, Floats, Ints, Labels, distinct
-from geotool.base.communicator import on_any_rank
 from geotool.base.halo import References
 from geotool.base.sums import block_sums
 from geotool.curve.layout import Layout
@@ -69,7 +68,7 @@ def refinement_steps(
     stretches = local_stretches(shard, task.layout) if shard.halo.total > size_of_large else 0
     tags = new_tags(stretches, given, task.points, comm)
     del stretches
-    is_rounded = on_any_rank(shard.graph.costs.max(initial=1) > 1, comm)
+    is_rounded = not shard.has_unit_costs()
     corners = on_corners(shard, task.anchors, tags, at_least=k)
     contracted = corners or on_leaders(shard, task.leaders, tags)
     # If the search sees something simpler than the true problem, its result needs another look.

@@ -17,13 +17,7 @@ from geotool.base.arrays import (
 from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.base.halo import References, rank_starts
 from geotool.refine.coarsening import contracted, members_of
-from geotool.refine.distributed.shard import (
-    Shard,
-    packed,
-    require_room,
-    rows_of,
-    without_unit_costs,
-)
+from geotool.refine.distributed.shard import Shard, packed, require_room, rows_of
 from geotool.refine.graph import block_loads
 
 
@@ -58,9 +52,9 @@ def moved(shard: Shard, numbers: Array, starts: Ints, tags: Int32s) -> Moved:
     ):
         return Moved(shard, tags, parents)
     costs = shard.graph.costs
-    if starts[-1] < shard.halo.total or (bare := without_unit_costs(shard)) is shard:
+    if starts[-1] < shard.halo.total or not shard.has_unit_costs():
         return _moved(shard, numbers, parents, tags)
-    shard, tags, _ = _moved(bare, numbers, parents, tags)
+    shard, tags, _ = _moved(shard.without_costs(), numbers, parents, tags)
     arcs = len(shard.graph.neighbours)
     costs = costs[:arcs] if arcs <= len(costs) else np.ones(arcs, np.int32)
     return Moved(shard._replace(graph=shard.graph._replace(costs=costs)), tags, parents)

@@ -17,7 +17,7 @@ from geotool.refine.chance import new_seed
 from geotool.refine.coarsening import contracted
 from geotool.refine.distributed.band import Band
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.shard import packed, without_unit_costs
+from geotool.refine.distributed.shard import packed
 from geotool.refine.graph import Graph, block_loads
 from geotool.refine.moves import Bounds
 
@@ -69,7 +69,7 @@ class _Sectors:
         names = labels.astype(index_type((int(band.begins[-1]) + 1) << self._bits))
         names[band.members] += (band.positions + 1) << self._bits
         sent = count_by_rank(band.positions, band.begins[dealt])
-        shard = without_unit_costs(problem.shard)
+        shard = problem.shard.without_costs() if problem.shard.has_unit_costs() else problem.shard
         self._parcel = packed(shard, band.members, names).sent(sent, comm)
         self._starts = offsets_of(self._parcel.degrees)
         names, self.received = comm.exchange(names.take(band.members), sent)

@@ -40,6 +40,14 @@ class Shard(NamedTuple):
     def comm(self) -> Communicator:
         return self.halo.comm
 
+    def has_unit_costs(self) -> bool:
+        """Tell whether every rank's edges all cost 1. All ranks call it."""
+        return not on_any_rank(self.graph.costs.max(initial=1) > 1, self.comm)
+
+    def without_costs(self) -> "Shard":
+        """Leave out costs that the receiver knows to be 1, which halves the traffic."""
+        return self._replace(graph=self.graph._replace(costs=self.graph.costs[:0]))
+
 
 class Parcel(NamedTuple):
     """Rows on their way to another rank."""
@@ -102,14 +110,6 @@ def _whole_costs(rows: sparse.csr_array, comm: Communicator) -> Int32s:
         return values.astype(np.int32)
     scaled *= room
     return np.maximum(scaled, 1, out=scaled).astype(np.int32)
-
-
-def without_unit_costs(shard: Shard) -> Shard:
-    """Leave out costs that are 1 on all ranks, which halves the traffic. All ranks call it."""
-    graph = shard.graph
-    if on_any_rank(graph.costs.max(initial=1) > 1, shard.comm):
-        return shard
-    return shard._replace(graph=graph._replace(costs=graph.costs[:0]))
 
 
 def packed(shard: Shard, members: Array, names: Array) -> Parcel:
