@@ -5,4 +5,4 @@ import lazy_loader
 # The names in __init__.pyi load on first use, so a script pays only for what it calls.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = sorted({*__all__} - {"backend", "errors", "io", "metis", "solvers", "view"})
-__version__ = "0.1.0"
+__version__ = "0.2.0"

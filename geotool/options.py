@@ -9,7 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from geotool.base.arrays import Floats
 from geotool.errors import InputError
+
+# With no floor, the cheapest cut shrinks a few blocks to almost nothing and fills all others.
+_LEAST_SHORTFALL = 0.1
+_SHORTFALL_PER_EPSILON = 3
 
 
 def _option(default: Any, help: str, *, live: bool = True, **allowed: Any) -> Any:
@@ -35,16 +40,18 @@ class Options:
     )
     underload: float | None = _option(
         None,
-        "How far a block's weight may fall short of its target. None sets no lower limit.",
+        "How far a block's weight may fall short of its target; 1 sets no lower limit. None "
+        "means 0.1, or 3 epsilon if that is more, as far as the weights allow.",
         range=(0.0, 0.2),
         valid=(0.0, 1.0),
     )
     seed: int = _option(
         0, "Seeds every random choice.", live=False, range=(0, 100), valid=(0, 2**63 - 1)
     )
-    refine: bool | str = _option(
-        False,
-        "Improve the result on the mesh's graph: for edge cut (True or 'cut'), or for 'volume'.",
+    refine: bool | str | None = _option(
+        None,
+        "Improve the result on the mesh's graph: for edge cut (True or 'cut'), or for 'volume'. "
+        "None means True if there is a graph.",
         choices=(False, True, "cut", "volume"),
     )
     effort: float = _option(
@@ -159,8 +166,21 @@ class Options:
         for option in _FIELDS.values():
             object.__setattr__(self, option.name, _checked(option, getattr(self, option.name)))
 
+    @property
+    def shortfalls(self) -> Floats:
+        """How far a block may be under its target: one share, or one for each weight."""
+        if self.underload is not None:
+            return np.asarray(self.underload)
+        return np.clip(_SHORTFALL_PER_EPSILON * np.asarray(self.epsilon), _LEAST_SHORTFALL, 1)
+
+    def refining(self, by_default: bool) -> "Options":
+        """Return these options with `refine` decided, if the caller has left it open."""
+        return self if self.refine is not None else replace(self, refine=by_default)
+
     def changed(self, **changes: Any) -> "Options":
         """Return a copy with other values; a misspelt name is an error."""
+        if changes.get("refine", False) is None:  # left open, so a preset or checkpoint decides
+            del changes["refine"]
         for name in changes.keys() - _FIELDS.keys():
             guesses = difflib.get_close_matches(name, [*_FIELDS, *_OTHER_KEYWORDS], n=1)
             if name in guesses:
@@ -210,6 +230,8 @@ DEFAULTS = Options()
 PRESETS = MappingProxyType(
     {
         "paper": Options(
+            underload=1.0,
+            refine=False,
             seeding="curve",
             graded_start=False,
             sample_size=100,

@@ -17,7 +17,7 @@ from geotool.mesh import Mesh
 from geotool.options import options_from
 from geotool.pipeline.inputs import whole_weights
 from geotool.pipeline.job import Job, Previous, inputs_of
-from geotool.pipeline.misses import balance_notes
+from geotool.pipeline.misses import balance_notes, floor_notes
 from geotool.pipeline.program import Program
 from geotool.refine.graph import block_loads
 from geotool.results.partition import Partition
@@ -40,7 +40,7 @@ def partition_by(
     if not isinstance(method, str) or method not in METHODS:
         known = ", ".join(map(repr, ["kmeans", *METHODS]))
         raise InputError(f"method must be one of {known}; got {method!r}")
-    options, hierarchy = options_from(preset, changes), checked_hierarchy(k)
+    options, hierarchy = options_from(preset, changes).refining(False), checked_hierarchy(k)
     threads = checked_threads(threads) or available_threads()
     start = perf_counter()
     job = Job(data, hierarchy, options, weights, targets, None, threads)
@@ -71,6 +71,7 @@ def partition_by(
     scale, held = whole_weights(inputs, Alone())
     loads = block_loads(held, labels, k)
     misses = balance_notes(loads, inputs.shares, scale, options, None)
+    misses += floor_notes(loads, inputs.shares, scale, options)
     notes: tuple[str, ...] = ()
     if options.refine or misses or not loads[blocks].all():
         rest = Job(

@@ -23,9 +23,11 @@ from geotool.options import DEFAULTS
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.inputs import whole_weights
 from geotool.pipeline.job import Job, inputs_of
+from geotool.pipeline.misses import floor_notes
 from geotool.pipeline.refining import refined
 from geotool.pipeline.units import Units
 from geotool.refine.distributed.embedding import coordinates_of
+from geotool.refine.graph import block_loads
 from geotool.results.partition import Partition
 
 
@@ -62,7 +64,7 @@ def improve(
     epsilon : float, or one for each weight, optional
         A block may weigh (1 + epsilon) times its target; by default 0.03.
     underload : float, optional
-        A block must weigh (1 - underload) times its target.
+        A block must weigh (1 - underload) times its target; by default as for `partition`.
     weights : array-like of shape (n,) or (n, m), or field names, optional
         By default the mesh's own, or else 1 for each point.
     targets : array-like of shape (k,), optional
@@ -153,7 +155,9 @@ def _improved(start: Labels, job: Job, threads: int, began: float) -> Partition:
     if units is not None:
         start = units.to_points(units.of_points(start))
     ((labels, _, note),) = deque(refined(start, job, inputs, units, sort, scale, comm), maxlen=1)
-    notes, timings = (note,) if note else (), {"refine": perf_counter() - began}
+    loads = block_loads(held, labels, len(inputs.shares))
+    notes = (note,) * bool(note) + floor_notes(loads, inputs.shares, scale, options)
+    timings = {"refine": perf_counter() - began}
     return partition_of(
         labels, job, inputs, scale, held, units, method="improve", notes=notes, timings=timings
     )

@@ -70,6 +70,7 @@ def split_graph(mesh: Mesh, k: int, request: Request) -> tuple[Labels, Metrics]:
             mesh,
             k,
             epsilon=tuple(epsilon_like_metis(mesh, k, request)),
+            underload=1,  # METIS sets no floor
             targets=request.targets,
             refine="volume" if request.volume else "cut",
             seed=max(request.seed, 0),

@@ -20,7 +20,7 @@ def partition(
     weights: Any = None,
     targets: ArrayLike | None = None,
     method: str = "kmeans",
-    refine: bool | str = False,
+    refine: bool | str | None = None,
     backend: Any = "numba",
     seed: int = 0,
     previous: Any = None,
@@ -47,8 +47,9 @@ def partition(
         The blocks' relative sizes. A block with 0 stays empty.
     method : {"kmeans", "rcb", "rib", "multijagged", "hilbert", "metis"}
         All but "kmeans" are baselines that run in-process; "metis" needs pymetis.
-    refine : bool, "cut" or "volume"
-        Whether to go on and improve the blocks on the mesh's graph, and for what.
+    refine : bool, "cut" or "volume", optional
+        Whether to go on and improve the blocks on the mesh's graph, and for what. By default
+        k-means is refined for cut if there is a graph, and a baseline is not.
     backend : str, mpi4py communicator, or ipyparallel cluster, client or view
         "numba", "mpi", "ipyparallel" or another registered name. The labels are the same.
     seed : int
@@ -59,7 +60,7 @@ def partition(
     fixed : array-like of shape (n,), or field name, optional
         The block that each point stays in, or -1.
     preset : {"paper"}, optional
-        Starts from the paper's settings instead of the defaults.
+        Starts from the paper's settings, which have no refinement and no floor.
     progress : bool, optional
         By default a progress line appears after two seconds, in a terminal or notebook.
     threads : int, optional

@@ -42,15 +42,12 @@ def block_limits(targets: Floats, epsilon: ArrayLike) -> Floats:
     return targets * (1 + np.asarray(epsilon)) * (1 + _ROUNDING)
 
 
-def block_floors(
-    shares: Floats, totals: Floats, unit: ArrayLike, underload: float | None
-) -> Floats:
-    """Return the (k, m) weights that blocks must reach; rounded down for unit weights."""
-    kept = 0.0 if underload is None else 1 - underload
-    floors = kept * block_targets(shares, totals, unit)
+def block_floors(shares: Floats, totals: Floats, unit: ArrayLike, shortfalls: Floats) -> Floats:
+    """Return the (k, m) weights that blocks must reach."""
+    floors = (1 - shortfalls) * block_targets(shares, totals, unit) * (1 - _ROUNDING)
     # Targets that were rounded up cannot all be reached.
-    whole = np.minimum(floors, np.outer(shares, totals)) * (1 + _ROUNDING / 100)
-    return np.where(unit, np.floor(whole), floors * (1 - _ROUNDING))
+    reachable = np.floor(np.outer(shares, totals) * (1 + _ROUNDING / 100))
+    return np.where(unit, np.minimum(np.ceil(floors), reachable), floors)
 
 
 def shortfall(block_weights: Floats, targets: Floats) -> float:

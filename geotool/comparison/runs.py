@@ -98,7 +98,11 @@ def compare(
     ranks = _spmv_ranks(spmv, ranks, blocks, notes)
 
     kmeans = {"k": k, "preset": preset, **tuning}
-    keywords = {inputs.KMEANS: kmeans, inputs.REFINED: {**kmeans, "refine": refine or "cut"}}
+    keywords = {
+        inputs.KMEANS: {**kmeans, "refine": False},
+        inputs.REFINED: {**kmeans, "refine": refine or "cut"},
+        "metis": {"k": blocks, "method": "metis", "underload": 1},  # a floor would raise its cut
+    }
     calls = {tool: keywords.get(tool, {"k": blocks, "method": tool}) for tool in tools}
     entries = {}
     with _progress_bar(len(named) * len(tools), progress) as bar:

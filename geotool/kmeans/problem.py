@@ -77,10 +77,13 @@ class Problem:
         return np.floor(block_limits(self.targets(stage), self.epsilon(stage, options)))
 
     def floors(self, stage: int, options: Options) -> Floats:
-        """Return the (blocks, m) least weights, as held; 0 without `underload`."""
-        underload = options.underload and options.underload * self.usable(stage)
+        """Return the (blocks, m) least weights, as held."""
         shares, scale = self.stage_shares(stage), self.scale
-        return np.ceil(block_floors(shares, scale.totals, scale.unit, underload))
+        shortfalls = self.shortfalls(stage, options)
+        return np.ceil(block_floors(shares, scale.totals, scale.unit, shortfalls))
+
+    def shortfalls(self, stage: int, options: Options) -> Floats:
+        return np.where(options.shortfalls < 1, options.shortfalls * self.usable(stage), 1)
 
     def epsilon(self, stage: int, options: Options) -> Floats:
         epsilon = np.asarray(options.epsilon)
@@ -90,6 +93,12 @@ class Problem:
                 + ("is 1 weight" if self.m == 1 else f"are {self.m} weights")
             )
         return epsilon * self.usable(stage)
+
+    def has_light_points(self, options: Options) -> bool:
+        """Tell whether there is one weight, and so little of it in a point that balance is sure."""
+        goals = goals_of(self, self.last_stage, options)
+        room = goals.tolerance * goals.targets[self.shares > 0].min()
+        return self.m == 1 and bool(self.scale.unit[0] or self.scale.heaviest[0] <= room)
 
     def usable(self, stage: int) -> float:
         """Return a stage's part of the tolerances: upper ones leave most to those below."""
@@ -113,7 +122,6 @@ class Goals(NamedTuple):
 def goals_of(problem: Problem, stage: int, options: Options) -> Goals:
     exact = np.outer(problem.stage_shares(stage), problem.scale.totals)
     tolerance = float(problem.epsilon(stage, options).min())
-    if options.underload is not None:
-        tolerance = min(tolerance, options.underload * problem.usable(stage))
+    tolerance = min(tolerance, float(problem.shortfalls(stage, options).min()))
     bounds = problem.floors(stage, options), problem.limits(stage, options)
     return Goals(exact, problem.targets(stage), *bounds, tolerance)

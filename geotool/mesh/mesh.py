@@ -312,6 +312,10 @@ def drop_constant_z(mesh: Mesh) -> None:
 
 def graph_for(purpose: str, mesh: Mesh, columns: int | None = None) -> csr_array:
     """Return the mesh's graph, with `columns` columns if given, or say why `purpose` must fail."""
+    if columns and not len(mesh):  # a rank without points need not pass a graph
+        from scipy.sparse import csr_array
+
+        return csr_array((0, columns))
     if mesh.graph is None:
         raise InputError(
             f"{purpose} needs a graph, and these are bare points; "

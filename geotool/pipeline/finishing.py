@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Floats, Labels
-from geotool.base.communicator import on_any_rank
+from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.kmeans.points import cells_key
 from geotool.kmeans.problem import goals_of
 from geotool.kmeans.state import State
+from geotool.mesh.mesh import graph_for
+from geotool.options import Options
 from geotool.pipeline.inputs import NEW_POINT, Inputs
 from geotool.pipeline.job import Job
 from geotool.pipeline.previous import label_changes, transfers
@@ -31,6 +33,26 @@ class Finish(NamedTuple):
     remark: str
     notes: tuple[str, ...] = ()
     is_last: bool = False
+
+
+def will_refine(
+    options: Options, inputs: Inputs, comm: Communicator
+) -> tuple[bool, tuple[str, ...]]:
+    """Check or decide `options.refine`, with a note if a graph must go unused."""
+    mesh = inputs.mesh
+    if options.refine is not None:
+        if options.refine:
+            with together(comm):
+                graph_for("refine", mesh, inputs.n)
+        return bool(options.refine), ()
+    columns = None if mesh.graph is None else mesh.graph.shape[1]
+    if not on_any_rank(len(mesh) and columns != inputs.n, comm):
+        return True, ()
+    note = (
+        "the blocks are not refined, since that needs every rank's rows of one graph, with a "
+        f"column for each of the {inputs.n:,} points"
+    )
+    return False, (note,) * on_any_rank(columns is not None, comm)
 
 
 class Finisher:
@@ -80,17 +102,25 @@ class Finisher:
         return Finish(labels, sums, remark, tuple(filter(None, notes)))
 
     def keeps_promise(self, state: State, sums: Floats) -> bool:
+        """Tell whether the blocks may stay. The default floor counts only where it is sure."""
+        problem, options = self._points.problem, state.options
+        has_fixed = self._points.fixed is not None
+        if options.underload is None and (has_fixed or not problem.has_light_points(options)):
+            options = options.changed(underload=1)
+        return self._is_within_bounds(options, sums)
+
+    def _is_within_bounds(self, options: Options, sums: Floats) -> bool:
         problem = self._points.problem
         loads, stage = problem.loads(sums), problem.last_stage
         is_filled = loads[problem.is_open(stage)].any(axis=1).all()
-        return bool(is_filled) and goals_of(problem, stage, state.options).are_met(loads)
+        return bool(is_filled) and goals_of(problem, stage, options).are_met(loads)
 
     def _repair(self, state: State) -> Finish:
         points = self._points
         labels = points.labels(state)
         is_current = state.finishing == 1 and state.phase == "balance" and state.rounds > 0
         sums = state.assignment.sums if is_current else points.sums(labels, points.problem.k)
-        if self.keeps_promise(state, sums):
+        if self._is_within_bounds(state.options, sums):
             return Finish(labels, sums, "Every block is within its limit; nothing needs repair.")
         if not state.options.repair:
             return Finish(labels, sums, "Repair is off, so the blocks stay as the cells left them.")

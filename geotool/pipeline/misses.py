@@ -30,7 +30,8 @@ def balance_notes(
 ) -> tuple[str, ...]:
     """Explain each weight whose (k, m) `loads`, as held, are out of bounds."""
     targets = block_targets(shares, scale.totals, scale.unit)
-    floors = block_floors(shares, scale.totals, scale.unit, options.underload)
+    floors = block_floors(shares, scale.totals, scale.unit, options.shortfalls)
+    floors *= options.underload is not None  # the default floor gives way to the weights
     limits = block_limits(targets, options.epsilon)
     if ((floors <= loads) & (loads <= limits)).all():
         return ()
@@ -57,6 +58,17 @@ def balance_notes(
                 f"{options.underload:g}, as {_why_too_light(weight, options)}"
             )
     return tuple(notes)
+
+
+def floor_notes(loads: Floats, shares: Floats, scale: Scale, options: Options) -> tuple[str, ...]:
+    """Say if the default floor is missed, which leaves the blocks balanced."""
+    floors = block_floors(shares, scale.totals, scale.unit, options.shortfalls)
+    if options.underload is not None or not options.repair or (loads >= floors).all():
+        return ()
+    short = shortfall(loads, block_targets(shares, scale.totals, scale.unit))
+    return (
+        f"the lightest block is {short:.0%} under its target, as no points were found that fit",
+    )
 
 
 def _why_too_heavy(weight: _Weight, options: Options) -> str:

@@ -9,20 +9,19 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import per_weight
-from geotool.base.communicator import Communicator, Timed, together
+from geotool.base.communicator import Communicator, Timed
 from geotool.base.halo import rank_starts
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.samples import picked
 from geotool.kmeans.state import State
 from geotool.kmeans.tiles import UNIT_WEIGHTS, Tree, build_tree
 from geotool.kmeans.voronoi import Voronoi
-from geotool.mesh.mesh import graph_for
 from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of, own_rows
-from geotool.pipeline.finishing import Finisher
+from geotool.pipeline.finishing import Finisher, will_refine
 from geotool.pipeline.job import Job, inputs_of
-from geotool.pipeline.misses import balance_notes
+from geotool.pipeline.misses import balance_notes, floor_notes
 from geotool.pipeline.previous import transfers
 from geotool.pipeline.reports import Outcome, Progress, RankReport, Record, Sample
 from geotool.pipeline.sorting import sorted_points
@@ -38,9 +37,7 @@ class Program:
         self._communicating = 0.0
         with self._working("tree"):
             self._inputs = inputs = inputs_of(job, self._comm)
-            if job.options.refine:
-                with together(self._comm):
-                    graph_for("refine", inputs.mesh, inputs.n)
+            self._refines, self._graph_notes = will_refine(job.options, inputs, self._comm)
             ordered = sorted_points(job, inputs, self._comm)
         self._points, self._order, self._old, self._sort, self._timings["sort"] = ordered
         self._timings["tree"] -= self._timings["sort"]
@@ -57,7 +54,7 @@ class Program:
         return self._inputs.constraints
 
     def first_state(self, options: Options) -> State:
-        points = self._points
+        points, options = self._points, options.refining(self._refines)
         with self._working("kmeans"):
             state = begin_stage(points, options, (), self._previous)
             if self._finisher.is_unchanged and points.previous_labels is not None:
@@ -106,7 +103,8 @@ class Program:
         loads = problem.loads(finish.sums)
         misses = balance_notes(loads, problem.shares, problem.scale, state.options, order.units)
         timings, sort = dict(self._timings), self._sort.keep(points.layout)
-        return Outcome(labels, moved, migration, misses, finish.notes, timings, sort)
+        notes = finish.notes + floor_notes(loads, problem.shares, problem.scale, state.options)
+        return Outcome(labels, moved, migration, misses, notes + self._graph_notes, timings, sort)
 
     def sample(self, limit: int) -> Sample:
         with self._comm.guard():

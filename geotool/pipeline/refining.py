@@ -36,7 +36,7 @@ def refined(
     options, given, shares = job.options, inputs.weights, inputs.shares
     rows = spread_graph_for("refine", inputs.mesh, comm)
     blocks = np.flatnonzero(shares).astype(np.int32)
-    floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.underload))
+    floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.shortfalls))
     limits = block_limits(block_targets(shares, scale.totals, scale.unit), options.epsilon)
     task = Task(
         rows,
@@ -44,7 +44,7 @@ def refined(
         sort,
         np.ones((len(labels), 1)) if given is None else scale.held(given.T).T,
         np.floor(np.maximum(limits, units.fixed_loads if units else 0))[blocks],
-        None if options.underload is None else floors[blocks],
+        floors[blocks] if floors.any() else None,
         Nesting.of(job.hierarchy, blocks),
         anchors=None if units or not inputs.anchors else inputs.anchors.indices,
         leaders=units.leaders if units else None,

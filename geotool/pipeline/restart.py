@@ -87,7 +87,7 @@ def _rooms(points: LocalPoints, state: State, loads: Floats, is_bordering: Flags
     """Return what each block takes: the bordering ones first, and then as few others as can be."""
     problem = points.problem
     goals = goals_of(problem, problem.last_stage, state.options)
-    if state.options.underload is not None:
+    if (loads < goals.floors[:, 0]).any():
         return np.maximum(goals.exact[:, 0] - loads, 0)
     rooms = np.maximum(goals.limits[:, 0] - loads, 0)
     order = np.lexsort((-rooms, ~is_bordering))

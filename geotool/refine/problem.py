@@ -11,8 +11,8 @@ from geotool.refine.graph import Graph, block_loads, edge_cut, total_volume
 from geotool.refine.moves import Bounds
 from geotool.refine.pieces import find_strays
 
-# A block may fall this many times as far below its target as it may rise above it. With no
-# floor, the cheapest cut shrinks a few blocks to almost nothing and fills all others.
+# Where no floor is promised, the search still aims to let a block fall at most this many times as
+# far below its target as it may rise above it.
 _FLOOR_DEPTH = 3
 # Where stray pieces cannot be avoided, each counts as this share of an average block's cost.
 _STRAY_PRICE = 0.5

@@ -24,7 +24,7 @@ def hand_over_in_bulk(
     costs, slots = np.empty(len(places)), np.searchsorted(giving, blocks.own[places])
     _fill_costs(points.tree.coordinates, blocks.own, blocks.centers, receivers, places, costs)
     weights = np.ones(len(places)) if points.weights is None else points.weights[0, places]
-    mean_weight = blocks.loads[giving, 0] / blocks.sizes[giving]
+    mean_weight = np.maximum(blocks.loads[giving, 0], 1) / np.maximum(blocks.sizes[giving], 1)
     low, high, given = np.zeros(len(giving)), np.ones(len(giving)), np.zeros(len(giving))
     taken = [places[:0]]
     for _ in range(_BISECTIONS):

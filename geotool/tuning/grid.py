@@ -60,6 +60,7 @@ def sweep(
     **grid
         `method`, `preset` or any option of `partition`, with one value or a list of them.
         A tuple is one value for `k`, and for `epsilon` if there are several weights.
+        `refine` is off unless it is asked for.
 
     Returns
     -------

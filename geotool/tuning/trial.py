@@ -37,7 +37,8 @@ class Trials:
             return failure(error)
 
     def _figures(self, setting: dict[str, Any]) -> dict[str, Any]:
-        mesh, setting = self.mesh, setting | {"threads": self.threads, "progress": False}
+        mesh = self.mesh
+        setting = {"refine": False, **setting, "threads": self.threads, "progress": False}
         has_edges = mesh.graph is not None  # derived now, outside the timing
         self._load_kernels(setting)
         start = time.perf_counter()

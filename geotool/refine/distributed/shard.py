@@ -89,7 +89,7 @@ def require_room(arcs: int) -> None:
     if arcs > _COST_BUDGET:
         raise InputError(
             f"one process would hold {arcs // 2:,} edges; refinement and embedding take at most "
-            f"{_COST_BUDGET // 2:,} on each, so use more ranks"
+            f"{_COST_BUDGET // 2:,} on each, so use more ranks, or refine=False"
         )
 
 

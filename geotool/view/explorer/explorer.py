@@ -56,7 +56,7 @@ def explore(
     Parameters
     ----------
     data, k, **options
-        As for `partition`, on any backend.
+        As for `partition`, on any backend, but `refine` is off unless it is asked for.
     against : str, labels, Partition or path, optional
         Another partition to show beside the run, with its cut and volume in the curves: a
         method of `partition` such as "metis", "kmeans+refine", or any tool's labels.
@@ -84,6 +84,8 @@ def explore(
     opengl.warm_up()
     caller = inspect.stack(0)[1].frame
     written = sources({"mesh": data, **options}, {**caller.f_globals, **caller.f_locals})
+    if options.get("refine") is None:
+        options["refine"] = False
     timeline = Timeline(data, k, options)
     try:
         rival = None if against is None else Rival(against, timeline)

@@ -17,7 +17,7 @@ from geotool.view.explorer.timeline import Timeline
 from geotool.view.plot import checked_labels, loads
 from geotool.view.scene.state import State
 
-_KMEANS = {"kmeans": {}, "kmeans+refine": {"refine": True}}
+_KMEANS = {"kmeans": {"refine": False}, "kmeans+refine": {"refine": True}}
 
 
 class Rival:
