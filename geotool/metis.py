@@ -207,7 +207,7 @@ def _indices(values: Any, name: str) -> Ints:
 
 
 def _objective(metrics: Metrics, request: Request) -> int:
-    return metrics.total_comm_volume if request.volume else round(metrics.edge_cut)
+    return round(metrics.total_comm_volume if request.volume else metrics.edge_cut)
 
 
 def _as_array(labels: Labels) -> Sequence[int]:

@@ -11,11 +11,13 @@ from geotool.backend import resolve
 from geotool.base.arrays import Array, Ints, Labels, distinct, offsets_of, spans
 from geotool.base.checks import as_labels
 from geotool.base.communicator import Communicator, on_any_rank, require_agreement, together
-from geotool.base.halo import References, count_by_rank, rank_starts
+from geotool.base.halo import rank_starts
 from geotool.io.conversion import as_mesh
 from geotool.io.splitting import Piece, checked_layers
 from geotool.mesh.adjacency import Checked
 from geotool.mesh.mesh import Mesh
+from geotool.mesh.rows import Rows
+from geotool.mesh.stencil import Stencil, counted_from, coupling_cells
 from geotool.mesh.symmetry import spread_graph_for
 
 
@@ -36,7 +38,7 @@ def distribute(
     labels : Partition or array-like of shape (n,)
         The blocks of this rank's points.
     ghost_layers : int
-        Each layer adds the points that share an edge with those before it.
+        Each layer adds the points that the mesh's stencil couples with those before it.
     owners, backend
         As for `redistribute`.
 
@@ -44,7 +46,7 @@ def distribute(
     -------
     list of Piece
         Those of this rank's blocks, as `geotool.io.pieces` cuts them from the whole mesh: with
-        points, weights, point fields and edges, but without cells or sets.
+        points, weights, sizes, point fields and edges, but without cells or sets.
 
     Examples
     --------
@@ -65,7 +67,9 @@ def distribute(
         def send(blocks: Array, *arrays: Array) -> tuple[Array, ...]:
             return redistribute(blocks, blocks, *arrays, owners=ranks, backend=comm)
 
-        ghosts, hosts, layers = ghost_copies(graph, labels, k, ghost_layers, comm)
+        cells = counted_from(int(starts[comm.rank]), coupling_cells(mesh))
+        stencil = Stencil(Rows(graph, starts, comm), cells, None)
+        ghosts, hosts, layers = ghost_copies(stencil, labels, k, ghost_layers)
         rows, blocks = np.r_[np.arange(len(mesh)), ghosts], np.r_[labels, hosts]
         ids, degrees, columns = (
             starts[comm.rank] + rows,
@@ -91,22 +95,12 @@ def distribute(
 
 
 def ghost_copies(
-    graph: Any, labels: Labels, k: int, ghost_layers: int, comm: Communicator
+    stencil: Stencil, labels: Labels, k: int, ghost_layers: int
 ) -> tuple[Ints, Ints, Ints]:
     """List this rank's points that are ghosts: each with a block that has it, and the layer."""
-    starts = rank_starts(len(labels), comm)
-    first, degrees = starts[comm.rank], np.diff(graph.indptr)
-    far = References.to(graph.indices, starts, comm).fetch(labels)
-    crossing = np.flatnonzero(far != labels.repeat(degrees))
-    # A copy is written as point * k + block.
-    layers = [distinct((graph.indptr.searchsorted(crossing, "right") - 1) * k + far[crossing])]
-    while len(layers) < ghost_layers and on_any_rank(len(layers[-1]), comm):
-        points, blocks = np.divmod(layers[-1], k)
-        heads = graph.indices[spans(graph.indptr[points], degrees[points])].astype(np.int64)
-        reached = distinct(heads * k + blocks.repeat(degrees[points]))
-        reached = (
-            distinct(comm.exchange(reached, count_by_rank(reached // k, starts))[0]) - first * k
-        )
+    layers = [stencil.copies(labels, k)]
+    while len(layers) < ghost_layers and on_any_rank(len(layers[-1]), stencil.rows.comm):
+        reached = stencil.around(layers[-1], k)
         is_new = (labels[reached // k] != reached % k) & ~np.isin(reached, np.concatenate(layers))
         layers.append(reached[is_new])
     layers = [np.empty(0, np.int64), *layers[:ghost_layers]]
@@ -116,7 +110,7 @@ def ghost_copies(
 
 def _columns(mesh: Mesh, comm: Communicator) -> dict[str, Array]:
     """Name what each point takes along. A rank without points need not have it."""
-    own = {"points": mesh.points, "weights": mesh.weights}
+    own = {"points": mesh.points, "weights": mesh.weights, "sizes": mesh.sizes}
     own |= {f".{name}": values for name, values in mesh.point_data.items()}
     given = {name: values for name, values in own.items() if values is not None}
     names = next(filter(None, comm.gather(sorted(given) if len(mesh) else None)), [])
@@ -142,6 +136,7 @@ def _piece(
         columns.pop("points", None),
         Checked(_among(ids, degrees[order], *(each[arcs] for each in edges))),
         columns.pop("weights", None),
+        sizes=columns.pop("sizes", None),
         point_data={name[1:]: each for name, each in columns.items()},
     )
     hosts, _, wanted = (each[np.lexsort(requests[::-1])] for each in requests)

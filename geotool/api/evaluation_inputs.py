@@ -13,6 +13,7 @@ from geotool.base.communicator import Communicator, require_agreement, together
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh, graph_for
+from geotool.mesh.stencil import coupling_cells
 from geotool.mesh.symmetry import symmetric_rows
 from geotool.metrics.measure import Request
 from geotool.results.partition import Partition
@@ -41,6 +42,8 @@ def _local_request(mesh: Mesh, labels: Any, k: Any, weights: Any, targets: Any) 
         hierarchy = (as_floats(targets, "targets").size or 1,)
     return Request(
         graph=graph,
+        cells=coupling_cells(mesh),
+        sizes=mesh.sizes,
         starts=np.array([0, n]),
         labels=as_labels(labels, n),
         weights=_as_columns(mesh.resolve_weights(weights)),

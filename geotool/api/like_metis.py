@@ -57,8 +57,6 @@ def split_graph(mesh: Mesh, k: int, request: Request) -> tuple[Labels, Metrics]:
         warn(
             "minconn is not honoured: geotool does not lower the number of neighbours", InputWarning
         )
-    if request.volume and np.ptp(mesh.point_data.get("size", 0)):
-        warn("vertex sizes are not honoured: each vertex counts 1 in the volume", InputWarning)
     if k > len(mesh):
         warn(
             f"there are only {len(mesh)} vertices, so some of the {k} parts stay empty",

@@ -34,12 +34,22 @@ def as_weights(weights: ArrayLike, n: int) -> Floats:
         raise InputError(
             f"weights must have shape ({n},) or ({n}, m), one row for each point; got {array.shape}"
         )
-    if array.shape[1:] == (1,):
-        array = array[:, 0]
-    require_finite(array, "weights")
+    return _amounts(array[:, 0] if array.shape[1:] == (1,) else array, "weights")
+
+
+def as_sizes(sizes: ArrayLike, n: int) -> Floats:
+    """Return how many values each of `n` points sends."""
+    array = as_floats(sizes, "sizes")
+    if array.shape not in ((n,), (n, 1)):
+        raise InputError(f"sizes must have shape ({n},), one for each point; got {array.shape}")
+    return _amounts(array.reshape(n), "sizes")
+
+
+def _amounts(array: Floats, name: str) -> Floats:
+    require_finite(array, name)
     if array.size and array.min() < 0:
         row = first_row(array < 0)
-        raise InputError(f"weights must not be negative; row {row} is {array[row].tolist()}")
+        raise InputError(f"{name} must not be negative; row {row} is {array[row].tolist()}")
     return array
 
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, TwoD, UInt32s, UInt64s
+from geotool.base.arrays import Floats, TwoD
+from geotool.base.checksums import mixed
 from geotool.base.communicator import Communicator
-from geotool.base.jit import inlined, lean_kernel
+from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.errors import InputError
 
@@ -76,11 +77,6 @@ def _without_outliers(box: Box, probes: Floats) -> Box:
     return Box(np.maximum(box.low, low - 2 * bulk), np.minimum(box.high, high + 2 * bulk))
 
 
-def checksum(values: Array, first: int) -> int:
-    """Hash values that start at flat position `first`, so that the parts' hashes add up."""
-    return int(_hash_words(values.reshape(-1).view(f"u{values.itemsize}"), first))
-
-
 def fingerprint(part: int, comm: Communicator) -> int:
     """Add up the ranks' checksums, modulo 2**62."""
     halves = comm.sum(np.array(divmod(part % 2**62, 2**31), np.int64))
@@ -98,25 +94,10 @@ def _box_and_hash(points: TwoD[Floats], first: int, extremes: Floats) -> np.uint
         x, y, z = points[point, 0], points[point, 1], points[point, dim - 1]
         low_x, low_y, low_z = min(low_x, x), min(low_y, y), min(low_z, z)
         high_x, high_y, high_z = max(high_x, x), max(high_y, y), max(high_z, z)
-        digest += _mixed(np.float64(x).view(np.uint64), first + point * dim)
-        digest += _mixed(np.float64(y).view(np.uint64), first + point * dim + 1)
+        digest += mixed(np.float64(x).view(np.uint64), first + point * dim)
+        digest += mixed(np.float64(y).view(np.uint64), first + point * dim + 1)
         if dim == 3:
-            digest += _mixed(np.float64(z).view(np.uint64), first + point * dim + 2)
+            digest += mixed(np.float64(z).view(np.uint64), first + point * dim + 2)
     extremes[0], extremes[1], extremes[dim - 1] = -low_x, -low_y, -low_z
     extremes[dim], extremes[dim + 1], extremes[2 * dim - 1] = high_x, high_y, high_z
     return digest
-
-
-@lean_kernel
-def _hash_words(words: UInt32s | UInt64s, first: int) -> np.uint64:
-    digest = np.uint64(0)
-    for index in range(len(words)):
-        digest += _mixed(np.uint64(words[index]), first + index)
-    return digest
-
-
-@inlined
-def _mixed(word: np.uint64, place: int) -> np.uint64:
-    word += np.uint64(place) * np.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return word ^ (word >> np.uint64(32))

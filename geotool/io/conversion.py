@@ -16,7 +16,7 @@ def as_mesh(data: Any) -> Mesh:
     Those are pandas, geopandas, networkx, xarray, uxarray, pyvista and meshio.
     """
     if isinstance(data, Mesh):
-        return data
+        return data.recheck()
     if isinstance(data, str | os.PathLike):
         from geotool.io.reading import read
 

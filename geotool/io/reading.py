@@ -32,6 +32,8 @@ def read(
     select: str | None = None,
     periodic: bool | None = None,
     merge: bool | float = False,
+    stencil: str | None = None,
+    sizes: Any = None,
 ) -> Mesh:
     """Read a mesh, graph or table of points. Points and cells keep the file's order.
 
@@ -61,6 +63,9 @@ def read(
     merge : bool or float
         Join the points that coincide, or that lie within this distance. Each keeps its number;
         edges link them, and in the dual the cells on both sides.
+    stencil : {"cells", "edges"}, optional
+    sizes : str or array-like of shape (n,), optional
+        As for `Mesh`. The sizes replace a METIS graph's own.
 
     Returns
     -------
@@ -94,7 +99,9 @@ def read(
         if sphere and mesh.points is not None and mesh.points.shape[1] == 2:
             move_to_sphere(mesh)
         finish(mesh, choices.periodic, merge)
-        mesh.weights = mesh.resolve_weights(weights)
+        mesh.weights, mesh.stencil = mesh.resolve_weights(weights), stencil
+        if sizes is not None:
+            mesh.sizes = mesh.resolve_sizes(sizes)
     named = given.resolve() if given.is_dir() else given
     mesh.name = source.name if given.name in FESOM_FILES else named.name.removesuffix(".gz")
     return mesh

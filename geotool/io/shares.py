@@ -17,7 +17,6 @@ from geotool.io.parsing.source import Choices, Source, coordinate_file
 from geotool.io.parsing.text import Text
 from geotool.io.registry import FORMATS
 from geotool.mesh import Mesh
-from geotool.mesh.adjacency import Checked
 
 
 def read_share(path: Path, comm: Communicator, choices: Choices) -> Mesh | None:
@@ -96,7 +95,7 @@ def _metis_share(source: Source, comm: Communicator, choices: Choices) -> Mesh:
     _require(header.agrees_with(entries, loops) and asymmetry % 2**64 == 0)
     path = coordinate_file(source, FORMATS["metis"].coordinates, choices)
     points = None if path is None else _coordinates(Source(path, path), firsts, comm)
-    return Mesh(points, Checked(metis.without_loops(rows, first)), rows.weights)
+    return metis.mesh_of_rows(points, rows, first)
 
 
 def _coordinates(source: Source, firsts: Ints, comm: Communicator) -> Floats:

@@ -68,8 +68,8 @@ def pieces(mesh: Any, labels: Any, *, ghost_layers: int = 1) -> list[Piece]:
     mesh : Mesh, or anything that `partition` takes
     labels : Partition, or array-like of shape (n,)
     ghost_layers : int
-        Each layer adds the points that share an edge or a cell with those before it. With one
-        layer, a piece has every cell that touches one of its own points.
+        Each layer adds the points that the mesh's stencil couples with those before it. With one
+        layer and the stencil "cells", a piece has every cell that touches one of its own points.
 
     Returns
     -------
@@ -124,7 +124,7 @@ class Splitter:
         self.node_sets: _Sets = _Sets(whole.point_sets, len(whole))
         self.cell_sets: _Sets = _Sets(whole.cell_sets, len(whole.cells or ()))
         self.local: Ints = np.full(n, -1)  # numbers in the piece at hand, -1 outside it
-        ends = np.cumsum(np.bincount(self.labels))
+        ends = np.cumsum(np.bincount(self.labels, minlength=getattr(labels, "k", 0)))
         blocks = np.split(np.argsort(self.labels, kind="stable"), ends[:-1])
         self.layers: list[list[Ints]] = [self._grown(own, ghost_layers) for own in blocks]
 
@@ -135,7 +135,7 @@ class Splitter:
             near = [own[:0]]
             if self.mesh.graph is not None:
                 near.append(self.mesh.graph[layers[-1]].indices)
-            if self.nodes_of_cells is not None:
+            if self.nodes_of_cells is not None and self.mesh.stencil == "cells":
                 near.append(self.nodes_of_cells[self._cells_at(layers[-1])].indices)
             reached = np.concatenate(near)
             ghosts = np.unique(reached[self.local[reached] < 0])
@@ -183,6 +183,8 @@ class Splitter:
             cell_data=_rows(mesh.cell_data, cell_ids),
             point_sets=self.point_sets.among(ids),
             cell_sets=self.cell_sets.among(cell_ids),
+            stencil=mesh.stencil if cells else None,
+            sizes=None if mesh.sizes is None else mesh.sizes[ids],
         )
         self.local[ids] = -1
         part.z_offset = mesh.z_offset

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotool.base.arrays import Floats, Ints
-from geotool.base.checks import as_count, as_floats, as_points, as_weights
+from geotool.base.checks import as_count, as_floats, as_points, as_sizes, as_weights
+from geotool.base.checksums import checksum
 from geotool.errors import InputError, InputWarning, warn
 from geotool.mesh import shapes
 from geotool.mesh.cells import Cells, as_cells, dimensions_of, select_cells
@@ -49,6 +50,12 @@ class Mesh:
         Fields with a row for each point or cell.
     point_sets, cell_sets : dict of arrays, optional
         Named groups, such as boundary markers, as the numbers of their points or cells.
+    stencil : {"cells", "edges"}, optional
+        Which points need each other's values: those that share a cell or an edge, as in a
+        finite-element code, or only those that share an edge. By default "cells", if there are
+        any. Communication volume, neighbouring blocks and ghosts all follow it.
+    sizes : array-like of shape (n,), or the name of a point field, optional
+        How many values each point sends to a block that needs it; by default 1.
     name : str, optional
         What to call the mesh in titles and reports.
 
@@ -57,6 +64,8 @@ class Mesh:
     points : ndarray of shape (n, 2) or (n, 3), or None
         C-contiguous float64; the caller's own array if it was that already.
     weights : ndarray of shape (n,) or (n, m), or None
+    stencil : str
+    sizes : ndarray of shape (n,), or None
     cells : Cells or None
         With ``types``, ``offsets`` and ``nodes`` as in VTK.
     point_data, cell_data, point_sets, cell_sets : dict of arrays
@@ -76,6 +85,8 @@ class Mesh:
         cell_data: Mapping[str, ArrayLike] | None = None,
         point_sets: Mapping[str, ArrayLike] | None = None,
         cell_sets: Mapping[str, ArrayLike] | None = None,
+        stencil: str | None = None,
+        sizes: Any = None,
         name: str = "",
     ) -> None:
         if points is None and graph is None:
@@ -104,6 +115,10 @@ class Mesh:
         self.cell_weights: Floats | None = None  # if the file weighs its cells; they go to the dual
         self.weights: Floats | None = None
         self.weights = self.resolve_weights(weights)
+        self.sizes: Floats | None = self.resolve_sizes(sizes)
+        self.stencil = stencil
+        self._cells_checksum: tuple[int, ...] = ()
+        self._derived_graph: tuple[Any, int] | None = None  # and its number of entries
 
     def __len__(self) -> int:
         return self.__dict__["graph"].shape[0] if self.points is None else len(self.points)
@@ -125,6 +140,27 @@ class Mesh:
 
         return mesh_html(self)
 
+    @property
+    def stencil(self) -> str:
+        return "edges" if self.cells is None else self._stencil or "cells"
+
+    @stencil.setter
+    def stencil(self, stencil: str | None) -> None:
+        if not isinstance(stencil, str | None) or stencil not in (None, "cells", "edges"):
+            raise InputError(f'stencil must be "cells" or "edges"; got {stencil!r:.60}')
+        if stencil == "cells" and self.cells is None and len(self):
+            raise InputError('stencil "cells" needs cells, and this mesh has only points or edges')
+        self._stencil = stencil
+
+    @property
+    def edges_span_cells(self) -> bool:
+        """Whether any two nodes of a cell are known to share an edge, as in linear simplices."""
+        if self.cells is None or self.graph is None or not self._has_derived_graph:
+            return False
+        edges = (len(shapes.shape_of(*kind).edges) for kind in self.cells.kinds)
+        pairs = (size * (size - 1) // 2 for _, size in self.cells.kinds)
+        return list(edges) == list(pairs)
+
     @cached_property
     def graph(self) -> csr_array | None:
         """The symmetric (n, n) CSR matrix of edge weights, or None for bare points.
@@ -135,11 +171,15 @@ class Mesh:
             return None
         from geotool.mesh.adjacency import nodal_graph
 
-        return nodal_graph(self.cells, len(self))
+        self._recheck_cells()
+        graph = nodal_graph(self.cells, len(self))
+        self._derived_graph = graph, 0 if graph is None else graph.nnz
+        return graph
 
     @cached_property
     def component_notes(self) -> tuple[str, ...]:
         """What to tell the user if the graph falls apart. Cells answer without deriving it."""
+        self.recheck()
         graph, cells, n = self.__dict__.get("graph"), self.cells, len(self)
         if graph is not None and graph.shape[1] == n:
             count, alone = count_components(graph.indptr, graph.indices, n, is_graph=True)
@@ -187,13 +227,46 @@ class Mesh:
             weights = np.column_stack([self._field_as_weights(name) for name in weights])
         return as_weights(weights, len(self))
 
+    def resolve_sizes(self, sizes: Any) -> Floats | None:
+        """Return the sizes that an argument stands for: an array, or a point field's name."""
+        if isinstance(sizes, str):
+            if sizes not in self.point_data:
+                known = ", ".join(map(repr, self.point_data)) or "none"
+                raise InputError(f"sizes: the mesh has no point field {sizes!r}; it offers {known}")
+            sizes = self.point_data[sizes]
+        return None if sizes is None else as_sizes(sizes, len(self))
+
+    def recheck(self) -> Mesh:
+        """Check again, as the constructor did, whatever the caller may have changed since.
+
+        The arrays are open to change, and a kernel would crash on what it does not expect.
+        """
+        if self.points is not None:
+            self.points = as_points(self.points)
+        elif self.__dict__.get("graph") is None:
+            raise InputError("a mesh needs points, a graph, or both")
+        self._recheck_cells()
+        if (graph := self.__dict__.get("graph")) is not None:
+            from geotool.mesh.adjacency import as_graph
+            from geotool.mesh.soundness import is_sound
+
+            if not is_sound(graph, n := None if self.points is None else len(self)):
+                self.graph = as_graph(graph, n)
+        self.point_data = as_fields(self.point_data, len(self), "point")
+        self.cell_data = as_fields(self.cell_data, len(self.cells or ()), "cell")
+        self.weights, self.sizes = (
+            self.resolve_weights(self.weights),
+            self.resolve_sizes(self.sizes),
+        )
+        return self
+
     def dual(self, *, dimensions: str = "highest", common: int | None = None) -> Mesh:
         """Return the mesh of cell centers, for partitioning cells instead of nodes.
 
         It has a point for each cell, in the cells' order, and an edge for each two cells that
         share a face (a side, in 2D) or, across hanging nodes, a part of one. Cell fields and sets
-        become its point fields and sets. Point fields and weights are averaged over each cell's
-        corners.
+        become its point fields and sets. Point fields, weights and sizes are averaged over each
+        cell's corners.
 
         Parameters
         ----------
@@ -207,6 +280,7 @@ class Mesh:
 
         if not isinstance(dimensions, str) or dimensions not in ("highest", "all"):
             raise InputError(f'dimensions must be "highest" or "all"; got {dimensions!r}')
+        self.recheck()
         if self.cells is None:
             raise InputError("this mesh has no cells, so it has no dual; partition its points")
         primal = self if dimensions == "all" else self._of_highest_dimension(self.cells)
@@ -227,6 +301,7 @@ class Mesh:
             primal.cell_weights if self.weights is None else mean @ self.weights,
             point_data=averaged | primal.cell_data,
             point_sets=primal.cell_sets,
+            sizes=None if self.sizes is None else (mean @ self.sizes).round(12),
             name=f"{self.name} (cells)" if self.name else "",
         )
         dual.primal, dual.z_offset = primal, self.z_offset
@@ -238,6 +313,7 @@ class Mesh:
         It is an UnstructuredGrid of the cells, or else PolyData of the graph's edges or of the
         bare points. A set becomes the field "set:NAME" of zeros and ones.
         """
+        self.recheck()
         if self.points is None:
             raise InputError("this graph has no coordinates; geotool.embed(mesh) computes some")
         fields = ({} if self.weights is None else {"weights": self.weights}) | self.point_data
@@ -250,6 +326,25 @@ class Mesh:
     def _checked_cells(self, cells: Any) -> Cells | None:
         dim = 3 if self.points is None else self.points.shape[1]
         return as_cells(cells, len(self), dim) or None
+
+    @property
+    def _has_derived_graph(self) -> bool:
+        graph, entries = self._derived_graph or (False, 0)
+        return graph is self.__dict__.get("graph") and (graph is None or graph.nnz == entries)
+
+    def _recheck_cells(self) -> None:
+        """Forget what was derived from the cells, if they or the number of points have changed."""
+        if not isinstance(self.cells, Cells | None):
+            self.cells = self._checked_cells(self.cells)
+        cells = self.cells
+        nodes = 0 if cells is None else checksum(np.ascontiguousarray(cells.nodes), 0)
+        if (found := (len(self), len(cells or ()), nodes)) == self._cells_checksum:
+            return
+        self.cells = None if cells is None else self._checked_cells(cells)
+        is_stale = self._has_derived_graph or self.__dict__.get("graph") is None
+        for derived in ("anchors", "component_notes", *["graph"] * is_stale):
+            self.__dict__.pop(derived, None)
+        self._cells_checksum, self._derived_graph = found, None
 
     def _of_highest_dimension(self, cells: Cells) -> Mesh:
         from geotool.mesh.dual import count_free_cells

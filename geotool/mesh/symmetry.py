@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Floats, Indices, Ints, as_kind, index_type
+from geotool.base.checksums import arc_checksum
 from geotool.base.communicator import Communicator, together
 from geotool.base.halo import count_by_rank, rank_starts
-from geotool.base.jit import inlined, lean_kernel
+from geotool.base.jit import lean_kernel
 from geotool.errors import InputError
 from geotool.mesh.adjacency import drop_loops
 from geotool.mesh.mesh import Mesh, graph_for
 
-_ODD = np.uint64(0x5851F42D4C957F2D)
 # The ranks' checksums are added modulo this, which leaves room for millions of them.
 _MODULUS = 2**40
 
@@ -77,18 +77,3 @@ def _survey(indptr: Ints, heads: Indices, weights: Floats, first: int) -> tuple[
             loops += heads[arc] == first + row
             checksum += arc_checksum(first + row, heads[arc], weights[arc] if len(weights) else 1.0)
     return loops, checksum
-
-
-@inlined
-def arc_checksum(tail: int, head: int, weight: float) -> np.uint64:
-    """Return a number that the reverse arc's cancels, modulo 2**64, if it has the same weight."""
-    bits = np.float64(weight + 0.0).view(np.uint64)  # adding 0 unifies -0 and 0
-    mark = _mix(_mix(np.uint64(min(tail, head) + 1) * _ODD ^ bits) + np.uint64(max(tail, head)))
-    return mark * np.uint64(np.sign(head - tail))
-
-
-@inlined
-def _mix(value: np.uint64) -> np.uint64:
-    value = (value ^ (value >> np.uint64(32))) * _ODD
-    value = (value ^ (value >> np.uint64(29))) * _ODD
-    return value ^ (value >> np.uint64(32))

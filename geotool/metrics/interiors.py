@@ -13,7 +13,7 @@ from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import over_ranges
-from geotool.metrics.rows import Rows
+from geotool.mesh.rows import Rows
 
 _LOOKAHEAD = 8
 

@@ -10,12 +10,14 @@ from geotool.base.arrays import Array, Floats, Ints, Labels, read_only
 from geotool.base.balance import block_targets, imbalances, target_shares
 from geotool.base.communicator import Communicator
 from geotool.base.sums import block_sums
-from geotool.metrics.cuts import count_neighbours, measure_boundaries
+from geotool.mesh.cells import Cells
+from geotool.mesh.rows import Rows
+from geotool.mesh.stencil import Stencil, counted_from
+from geotool.metrics.cuts import measure_boundaries
 from geotool.metrics.diameters import bound_diameters
 from geotool.metrics.interiors import extract_interiors
 from geotool.metrics.pieces import count_pieces
 from geotool.metrics.result import Level, Metrics
-from geotool.metrics.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Request:
 
     Attributes
     ----------
+    cells, sizes
+        As for `Stencil`, but the cells' nodes count from the rank's first point.
     starts : ndarray of shape (ranks + 1,)
         The global number of each rank's first point.
     weights : ndarray of shape (n, m), or None
@@ -40,6 +44,8 @@ class Request:
     """
 
     graph: csr_array
+    cells: Cells | None
+    sizes: Floats | None
     starts: Ints
     labels: Labels
     weights: Floats | None
@@ -59,7 +65,8 @@ def measure(request: Request, diameters: bool, threads: int, comm: Communicator)
     k = request.k
     rows = Rows(request.graph, request.starts, comm)
     labels = rows.with_ghosts(request.labels)
-    boundaries = measure_boundaries(rows, labels, k, threads)
+    stencil = Stencil(rows, counted_from(rows.first, request.cells), request.sizes)
+    boundaries = measure_boundaries(stencil, labels, k, threads)
     pieces = count_pieces(rows, labels, request.counted, k, threads)
     sizes = comm.sum(np.bincount(request.labels, minlength=k))
     weights, targets = _weigh_blocks(request, sizes, comm)
@@ -68,22 +75,23 @@ def measure(request: Request, diameters: bool, threads: int, comm: Communicator)
     return Metrics(
         cut_edges=int(boundaries.edges.sum()) // 2,
         imbalances=read_only(imbalances(weights, targets)),
-        levels=(*_upper_levels(request, rows, labels, threads), boundaries.as_level()),
+        levels=(*_upper_levels(request, stencil, labels, threads), boundaries.as_level()),
         block_sizes=read_only(sizes),
         block_weights=read_only(weights.reshape(shape)),
         block_targets=read_only(targets.reshape(shape)),
         block_cuts=read_only(boundaries.cuts),
         block_comm_volumes=read_only(boundaries.volumes),
-        block_neighbours=read_only(count_neighbours(rows, labels, boundaries.rim, k)),
+        block_neighbours=read_only(np.diff(boundaries.traffic.indptr).astype(np.int64)),
+        traffic=boundaries.traffic,
         block_pieces=read_only(pieces),
         block_diameters=bounds,
     )
 
 
-def _upper_levels(request: Request, rows: Rows, labels: Labels, threads: int) -> list[Level]:
+def _upper_levels(request: Request, stencil: Stencil, labels: Labels, threads: int) -> list[Level]:
     counts = [math.prod(request.hierarchy[:depth]) for depth in range(1, len(request.hierarchy))]
     return [
-        measure_boundaries(rows, labels // (request.k // groups), groups, threads).as_level()
+        measure_boundaries(stencil, labels // (request.k // groups), groups, threads).as_level()
         for groups in counts
     ]
 

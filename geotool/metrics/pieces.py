@@ -9,7 +9,7 @@ from geotool.base.communicator import on_any_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges
 from geotool.base.union_find import find_root
-from geotool.metrics.rows import Rows
+from geotool.mesh.rows import Rows
 
 
 def count_pieces(rows: Rows, labels: Labels, counted: Array, k: int, threads: int) -> Ints:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Ints
+from geotool.base.arrays import Array, Floats, Ints
 from geotool.base.balance import shortfall, weight_columns
 
 if TYPE_CHECKING:
     import pandas as pd
+    from scipy.sparse import csr_array
 
 
 class Level(NamedTuple):
@@ -18,8 +19,8 @@ class Level(NamedTuple):
 
     groups: int
     edge_cut: float
-    total_comm_volume: int
-    max_comm_volume: int
+    total_comm_volume: float
+    max_comm_volume: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,8 +35,8 @@ class Metrics:
         The summed weight of the edges between blocks; an int if it is a whole number.
     cut_edges : int
         The number of those edges. Without edge weights it equals `edge_cut`.
-    total_comm_volume, max_comm_volume : int
-        The sum and the largest of `block_comm_volumes`.
+    total_comm_volume, max_comm_volume : int or float
+        The sum and the largest of `block_comm_volumes`; floats only for fractional sizes.
     max_neighbours : int
         The largest of `block_neighbours`.
     imbalance : float
@@ -58,10 +59,12 @@ class Metrics:
     block_cuts : ndarray of shape (k,)
         The summed weight of the edges that leave each block.
     block_comm_volumes : ndarray of shape (k,)
-        The values that each block sends in a halo exchange: for each of its points, the number
-        of other blocks that hold a neighbour of it.
+        The values that each block sends in a halo exchange: for each of its points, its size
+        times the number of other blocks that need it under the mesh's stencil.
     block_neighbours : ndarray of shape (k,)
-        The number of other blocks that each block touches, and so sends a message to.
+        The number of other blocks that each block sends a message to.
+    traffic : scipy sparse array of shape (k, k)
+        The values that block i sends to block j.
     block_pieces : ndarray of shape (k,)
         Each block's number of connected pieces.
     block_diameters : ndarray of shape (k,), or None
@@ -77,8 +80,9 @@ class Metrics:
     block_weights: Floats
     block_targets: Floats
     block_cuts: Floats
-    block_comm_volumes: Ints
+    block_comm_volumes: Array
     block_neighbours: Ints
+    traffic: "csr_array"
     block_pieces: Ints
     block_diameters: Floats | None
 
@@ -91,11 +95,11 @@ class Metrics:
         return self.levels[-1].edge_cut
 
     @property
-    def total_comm_volume(self) -> int:
+    def total_comm_volume(self) -> float:
         return self.levels[-1].total_comm_volume
 
     @property
-    def max_comm_volume(self) -> int:
+    def max_comm_volume(self) -> float:
         return self.levels[-1].max_comm_volume
 
     @property
@@ -185,7 +189,7 @@ def summary_rows(metrics: Metrics) -> list[tuple[str, str]]:
         lines.append(("harmonic diameter", f"{metrics.harmonic_diameter:,.1f}"))
     lines.append(("disconnected blocks", _number(metrics.disconnected_blocks)))
     for level in metrics.levels[:-1]:
-        between = f"cut {_number(level.edge_cut)}, volume {level.total_comm_volume:,}"
+        between = f"cut {_number(level.edge_cut)}, volume {_number(level.total_comm_volume)}"
         lines.append((f"between {level.groups:,} groups", between))
     return lines
 

@@ -10,6 +10,8 @@ from geotool.base.communicator import Alone, Communicator
 from geotool.base.threads import available_threads, even_ranges
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh import Mesh
+from geotool.mesh.cells import Cells
+from geotool.mesh.stencil import cells_at, coupling_cells
 from geotool.mesh.symmetry import spread_graph_for
 from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
@@ -57,11 +59,13 @@ class Job:
     threads: int | None = None
     anchors: Anchors | None = None  # set by `split`, as an anchor may land on another rank
     constraints: Constraints = Constraints()  # noqa: RUF009
+    cells: Cells | None = None  # set by `split` too, as `Stencil` takes them
 
     def split(self, ranks: int) -> list["Job"]:
         """Check a job that holds all the points, and deal them out evenly, in order."""
         whole, previous = inputs_of(self, Alone()), self.previous
         graph, anchors = whole.mesh.graph, whole.anchors
+        cells, sizes = coupling_cells(whole.mesh), whole.mesh.sizes
         if previous is not None:
             previous = previous._replace(labels=checked_labels(previous.labels))
 
@@ -71,7 +75,12 @@ class Job:
             labelled = slice(start, stop if stop < whole.n else None)
             return replace(
                 self,
-                data=Mesh(whole.points[rows], None if graph is None else graph[rows]),
+                data=Mesh(
+                    whole.points[rows],
+                    None if graph is None else graph[rows],
+                    sizes=None if sizes is None else sizes[rows],
+                ),
+                cells=cells and cells_at(cells, start, stop),
                 weights=None if whole.weights is None else whole.weights[rows],
                 previous=previous and previous._replace(labels=previous.labels[labelled]),
                 anchors=anchors and Anchors(anchors.indices[rows], anchors.points[rows]),

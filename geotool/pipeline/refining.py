@@ -6,10 +6,15 @@ import numpy as np
 
 from geotool.base.arrays import Labels
 from geotool.base.balance import block_floors, block_limits, block_targets
-from geotool.base.communicator import Communicator
+from geotool.base.checks import require_finite
+from geotool.base.communicator import Communicator, together
+from geotool.base.halo import rank_starts
 from geotool.baselines.recursive import cut_straight
 from geotool.curve.layout import Layout
+from geotool.errors import InputError
 from geotool.kmeans.weights import Scale
+from geotool.mesh.rows import Rows
+from geotool.mesh.stencil import Stencil, counted_from, coupling_cells
 from geotool.mesh.symmetry import spread_graph_for
 from geotool.pipeline.constraints import FREE
 from geotool.pipeline.inputs import Inputs
@@ -34,7 +39,16 @@ def refined(
 ) -> Iterator[RefineStep]:
     """Yield refinement's steps. It sees neither the blocks whose target is 0 nor their numbers."""
     options, given, shares = job.options, inputs.weights, inputs.shares
-    rows = spread_graph_for("refine", inputs.mesh, comm)
+    with together(comm):  # a run lasts, and the caller may have changed its mesh meanwhile
+        mesh = inputs.mesh.recheck()
+        if len(mesh) != len(labels):
+            raise InputError("the mesh has other points than when this run began; start another")
+        if given is not None:
+            require_finite(given, "weights")
+    rows, stencil = spread_graph_for("refine", mesh, comm), None
+    if options.refine == "volume":
+        cells = job.cells or counted_from(inputs.first, coupling_cells(mesh))
+        stencil = Stencil(Rows(rows, rank_starts(len(mesh), comm), comm), cells, mesh.sizes)
     blocks = np.flatnonzero(shares).astype(np.int32)
     floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.shortfalls))
     limits = block_limits(block_targets(shares, scale.totals, scale.unit), options.epsilon)
@@ -46,6 +60,7 @@ def refined(
         np.floor(np.maximum(limits, units.fixed_loads if units else 0))[blocks],
         floors[blocks] if floors.any() else None,
         Nesting.of(job.hierarchy, blocks),
+        stencil=stencil,
         anchors=None if units or not inputs.anchors else inputs.anchors.indices,
         leaders=units.leaders if units else None,
         fixed=units.fixed != FREE if units else None,

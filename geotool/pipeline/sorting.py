@@ -4,9 +4,10 @@ from time import perf_counter
 from typing import NamedTuple
 
 from geotool.base.arrays import Floats
+from geotool.base.checksums import checksum
 from geotool.base.communicator import Communicator, on_any_rank
 from geotool.base.threads import available_threads
-from geotool.curve.box import bounding_box, checksum, fingerprint
+from geotool.curve.box import bounding_box, fingerprint
 from geotool.curve.layout import Layout
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.problem import Problem

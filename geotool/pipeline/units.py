@@ -3,10 +3,11 @@
 import numpy as np
 
 from geotool.base.arrays import Ints, Labels
+from geotool.base.checksums import checksum
 from geotool.base.communicator import Communicator
 from geotool.base.halo import References, rank_starts
 from geotool.base.sums import block_sums
-from geotool.curve.box import Box, checksum
+from geotool.curve.box import Box
 from geotool.errors import InputError
 from geotool.kmeans.assignment import sums_of
 from geotool.kmeans.fixed import FixedPoints

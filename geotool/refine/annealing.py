@@ -62,7 +62,7 @@ def _list_boundary(graph: Graph, state: State, work: _Work) -> int:
     count = 0
     for vertex in range(len(work.listed)):
         degree = max(signed(graph.starts[vertex + 1]) - signed(graph.starts[vertex]), 1)
-        work.mean_costs[vertex] = 1.0 if state.volume else state.total[vertex] / degree
+        work.mean_costs[vertex] = state.total[vertex] / degree
         is_core, on_boundary = vertex < graph.cores, state.outer[vertex] > 0
         work.boundary[np.uint32(count)], work.listed[vertex] = vertex, is_core | on_boundary
         count += on_boundary & (not is_core)

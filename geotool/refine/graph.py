@@ -111,9 +111,9 @@ def _add_cut_arcs(graph: Graph, labels: Labels, first: int, stop: int) -> int:
     return cost
 
 
-def total_volume(graph: Graph, labels: Labels, k: int) -> int:
-    """Return the sum, over vertices, of the number of other blocks that each touches."""
-    return _count_contacts(graph, labels, np.full(k, -1))
+def total_volume(stencil: Graph, labels: Labels, k: int) -> int:
+    """Sum, over vertices, their weight times the number of other blocks that each touches."""
+    return _count_contacts(stencil, labels, np.full(k, -1))
 
 
 @lean_kernel
@@ -125,5 +125,5 @@ def _count_contacts(graph: Graph, labels: Labels, last_toucher: Ints) -> int:
             block = labels[graph.neighbours[arc]]
             if block != own and last_toucher[block] != vertex:
                 last_toucher[block] = vertex
-                contacts += 1
+                contacts += signed(graph.weights[vertex, 0])
     return contacts

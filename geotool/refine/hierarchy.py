@@ -78,7 +78,7 @@ def _joined_across_groups(
 ) -> Outcome:
     """Connect blocks that their own group is too branched for, if the groups' cut allows it."""
     graph = problem.graph
-    joined = connect(graph, found.labels, problem.bounds, search.rng, volume=problem.volume)
+    joined = connect(graph, found.labels, problem.bounds, search.rng, stencil=problem.stencil)
     allowed = max(edge_cut(graph, group_of.take(outcome.labels)) for outcome in (start, found))
     outcome = problem.judge(joined)
     is_better = outcome.strays < found.strays and edge_cut(graph, group_of.take(joined)) <= allowed
@@ -116,6 +116,7 @@ def _refine_groups(
         part = replace(
             problem,
             graph=subgraph(problem.graph, members),
+            stencil=problem.stencil and subgraph(problem.stencil, members),
             limits=problem.limits[blocks],
             floors=None if problem.floors is None else problem.floors[blocks],
             points=None,

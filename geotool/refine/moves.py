@@ -60,7 +60,8 @@ class State(NamedTuple):
     floors: TwoD[Floats]
     limits: TwoD[Floats]
     firm: bool
-    volume: bool  # gains are in communication volume, not in cut
+    volume: bool  # gains are in communication volume on the `stencil`, not in cut
+    stencil: Graph
     keep_connected: bool
     seen: Bytes  # (n,) scratch of `may_leave`, all zero between calls
     trail: UInt32s
@@ -71,7 +72,7 @@ def new_state(
     labels: Labels,
     bounds: Bounds,
     *,
-    volume: bool = False,
+    stencil: Graph | None = None,
     keep_connected: bool = False,
 ) -> State:
     """Return the state of `labels`, which moves will change in place."""
@@ -82,7 +83,8 @@ def new_state(
         np.empty(graph.size, np.int32),
         np.empty(graph.size, np.int32),
         *bounds,
-        volume,
+        stencil is not None,
+        stencil or graph,
         keep_connected,
         np.zeros(graph.size, np.uint8),
         np.empty(_DETOUR, np.uint32),
@@ -159,7 +161,7 @@ def cut_gain(graph: Graph, state: State, vertex: int, target: int) -> int:
 
 @subroutine
 def volume_gain(graph: Graph, labels: Labels, vertex: int, target: int) -> int:
-    """Return by how much the total volume falls if `vertex` moves to `target`."""
+    """Return by how much the volume on a stencil `graph` falls if `vertex` moves to `target`."""
     source = labels[vertex]
     gain = 0
     touches_source = touches_target = False
@@ -175,16 +177,18 @@ def volume_gain(graph: Graph, labels: Labels, vertex: int, target: int) -> int:
             in_target += beyond == target
             if (in_source > _PLENTY) & (in_target > 0):
                 break
-        gain += (block != source) & (in_source == 1)
-        gain -= (block != target) & (in_target == 0)
-    return gain + touches_target - touches_source
+        size = signed(graph.weights[other, 0])
+        gain += size * ((block != source) & (in_source == 1))
+        gain -= size * ((block != target) & (in_target == 0))
+    size = signed(graph.weights[vertex, 0])
+    return gain + size * touches_target - size * touches_source
 
 
 @inlined
 def move_gain(graph: Graph, state: State, vertex: int, target: int) -> int:
     """Return the gain in the state's objective."""
     if state.volume:
-        return volume_gain(graph, state.labels, vertex, target)
+        return volume_gain(state.stencil, state.labels, vertex, target)
     return cut_gain(graph, state, vertex, target)
 
 

@@ -132,10 +132,10 @@ def settle_roughly(graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.
 
 
 def cautious_cycle(
-    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, *, volume: bool
+    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, *, stencil: Graph | None
 ) -> Labels:
     """Run a cycle of FM alone, which passes no limit, splits no block and never loses."""
-    size = graph.size if volume else _COARSEST_PER_BLOCK * len(bounds.limits)
+    size = graph.size if stencil else _COARSEST_PER_BLOCK * len(bounds.limits)
     levels = list(coarsen(graph, labels, size, rng))
     labels = levels[-1].labels if levels else labels.copy()
     while levels:
@@ -143,7 +143,7 @@ def cautious_cycle(
         state = new_state(level.graph, labels, bounds, keep_connected=True)
         fm(level.graph, state, rng)
         labels = labels[level.parents]
-    state = new_state(graph, labels, bounds, volume=volume, keep_connected=True)
+    state = new_state(graph, labels, bounds, stencil=stencil, keep_connected=True)
     fm(graph, state, rng)
     return labels
 
@@ -154,7 +154,7 @@ def settle(
     bounds: Bounds,
     rng: np.random.Generator,
     *,
-    volume: bool = False,
+    stencil: Graph | None = None,
     keep_connected: bool = False,
     effort: float = 0,
 ) -> None:
@@ -162,7 +162,7 @@ def settle(
 
     With an `effort`, minimum cuts follow, which may split a block.
     """
-    state = new_state(graph, labels, bounds, volume=volume, keep_connected=keep_connected)
+    state = new_state(graph, labels, bounds, stencil=stencil, keep_connected=keep_connected)
     restore_balance(graph, state, rng)
     fm(graph, state, rng)
     if effort:
@@ -177,14 +177,22 @@ def restore_balance(graph: Graph, state: State, rng: np.random.Generator) -> Non
 
 
 def lower_volume(
-    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, style: Style
-) -> None:
-    """Anneal `labels` in place for communication volume, which coarse graphs cannot measure."""
-    _anneal(graph, new_state(graph, labels, bounds, volume=True), rng, style.stretched(_VOLUME))
+    graph: Graph,
+    labels: Labels,
+    bounds: Bounds,
+    rng: np.random.Generator,
+    stencil: Graph,
+    style: Style,
+) -> Labels:
+    """Anneal and settle for communication volume, which coarse graphs cannot measure."""
+    labels = labels.copy()
+    _anneal(graph, new_state(graph, labels, bounds, stencil=stencil), rng, style.stretched(_VOLUME))
+    settle(graph, labels, bounds, rng, stencil=stencil)
+    return labels
 
 
 def connect(
-    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, *, volume: bool
+    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, *, stencil: Graph | None
 ) -> Labels:
     """Join the stray pieces and restore the balance, by moves that split no block if they can."""
     labels = labels.copy()
@@ -195,10 +203,10 @@ def connect(
             break
         fewest = count
         absorb(graph, labels, stray)
-        state = new_state(graph, labels, bounds, volume=volume, keep_connected=True)
+        state = new_state(graph, labels, bounds, stencil=stencil, keep_connected=True)
         rebalance(graph, state)
         _anneal(graph, state, rng, _MEND)
-        settle(graph, labels, bounds, rng, volume=volume, keep_connected=True)
+        settle(graph, labels, bounds, rng, stencil=stencil, keep_connected=True)
     return labels
 
 

@@ -1,8 +1,8 @@
 """What is asked of a partition, and how two partitions compare."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,11 +32,14 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """A graph to split into blocks under (k, m) `limits`, for least cut or least `volume`."""
+    """A graph to split into blocks under (k, m) `limits`, for least cut.
+
+    With a `stencil` it is for least volume; see `distributed/stencil.py`.
+    """
 
     graph: Graph
     limits: Floats
-    volume: bool = False
+    stencil: Graph | None = None
     points: Floats | None = None  # of the vertices
     floors: Floats | None = None  # if any are promised
 
@@ -61,6 +64,9 @@ class Problem:
             floors = np.maximum(floors, self.targets - _FLOOR_DEPTH * (self.limits - self.targets))
         return Bounds(np.floor(floors), self.limits)
 
+    def for_cut(self) -> Self:
+        return replace(self, stencil=None)
+
     def stray_count(self, labels: Labels) -> int:
         return find_strays(self.graph, labels, self.k)[1]
 
@@ -68,8 +74,8 @@ class Problem:
         return block_loads(self.graph.weights, labels, self.k)
 
     def cost(self, labels: Labels) -> int:
-        if self.volume:
-            return total_volume(self.graph, labels, self.k)
+        if self.stencil:
+            return total_volume(self.stencil, labels, self.k)
         return edge_cut(self.graph, labels)
 
     def overload(self, labels: Labels) -> float:

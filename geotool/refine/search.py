@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +70,7 @@ def refine_blocks(problem: Problem, start: Labels, search: Search) -> Iterator[S
     graph, rng, before = problem.graph, search.rng, problem.judge(start)
     if search.stay_close:  # FM on the graph itself moves only vertices close to the boundaries
         labels = start.copy()
-        settle(graph, labels, problem.bounds, rng, volume=problem.volume, keep_connected=True)
+        settle(graph, labels, problem.bounds, rng, stencil=problem.stencil, keep_connected=True)
         found = problem.judge(labels)
         if search.keeps_pieces:
             best = problem.best(before, found)
@@ -79,16 +78,15 @@ def refine_blocks(problem: Problem, start: Labels, search: Search) -> Iterator[S
         else:
             yield from _finish(problem, before, found, rng, retry=False)
         return
-    found, restart = _best_candidate(replace(problem, volume=False), start, search)
+    found, restart = _best_candidate(problem.for_cut(), start, search)
     if restart is not None:
         numbers = numbers_like(problem, found.labels, start)
         found = found._replace(labels=numbers.take(found.labels))
         yield Stage(numbers.take(restart), _RESTARTED)
-    if problem.volume:
-        labels = found.labels.copy()
+    if problem.stencil:
         yield Stage(found.labels, "Refinement moved the boundaries to lower the cut.")
-        lower_volume(graph, labels, problem.bounds, rng, Style(search.effort))
-        settle(graph, labels, problem.bounds, rng, volume=True)
+        style = Style(search.effort)
+        labels = lower_volume(graph, found.labels, problem.bounds, rng, problem.stencil, style)
         found = _tidied(problem, labels)
     yield from _finish(problem, before, found, rng)
 
@@ -153,18 +151,18 @@ def _tidied(problem: Problem, labels: Labels) -> Outcome:
 
 
 def moved_for(problem: Problem) -> str:
-    return f"Refinement moved the boundaries to lower the {'volume' if problem.volume else 'cut'}."
+    return f"Refinement moved the boundaries to lower the {'volume' if problem.stencil else 'cut'}."
 
 
 def _finish(
     problem: Problem, start: Outcome, found: Outcome, rng: np.random.Generator, retry: bool = True
 ) -> Iterator[Stage]:
     """Join the strays of `found`, fall back on cautious moves if need be, and yield the best."""
-    graph, bounds, volume = problem.graph, problem.bounds, problem.volume
+    graph, bounds, stencil = problem.graph, problem.bounds, problem.stencil
     moved = moved_for(problem)
     best = problem.best(start, found)
     if found.strays:
-        joined = problem.judge(connect(graph, found.labels, bounds, rng, volume=volume))
+        joined = problem.judge(connect(graph, found.labels, bounds, rng, stencil=stencil))
         best = problem.best(start, best, joined)
         if best is joined:
             yield Stage(found.labels, moved)
@@ -179,11 +177,11 @@ def _fallbacks(problem: Problem, start: Labels, rng: np.random.Generator) -> Ite
     """Yield what cycles achieve that leave stray pieces alone, or that take no risk at all."""
     graph = problem.graph
     loose = cycle(graph, start, problem.bounds, rng, Style(join=False))
-    settle(graph, loose, problem.bounds, rng, volume=problem.volume)
+    settle(graph, loose, problem.bounds, rng, stencil=problem.stencil)
     yield loose
     reached = np.maximum(problem.limits, block_loads(graph.weights, start, problem.k))
     safe = cautious_cycle(
-        graph, start, problem.bounds._replace(limits=reached), rng, volume=problem.volume
+        graph, start, problem.bounds._replace(limits=reached), rng, stencil=problem.stencil
     )
     yield safe
-    yield connect(graph, safe, problem.bounds, rng, volume=problem.volume)
+    yield connect(graph, safe, problem.bounds, rng, stencil=problem.stencil)

@@ -1,6 +1,7 @@
 """Refinement of a mesh's labels, as a few steps that a run can show."""
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,19 @@ from scipy import sparse
 
 from geotool.base.arrays import Flags, Floats, Ints, Labels, distinct
 from geotool.base.halo import References
-from geotool.base.sums import block_sums
+from geotool.base.sums import block_sums, total
 from geotool.curve.layout import Layout
+from geotool.mesh.stencil import Stencil
 from geotool.options import Options
 from geotool.refine.distributed.balancing import balanced, overview_size
 from geotool.refine.distributed.corners import on_corners, on_leaders
 from geotool.refine.distributed.levels import by_stretch, local_stretches
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.problem import SpreadProblem
+from geotool.refine.distributed.renumbering import alongside
 from geotool.refine.distributed.search import refine_gathered, refine_large
 from geotool.refine.distributed.shard import shard_of
+from geotool.refine.distributed.stencil import shards_for_volume
 from geotool.refine.distributed.tags import new_tags
 from geotool.refine.hierarchy import Nesting
 from geotool.refine.search import UNCHANGED, Search, Stage
@@ -38,6 +42,7 @@ class Task(NamedTuple):
     limits: Floats  # (k, m) whole numbers too
     floors: Floats | None
     nesting: Nesting
+    stencil: Stencil | None = None  # lower the volume on it, instead of the cut
     anchors: Ints | None = None  # the point that each follows if it can, by its global number
     leaders: Ints | None = None  # the one that it must follow
     fixed: Flags | None = None
@@ -57,23 +62,25 @@ def refinement_steps(
     task: Task, labels: Labels, options: Options, workers: Workers, cut_straight: StraightCuts
 ) -> Iterator[RefineStep]:
     """Improve `labels`, on all ranks together. Only the last step is sure to be balanced."""
-    volume, rng = options.refine == "volume", np.random.default_rng(options.seed)
-    comm, threads = workers
+    (comm, threads), rng = workers, np.random.default_rng(options.seed)
     search = Search(rng, workers, cut_straight, options.effort, task.stay_close, task.keeps_pieces)
     given, k = np.asarray(labels, np.int32), len(task.limits)
-    shard = shard_of(task.rows, task.weights, comm, threads, weighted=not volume)
+    if task.stencil is None:
+        shard, stencil = shard_of(task.rows, task.weights, comm, threads, weighted=True), None
+    else:
+        shard, stencil = shards_for_volume(task.rows, task.stencil, task.weights, threads)
     if task.fixed is not None:
         shard.graph.fixed[:] = task.fixed
     size_of_large = _WHOLE * overview_size(k)
     stretches = local_stretches(shard, task.layout) if shard.halo.total > size_of_large else 0
     tags = new_tags(stretches, given, task.points, comm)
     del stretches
-    is_rounded = not shard.has_unit_costs()
+    is_rounded = not shard.has_unit_costs() or stencil is not None
     corners = on_corners(shard, task.anchors, tags, at_least=k)
     contracted = corners or on_leaders(shard, task.leaders, tags)
     # If the search sees something simpler than the true problem, its result needs another look.
     is_simplified = contracted is not None or task.nesting.top is not None or is_rounded
-    problem = SpreadProblem.of(shard, task.limits, task.floors, volume)
+    problem = SpreadProblem.of(shard, task.limits, task.floors)
     whole = problem if is_simplified else None
     parents: list[References] = []
     if contracted is not None:
@@ -81,9 +88,9 @@ def refinement_steps(
     if is_large := shard.halo.total > size_of_large:
         shard, tags, sorting = by_stretch(shard, tags)
         parents.append(sorting)
-    problem = problem.on(shard)
+    problem = problem.on(shard, stencil and reduce(alongside, parents, stencil))
     stages = (refine_large if is_large else refine_gathered)(problem, tags, task.nesting, search)
-    del tags
+    del tags, stencil
 
     def on_points(labels: Labels) -> Labels:
         for step in reversed(parents):
@@ -114,7 +121,7 @@ def refinement_steps(
 
 
 def _is_worse(whole: SpreadProblem, task: Task, result: Labels, given: Labels) -> bool:
-    """Compare with the start by the true edge weights, which the search saw only rounded."""
+    """Compare with the start by the true cut or volume, which the search saw only roughly."""
     if whole.overload(given) or not whole.counts(given).all():
         return False
     if whole.overload(result):
@@ -126,10 +133,16 @@ def _is_worse(whole: SpreadProblem, task: Task, result: Labels, given: Labels) -
         crossing = task.rows.data[np.repeat(labels, np.diff(task.rows.indptr)) != far]
         return block_sums(crossing, np.zeros(len(crossing), np.int32), 1, halo.comm)[0]
 
+    def true_volume(labels: Labels) -> float:
+        assert task.stencil is not None
+        return total(
+            task.stencil.traffic(labels, whole.k, task.stencil.copies(labels, whole.k)).data
+        )
+
     group_of = task.nesting.top
     if group_of is not None and true_cut(group_of[result]) > true_cut(group_of[given]):
         return True
-    measure = whole.cost if whole.volume else true_cut
+    measure = true_cut if task.stencil is None else true_volume
     return measure(result) > measure(given)
 
 

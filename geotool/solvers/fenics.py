@@ -12,6 +12,8 @@ from geotool.backend import resolve
 from geotool.base.arrays import offsets_of, stable_order
 from geotool.base.halo import rank_starts
 from geotool.mesh import Mesh
+from geotool.mesh.rows import Rows
+from geotool.mesh.stencil import Stencil
 from geotool.solvers.defaults import SOLVER_DEFAULTS
 
 
@@ -38,7 +40,8 @@ def dolfinx(*, ghost_mode: Any = None, centers: Any = None, **options: Any) -> A
         entries = np.ones(len(dual.array)), dual.array, dual.offsets
         mesh = Mesh(centers, sparse.csr_array(entries, shape=(count, starts[-1])))
         labels = partition(mesh, k, **{**SOLVER_DEFAULTS, **options, "backend": backend}).labels
-        ghosts, ranks, _ = ghost_copies(mesh.graph, labels, k, int(with_ghosts), comm)
+        stencil = Stencil(Rows(mesh.graph, starts, comm), None, None)
+        ghosts, ranks, _ = ghost_copies(stencil, labels, k, int(with_ghosts))
         cells = np.r_[np.arange(count), ghosts]
         lists = np.r_[labels, ranks][stable_order(cells)], offsets_of(np.bincount(cells))
         return cpp.graph.AdjacencyList_int32(*(each.astype(np.int32) for each in lists))

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Array, Floats, Indices, Ints, index_type, offsets_of
+from geotool.base.checksums import arc_checksum
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import available_threads, over_ranges, useful_threads
 from geotool.io.parsing.source import Choices, Source
 from geotool.io.parsing.text import Text
 from geotool.mesh import Mesh
 from geotool.mesh.adjacency import Checked, drop_loops
-from geotool.mesh.symmetry import arc_checksum
 
 COMMENTS = "%#"
 _BYTES_PER_VERTEX = 32
@@ -67,7 +67,7 @@ def read_metis(source: Source, choices: Choices) -> Mesh:
             f"the header says {header.edges:,} edges, but the file lists {found:,}", header.line
         )
     rows.graph.resize(header.vertices, header.vertices)
-    return Mesh(None, Checked(without_loops(rows, 0)), rows.weights, point_data=rows.fields)
+    return mesh_of_rows(None, rows, 0)
 
 
 def read_header(text: Text) -> Header:
@@ -198,14 +198,15 @@ def _copy_edges(
     return -1, loops, checksum
 
 
-def without_loops(rows: Rows, first: int) -> sparse.csr_array:
-    """Drop self loops, and edges that weigh nothing."""
+def mesh_of_rows(points: Floats | None, rows: Rows, first: int) -> Mesh:
+    """Return the vertices from `first` on, without self loops and edges that weigh nothing."""
     graph = rows.graph
     if rows.loops:
         drop_loops(graph, first)
     elif graph.nnz and graph.data.min() == 0:
         graph.eliminate_zeros()
-    return graph
+    sizes = rows.fields.get("size")
+    return Mesh(points, Checked(graph), rows.weights, point_data=rows.fields, sizes=sizes)
 
 
 def _refuse_one_way_edge(text: Text, lines: Ints, graph: sparse.csr_array) -> None:

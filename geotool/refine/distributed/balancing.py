@@ -28,7 +28,7 @@ def balanced(
     problem: SpreadProblem, labels: Labels, rng: np.random.Generator, *, force: bool
 ) -> Labels:
     """Pass weight along chains of blocks; with `force`, then to blocks that are no neighbours."""
-    bounds, loads = problem.bounds, problem.loads(labels)
+    problem, bounds, loads = problem.for_cut(), problem.bounds, problem.loads(labels)
     least, turn = bounds.missed_by(loads), 0
     # Annealing stirs every boundary, so it waits until chains have failed on several samples.
     attempts = [(_on_boundaries, each, _PROGRESS) for each in (_along_chains, _by_annealing)]

@@ -1,6 +1,7 @@
 """A problem whose graph is spread over the ranks. Labels are a rank's own; measures are of all."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -16,18 +17,26 @@ class SpreadProblem(Problem):
     """All ranks call each method together."""
 
     shard: Shard = field(kw_only=True)
+    stencil_shard: Shard | None = field(kw_only=True)
     summed: Floats = field(kw_only=True)
 
     @classmethod
     def of(
-        cls, shard: Shard, limits: Floats, floors: Floats | None, volume: bool
+        cls, shard: Shard, limits: Floats, floors: Floats | None, stencil: Shard | None = None
     ) -> "SpreadProblem":
         summed = shard.comm.sum(shard.graph.weights.sum(axis=0))
-        return cls(shard.graph, limits, volume, floors=floors, shard=shard, summed=summed)
+        plain = cls(
+            shard.graph, limits, floors=floors, shard=shard, stencil_shard=None, summed=summed
+        )
+        return plain.on(shard, stencil)
 
-    def on(self, shard: Shard) -> "SpreadProblem":
-        """Return the same problem on another graph of the same weight."""
-        return replace(self, graph=shard.graph, shard=shard)
+    def on(self, shard: Shard, stencil: Shard | None = None) -> Self:
+        """Return the problem on another graph of the same weight; for cut, without a `stencil`."""
+        links = None if stencil is None else stencil.graph
+        return replace(self, graph=shard.graph, shard=shard, stencil=links, stencil_shard=stencil)
+
+    def for_cut(self) -> Self:
+        return self.on(self.shard)
 
     def loosened(self, vertices: float) -> "SpreadProblem":
         """Return the problem with room for so many average `vertices` in each block."""
@@ -45,13 +54,14 @@ class SpreadProblem(Problem):
         return self.shard.comm.sum(np.bincount(labels, minlength=self.k))
 
     def cost(self, labels: Labels) -> int:
-        graph, labels = self.graph, self.shard.halo.with_ghosts(labels)
+        graph, halo, threads = self.stencil_shard or self.shard
+        labels = halo.with_ghosts(labels)
         own = (
             total_volume(graph, labels, self.k)
-            if self.volume
-            else cost_of_cut_arcs(graph, labels, self.shard.threads)
+            if self.stencil
+            else cost_of_cut_arcs(graph, labels, threads)
         )
-        return int(self.shard.comm.sum(np.array([own], np.int64))[0]) // (1 if self.volume else 2)
+        return int(self.shard.comm.sum(np.array([own], np.int64))[0]) // (1 if self.stencil else 2)
 
     def stray_count(self, labels: Labels) -> int:
         return int(pieces_of(self.shard, labels, self.k).stray.sum())

@@ -60,6 +60,15 @@ def moved(shard: Shard, numbers: Array, starts: Ints, tags: Int32s) -> Moved:
     return Moved(shard._replace(graph=shard.graph._replace(costs=costs)), tags, parents)
 
 
+def alongside(shard: Shard, parents: References) -> Shard:
+    """Move a second graph on the same vertices as a first was moved, which gave `parents`."""
+    numbers, no_tags = (
+        parents.halo.numbers().take(parents.places),
+        np.empty((shard.graph.size, 0), np.int32),
+    )
+    return moved(shard, numbers, parents.halo.starts, no_tags).shard
+
+
 def _moved(shard: Shard, numbers: Array, parents: References, tags: Int32s) -> Moved:
     graph, comm, starts = shard.graph, shard.comm, parents.halo.starts
     merges = starts[-1] < shard.halo.total

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from geotool.refine.distributed.levels import levels_of
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.renumbering import Moved
-from geotool.refine.distributed.sectors import refine_sectors
+from geotool.refine.distributed.sectors import Refiner, refine_sectors
 from geotool.refine.distributed.shard import gathered
 from geotool.refine.distributed.tags import GROUP, LABEL, points_of
 from geotool.refine.fm import fm
@@ -84,7 +83,8 @@ def refine_gathered(
     tags = halo.comm.gather_rows(tags)
     start, graph = tags[:, LABEL].copy(), gathered(problem.shard)
     fill_empty_blocks(graph, start, problem.k, search.rng)
-    whole = Problem(graph, problem.limits, problem.volume, points_of(tags), problem.floors)
+    stencil = None if problem.stencil_shard is None else gathered(problem.stencil_shard)
+    whole = Problem(graph, problem.limits, stencil, points_of(tags), problem.floors)
     for stage in refine_levels(whole, start, nesting, search):
         yield stage._replace(labels=stage.labels[halo.first :][: halo.count])
 
@@ -93,7 +93,7 @@ def _search_overview(
     problem: SpreadProblem, overview: Moved, nesting: Nesting, search: Search
 ) -> Stage:
     shard, tags, _ = overview
-    loose = replace(problem.on(shard).loosened(1), volume=False)
+    loose = problem.on(shard).loosened(1)
     *_, last = refine_gathered(loose, tags, nesting, search._replace(trials=_TRIALS))
     return last
 
@@ -130,17 +130,13 @@ def _refine_finest(problem: SpreadProblem, labels: Labels, search: Search) -> La
         settle(graph, labels, bounds, rng, effort=search.effort * spare)
         return labels
 
-    def for_volume(
-        graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator
-    ) -> Labels:
-        lower_volume(graph, labels, bounds, rng, style)
-        settle(graph, labels, bounds, rng, volume=True)
-        return labels
-
-    passes = [for_cut] * (1 + (search.effort >= 2)) + [for_volume] * problem.volume
-    for turn, refiner in enumerate(passes):
+    passes: list[tuple[SpreadProblem, Refiner]] = [(problem.for_cut(), for_cut)]
+    passes *= 1 + (search.effort >= 2)
+    if problem.stencil:
+        passes.append((problem, partial(lower_volume, style=style)))
+    for turn, (aim, refiner) in enumerate(passes):
         band = band_around_boundaries(problem, labels, _FINEST_DEPTH, turn)
-        labels = refine_sectors(problem, labels, band, problem.bounds, refiner, search.rng)
+        labels = refine_sectors(aim, labels, band, problem.bounds, refiner, search.rng)
     return balanced(problem, labels, search.rng, force=True)
 
 
@@ -181,7 +177,7 @@ def _spares_groups(
     """Tell whether the cut between the top groups of a hierarchy is no higher than it must be."""
     if group_of is None or start.overload:
         return True
-    cut = replace(problem, volume=False).cost
+    cut = problem.for_cut().cost
     return cut(group_of.take(found.labels)) <= cut(group_of.take(start.labels))
 
 
@@ -193,16 +189,19 @@ def _touched_up(
     if group_of is not None:
         shard = problem.shard
         inner = within(shard.graph, shard.halo.with_ghosts(group_of.take(labels)))
-        problem = problem.on(shard._replace(graph=inner))
+        problem = problem.on(shard._replace(graph=inner), problem.stencil_shard)
     band = band_around_boundaries(problem, labels, _FM_DEPTH)
-    refiner = partial(_by_fm, volume=problem.volume)
     for sectors in (band, band.shifted()):
-        labels = refine_sectors(problem, labels, sectors, problem.bounds, refiner, rng)
+        labels = refine_sectors(problem, labels, sectors, problem.bounds, _by_fm, rng)
     return labels
 
 
 def _by_fm(
-    graph: Graph, labels: Labels, bounds: Bounds, rng: np.random.Generator, volume: bool
+    graph: Graph,
+    labels: Labels,
+    bounds: Bounds,
+    rng: np.random.Generator,
+    stencil: Graph | None = None,
 ) -> Labels:
-    fm(graph, new_state(graph, labels, bounds, volume=volume, keep_connected=True), rng)
+    fm(graph, new_state(graph, labels, bounds, stencil=stencil, keep_connected=True), rng)
     return labels

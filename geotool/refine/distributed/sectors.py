@@ -21,8 +21,8 @@ from geotool.refine.distributed.shard import packed
 from geotool.refine.graph import Graph, block_loads
 from geotool.refine.moves import Bounds
 
-# Takes a sector's graph, labels, bounds and random numbers; returns its new labels.
-Refiner = Callable[[Graph, Labels, Bounds, np.random.Generator], Labels]
+# Takes a sector's graph, labels, bounds, random numbers and any stencil; returns its new labels.
+Refiner = Callable[..., Labels]
 
 
 def refine_sectors(
@@ -40,10 +40,10 @@ def refine_sectors(
     sectors = _Sectors(problem, labels, band)
 
     def refine(turn: int) -> None:
-        graph, start, blocks = sectors.graph(turn)
+        (graph, *stencil), start, blocks = sectors.graphs(turn)
         own_rng = np.random.default_rng([seed, sectors.first + turn])
         shares = bounds.mapped(lambda bound: sectors.share(turn, bound)[blocks])
-        result = refiner(graph, start, shares, own_rng)
+        result = refiner(graph, start, shares, own_rng, *stencil)
         sectors.labels[sectors.rows[turn]] = blocks.take(result[graph.cores :])
 
     with together(comm):
@@ -69,9 +69,12 @@ class _Sectors:
         names = labels.astype(index_type((int(band.begins[-1]) + 1) << self._bits))
         names[band.members] += (band.positions + 1) << self._bits
         sent = count_by_rank(band.positions, band.begins[dealt])
-        shard = problem.shard.without_costs() if problem.shard.has_unit_costs() else problem.shard
-        self._parcel = packed(shard, band.members, names).sent(sent, comm)
-        self._starts = offsets_of(self._parcel.degrees)
+        shards = [
+            problem.shard.without_costs() if problem.shard.has_unit_costs() else problem.shard
+        ]
+        shards += [problem.stencil_shard.without_costs()] if problem.stencil_shard else []
+        self._parcels = [packed(each, band.members, names).sent(sent, comm) for each in shards]
+        self._starts = [offsets_of(parcel.degrees) for parcel in self._parcels]
         names, self.received = comm.exchange(names.take(band.members), sent)
         self.labels = (names & (1 << self._bits) - 1).astype(np.int32)
         self._begins = band.begins[self.first : dealt[comm.rank + 1] + 1]
@@ -89,27 +92,40 @@ class _Sectors:
         before, after = np.rint(self._reach[turn : turn + 2, :, None] * (bound - self._loads))
         return self._loads + after - before
 
-    def graph(self, turn: int) -> tuple[Graph, Labels, Ints]:
-        """Return a sector's graph, its labels, and the blocks that those stand for."""
-        rows, parcel, k = self.rows[turn], self._parcel, len(self.counts)
-        size, labels, weights = len(rows), self.labels[rows], parcel.weights[rows]
-        starts = offsets_of(parcel.degrees[rows]).astype(np.uint32)
-        arcs = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32)
-        own = Graph(starts, *arcs, weights, parcel.fixed[rows])
+    def graphs(self, turn: int) -> tuple[list[Graph], Labels, Ints]:
+        """Return a sector's graph and any stencil, its labels, and the blocks those stand for."""
+        labels, k = self.labels[self.rows[turn]], len(self.counts)
+        size = len(labels)
         # A lone sector may give to blocks that it does not touch.
         present = np.full(size + k, self._is_lone)
-        named = self._starts, parcel.heads, parcel.costs
-        _unpack(*named, rows, int(self._begins[turn]) + 1, self._bits, own, present)
+        own, *stencil = (self._unpacked(turn, each, present) for each in range(len(self._parcels)))
         sizes = np.bincount(labels, minlength=k)
         blocks = np.flatnonzero(present[size:] | (sizes > 0))
         cores = blocks[sizes[blocks] < self.counts[blocks]]
         first, parents = len(cores), np.zeros(size + k, np.int32)
         parents[:size], parents[size + cores] = np.arange(first, first + size), np.arange(first)
-        weights = np.concatenate([(self._loads - block_loads(weights, labels, k))[cores], weights])
+        members = np.arange(size, dtype=np.uint32)
         firsts = np.arange(-first, size + 1).clip(0).astype(np.uint32)
-        graph = contracted(own, parents, np.arange(size, dtype=np.uint32), firsts, weights, first)
+
+        def with_cores(graph: Graph, of_cores: Floats) -> Graph:
+            weights = np.concatenate([of_cores, graph.weights])
+            return contracted(graph, parents, members, firsts, weights, first)
+
+        graphs = [with_cores(own, (self._loads - block_loads(own.weights, labels, k))[cores])]
+        for each in stencil:  # a core sends as much as an average vertex does
+            graphs.append(with_cores(each, np.full((first, 1), each.weights.mean().round())))
         start = np.searchsorted(blocks, np.concatenate([cores, labels]))
-        return graph, start.astype(np.int32), blocks
+        return graphs, start.astype(np.int32), blocks
+
+    def _unpacked(self, turn: int, number: int, present: Flags) -> Graph:
+        """Return a sector's rows of one parcel, and mark the vertices that they lead to."""
+        rows, parcel = self.rows[turn], self._parcels[number]
+        starts = offsets_of(parcel.degrees[rows]).astype(np.uint32)
+        arcs = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32)
+        own = Graph(starts, *arcs, parcel.weights[rows], parcel.fixed[rows])
+        named = self._starts[number], parcel.heads, parcel.costs
+        _unpack(*named, rows, int(self._begins[turn]) + 1, self._bits, own, present)
+        return own
 
 
 @lean_kernel

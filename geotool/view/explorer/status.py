@@ -73,15 +73,19 @@ def block_facts(
     timeline: Timeline, scene: Scene, block: int, metrics: Metrics | None
 ) -> dict[str, Any]:
     """Return what is known of one block, for `Explorer.block`."""
-    snapshot = timeline.current.snapshot
+    snapshot, mesh = timeline.current.snapshot, timeline.run.mesh
     facts = {
         "weight": snapshot.block_weights[block].tolist(),
         "target": snapshot.targets[block].tolist(),
         "center": snapshot.centers[block].tolist(),
         "influence": snapshot.influences[block].tolist(),
-        "neighbours": scene.neighbours(block),
+        # Only a mesh that is here can be measured; of any other, the picture must do.
+        "neighbours": []
+        if mesh is not None and mesh.graph is not None
+        else scene.neighbours(block),
     }
     if metrics is not None and metrics.block_diameters is not None:
+        facts["neighbours"] = metrics.traffic[[block]].indices.tolist()
         facts["edge_cut"] = metrics.block_cuts[block].item()
         facts["comm_volume"] = metrics.block_comm_volumes[block].item()
         facts["pieces"] = metrics.block_pieces[block].item()

@@ -21,6 +21,7 @@ class Rows:
         indices, halo = References.to(graph.indices, starts, comm)
         self.comm, self.starts, self.first, self.count = comm, starts, halo.first, halo.count
         self.ghosts, self.with_ghosts = halo.ghosts, halo.with_ghosts
+        self.numbers = halo.numbers
         index = index_type(int(comm.max(np.array([max(graph.nnz, starts[-1])], np.int64))[0]))
         self.indptr, self.indices = as_kind(graph.indptr, index), as_kind(indices, index)
         self.data = as_kind(graph.data, np.float64)
