@@ -23,6 +23,7 @@ from geotool.comparison.result import Comparison
 from geotool.comparison.spmv import SpmvCase, measure_spmv
 from geotool.errors import BackendError, InputError
 from geotool.mesh import Mesh
+from geotool.mesh.stencil import stencil_matrix
 from geotool.options import options_from
 from geotool.results.partition import Partition
 
@@ -183,7 +184,7 @@ def _with_spmv(
     entries: dict[str, dict[str, Entry]], meshes: Mapping[str, Mesh], k: int, ranks: int
 ) -> dict[str, dict[str, Entry]]:
     cases = [
-        SpmvCase(meshes[name].graph, [entry.labels for entry in row.values()])
+        SpmvCase(stencil_matrix(meshes[name]), [entry.labels for entry in row.values()])
         for name, row in entries.items()
     ]
     return {

@@ -21,14 +21,18 @@ from geotool.base.arrays import (
     offsets_of,
     spans,
 )
-from geotool.base.communicator import on_any_rank
+from geotool.base.communicator import Alone, on_any_rank
 from geotool.base.halo import References, count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
 from geotool.base.threads import over_ranges
+from geotool.mesh.adjacency import drop_loops
 from geotool.mesh.cells import Cells, select_cells
-from geotool.mesh.mesh import Mesh
+from geotool.mesh.mesh import Mesh, graph_for
 from geotool.mesh.rows import Rows
+
+# A cell with more nodes is an outline or a cloud of points, and no element of a solver.
+_LARGEST_ELEMENT = 512
 
 
 def coupling_cells(mesh: Mesh) -> Cells | None:
@@ -134,16 +138,19 @@ class Stencil:
         starts = pairs.searchsorted(np.arange(k + 1) * k)
         return sparse.csr_array((amounts, pairs % k, starts), shape=(k, k))
 
-    def links_in_cells(self, is_kept: Flags, most: int) -> sparse.csr_array:
-        """Link the kept points that share a cell with at most `most` such, in global columns."""
+    def links(self, is_kept: Flags, most: int) -> sparse.csr_array:
+        """Return the edges, and link the kept nodes of each cell that has at most `most` such."""
         rows, numbers = self.rows, self._halo.numbers()
         kept = self._halo.with_ghosts(is_kept)[self._nodes]
         sizes = np.diff(offsets_of(kept)[self._offsets])
         nodes = self._nodes[kept][(sizes <= most).repeat(sizes)]
         incidence = _pattern(offsets_of(sizes[sizes <= most]), nodes, len(numbers))
-        links = incidence.T.tocsr()[: rows.count] @ incidence
-        entries = links.data, numbers.astype(rows.indices.dtype)[links.indices], links.indptr
-        return sparse.csr_array(entries, shape=(rows.count, rows.starts[-1]))
+        within = incidence.T.tocsr()[: rows.count] @ incidence
+        links = _pattern(within.indptr, numbers[within.indices], rows.starts[-1])
+        links += _pattern(rows.indptr, rows.numbers()[rows.indices], rows.starts[-1])
+        drop_loops(links, rows.first)
+        links.sort_indices()
+        return links
 
     def _across(self, cells: Ints, present: sparse.csr_array) -> tuple[Ints, Ints]:
         """Pair each node of the `cells` with each block that is `present` at any node of them."""
@@ -153,6 +160,15 @@ class Stencil:
         # In this order the products never hold the pairs of a cell's nodes.
         reached = (incidence.T @ (incidence @ present)).tocoo()
         return reached.row.astype(np.int64), reached.col.astype(np.int64)
+
+
+def stencil_matrix(mesh: Mesh) -> sparse.csr_array:
+    """Return a whole mesh's graph, with an edge also between any two nodes of a coupling cell."""
+    graph, cells = graph_for("a matrix", mesh, len(mesh)), coupling_cells(mesh)
+    if cells is None:
+        return graph
+    stencil = Stencil(Rows(graph, np.array([0, len(mesh)]), Alone()), cells, None)
+    return stencil.links(np.ones(len(mesh), bool), _LARGEST_ELEMENT).astype(np.float64)
 
 
 def _pattern(starts: Ints, columns: Array, width: int) -> sparse.csr_array:

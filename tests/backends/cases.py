@@ -116,7 +116,10 @@ CASES = {
 }
 
 # The cells of a mesh cannot be cut into rows, so MPI ranks have no such input.
-WHOLE_MESH_CASES = {"mid-side nodes": lambda: case(quadratic_mesh(), 5, refine=True)}
+WHOLE_MESH_CASES = {
+    "mid-side nodes": lambda: case(quadratic_mesh(), 5),
+    "volume of cells": lambda: case(quadratic_mesh(), 5, refine="volume"),
+}
 
 # The shares of the points that 1 to 4 ranks start with: even, uneven, and with empty ranks.
 DEALS = [

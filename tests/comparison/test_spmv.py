@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from backends.cases import quadratic_mesh
 from metrics.graphs import delaunay, grid, nearest_seed
 
 import geotool
 from geotool.comparison.spmv import SpmvCase, check_product, measure_spmv
 from geotool.errors import BackendError
+from geotool.mesh.stencil import stencil_matrix
 
 
 def test_ranks_exchange_exactly_the_communication_volume(mpi):
@@ -23,6 +25,13 @@ def test_ranks_exchange_exactly_the_communication_volume(mpi):
             assert result.values == geotool.evaluate(case.graph, labels).total_comm_volume
             assert result.messages == len(pairs)
             assert result.seconds > 0
+
+
+def test_the_matrix_couples_all_nodes_of_a_cell():
+    mesh = quadratic_mesh()
+    labels = nearest_seed(mesh.points, 7)
+    by_matrix, by_cells = (geotool.evaluate(each, labels) for each in (stencil_matrix(mesh), mesh))
+    assert (by_matrix.traffic != by_cells.traffic).nnz == 0
 
 
 @pytest.mark.parametrize("wrong", [3.001, np.nan])

@@ -41,4 +41,6 @@ def labelled_graphs(draw):
 def assert_same_metrics(actual, expected):
     for field in dataclasses.fields(expected):
         name = field.name
-        np.testing.assert_array_equal(getattr(actual, name), getattr(expected, name), name)
+        pair = (getattr(each, name) for each in (actual, expected))
+        dense = (each.toarray() if sparse.issparse(each) else each for each in pair)
+        np.testing.assert_array_equal(*dense, name)

@@ -219,7 +219,7 @@ def test_passing_on_one_blocks_excess_leaves_the_other_boundaries_alone(monkeypa
     limits = np.full((k, 1), 257.0)
     limits[np.bincount(labels).argmax()] -= 25
     shard = shard_of(mesh.graph, np.ones((len(mesh), 1)), Alone(), 1, weighted=True)
-    problem = SpreadProblem.of(shard, limits, None, volume=False)
+    problem = SpreadProblem.of(shard, limits, None)
     monkeypatch.setattr(balancing, "overview_size", lambda k: 600)
     for seed in range(3):
         result = balancing.balanced(problem, labels, np.random.default_rng(seed), force=False)

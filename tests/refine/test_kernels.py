@@ -8,6 +8,7 @@ from refine.refine_cases import count_pieces, cut, graphs, grid, linked, volume
 from scipy import sparse
 from scipy.sparse import csgraph
 
+import geotool
 from geotool.base.communicator import Alone
 from geotool.refine.annealing import Schedule, anneal
 from geotool.refine.bisection import recursive_bisection
@@ -34,6 +35,10 @@ def labelled(case, k):
     return graph, whole, rng.permutation(np.arange(n) % min(k, n)).astype(np.int32), rng
 
 
+def stencil_of(graph):
+    return graph._replace(weights=np.ones((graph.size, 1)))
+
+
 def roomy_bounds(graph, labels):
     return Problem(graph, block_loads(graph.weights, labels, labels.max() + 1) + 6).bounds
 
@@ -42,7 +47,7 @@ def roomy_bounds(graph, labels):
 def test_measures_match_plain_ones(case, k):
     graph, matrix, labels, _ = labelled(case, k)
     assert edge_cut(graph, labels) == cut(matrix, labels)
-    assert total_volume(graph, labels, k) == volume(matrix, labels)
+    assert total_volume(stencil_of(graph), labels, k) == volume(matrix, labels)
     assert len(find_pieces(graph, labels)[1]) == count_pieces(matrix, labels)
 
 
@@ -76,7 +81,9 @@ def test_volume_gain_is_the_true_change(case, k):
     vertex = int(rng.integers(graph.size))
     after = labels.copy()
     after[vertex] = target = (int(labels[vertex]) + 1) % k
-    gain = volume(matrix, labels) - volume(matrix, after)
+    sized = geotool.Mesh(None, matrix, sizes=graph.weights[:, 0])
+    volumes = [geotool.evaluate(sized, each, k=k).total_comm_volume for each in (labels, after)]
+    gain = volumes[0] - volumes[1]
     assert compiled_volume_gain(graph, labels, vertex, target) == gain
 
 
@@ -84,8 +91,9 @@ def test_volume_gain_is_the_true_change(case, k):
 def test_fm_gains_what_it_reports_within_the_limits(case, k, for_volume, keep_connected):
     graph, matrix, labels, rng = labelled(case, k)
     bounds, measure = roomy_bounds(graph, labels), volume if for_volume else cut
+    stencil = stencil_of(graph) if for_volume else None
     before, pieces = measure(matrix, labels), count_pieces(matrix, labels)
-    state = new_state(graph, labels, bounds, volume=for_volume, keep_connected=keep_connected)
+    state = new_state(graph, labels, bounds, stencil=stencil, keep_connected=keep_connected)
     gain = fm(graph, state, rng)
     assert before - measure(matrix, labels) == gain >= 0
     assert (block_loads(graph.weights, labels, len(bounds.limits)) <= bounds.limits).all()

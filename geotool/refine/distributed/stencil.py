@@ -10,7 +10,6 @@ from scipy import sparse
 
 from geotool.base.arrays import Floats
 from geotool.base.sums import block_sums
-from geotool.mesh.adjacency import drop_loops
 from geotool.mesh.stencil import Stencil
 from geotool.refine.distributed.shard import Shard, shard_of
 
@@ -34,9 +33,7 @@ def shards_for_volume(
     sizes = (sizes * (degrees > 0))[:, None]
     if not stencil.has_cells:
         return shard, shard._replace(graph=shard.graph._replace(weights=sizes))
-    links = stencil.links_in_cells(degrees > 0, _MOST_CORNERS) + graph.astype(bool)
-    drop_loops(links, rows.first)
-    links.sort_indices()
+    links = stencil.links(degrees > 0, _MOST_CORNERS)
     return shard, shard_of(links, sizes, comm, threads, weighted=False)
 
 
