@@ -17,13 +17,16 @@ export PATH := $(BIN):$(PATH)
 # pip writes no bytecode, as most modules are never imported; the first import must keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab demo test test-lowest lint bench
+.PHONY: lab demo quick test test-lowest lint bench
 
 lab: $(READY)
 	mkdir -p lab && cd lab && "$(BIN)/geotool" lab $(ARGS)
 
 demo: $(READY)
 	"$(BIN)/geotool" partition example:airfoil -k 16 --plot demo.png
+
+quick: $(READY)
+	"$(BIN)/pytest" $(IN_PARALLEL) @tests/quick.txt $(ARGS)
 
 test: $(READY)
 	"$(BIN)/pytest" $(IN_PARALLEL) --ignore tests/solvers/test_in_solvers.py $(ARGS)

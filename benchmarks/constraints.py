@@ -39,7 +39,17 @@ def underload(meshes: dict[str, Mesh]) -> list[Target]:
             for mesh in meshes.values()
         ]
 
-    return ratios_by_k("cut with underload=0.03 over without", 1.02, (2, 8, 64, 512), ratios)
+    return ratios_by_k("cut with underload=0.03 over the default's", 1.02, (2, 8, 64, 512), ratios)
+
+
+def default_floor(meshes: dict[str, Mesh]) -> list[Target]:
+    def ratios(k: int, refine: bool) -> list[float]:
+        return [
+            cut(mesh, k, refine=refine) / cut(mesh, k, refine=refine, underload=1)
+            for mesh in meshes.values()
+        ]
+
+    return ratios_by_k("cut with the default floor over none", 1.01, (2, 8, 64, 512), ratios)
 
 
 def extruded(surface: Mesh) -> Mesh:
@@ -84,7 +94,7 @@ def main() -> None:
     warnings.simplefilter("ignore", geotool.BalanceWarning)  # six weighted points to a block
     meshes = real_meshes()
     restarts()
-    print_targets(underload(meshes) + columns(meshes))
+    print_targets(default_floor(meshes) + underload(meshes) + columns(meshes))
 
 
 if __name__ == "__main__":

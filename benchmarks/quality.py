@@ -19,7 +19,8 @@ def ratios_to_geographer(seed: int = 0) -> dict[tuple[str, int], tuple[float, fl
     recorded, ratios = peers(), {}
     for name, mesh in real_meshes().items():
         for k in (16, 64):
-            ours = geotool.evaluate(mesh, geotool.partition(mesh, k, seed=seed), diameters=False)
+            part = geotool.partition(mesh, k, seed=seed, refine=False)
+            ours = geotool.evaluate(mesh, part, diameters=False)
             assert ours.imbalance <= 0.03 + 1e-9, f"{name} is not balanced at k = {k}"
             theirs = recorded[name, k, "geographer"]
             ratios[name, k] = (
@@ -74,7 +75,7 @@ def uniform_3d_target() -> Target:
         theirs = peer.run("multijagged", 64, ranks=2)[1]
     cuts = [
         geotool.evaluate(mesh, labels, diameters=False).edge_cut
-        for labels in (geotool.partition(mesh, 64).labels, theirs)
+        for labels in (geotool.partition(mesh, 64, refine=False).labels, theirs)
     ]
     return Target("250k uniform 3D: cut / MultiJagged's", cuts[0] / cuts[1], at_most=0.96)
 

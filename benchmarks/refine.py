@@ -1,4 +1,4 @@
-"""Cut and time of `refine=True`, beside METIS, KaMinPar and Mt-KaHyPar in the same run.
+"""Cut and time of the default, refined partition, beside METIS, KaMinPar and Mt-KaHyPar in the same run.
 
 python -m benchmarks.refine [real] [kinds] [effort] [large] [volume] [--seeds N] [--keep FOLDER]
 """
@@ -39,7 +39,7 @@ Results = dict[tuple[str, int], dict[str, Result]]
 
 
 def ours(mesh: Mesh, **options: Any) -> Partitioner:
-    options = {"refine": True, "threads": THREADS} | options
+    options = {"threads": THREADS} | options
     return lambda k, seed: geotool.partition(mesh, k, seed=seed, **options).labels
 
 

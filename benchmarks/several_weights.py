@@ -30,7 +30,7 @@ def main() -> None:
         mesh = geotool.Mesh(ocean.points, ocean.graph, ocean.weights)
         mesh.weights = mesh.resolve_weights(["unit", "weights"])
         results = {"gpmetis": (gpmetis(mesh, k), None)}
-        for method, refine in (("k-means", False), ("refine=True", True)):
+        for method, refine in (("k-means", False), ("refined", True)):
             geotool.partition(mesh, k, refine=refine)  # loads the kernels
             seconds, part = timed(partial(geotool.partition, mesh, k, refine=refine))
             results[method] = part.labels, seconds  # type: ignore[assignment]

@@ -45,7 +45,7 @@ def starting(folder: Path) -> list[Target]:
     geotool.io.write_metis(folder / "small.graph", mesh)
     geotool.io.write_vtu(folder / "small.vtu", mesh)
     (folder / "floor.py").write_text(FLOOR)
-    cases = ["small.graph", "small.vtu", "small.vtu --refine"]
+    cases = ["small.graph --no-refine", "small.vtu --no-refine", "small.vtu"]
     commands = [[*GEOTOOL, "partition", *case.split(), "-k", "16"] for case in cases]
     floor, *ours = least_seconds([[sys.executable, "floor.py"], *commands], folder, 9)
     rows = [
@@ -63,10 +63,10 @@ def file_to_labels(folder: Path, millions: int) -> list[Target]:
         file = f"{name}-{millions}M.graph"
         if not (folder / file).exists():
             geotool.io.write_metis(folder / file, getattr(geotool.examples, name)(millions * 10**6))
-        commands = [[*GEOTOOL, "partition", file, "-k", "64", "--refine"], ["gpmetis", file, "64"]]
+        commands = [[*GEOTOOL, "partition", file, "-k", "64"], ["gpmetis", file, "64"]]
         ours, theirs = least_seconds(commands, folder, 3 if millions == 1 else 2)
         rows.append((name, ours, theirs, ours / theirs))
-    title = f"{millions}M vertices from file to labels, k = 64, with --refine and metrics, seconds"
+    title = f"{millions}M vertices from file to labels, k = 64, with refinement and metrics, seconds"
     print_table(title, ["mesh", "geotool", "gpmetis", "ratio"], rows)
     bound = 1.5 if millions == 1 else 1.0
     return [Target(f"{row[0]}, {millions}M / gpmetis", row[-1], at_most=bound) for row in rows]

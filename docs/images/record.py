@@ -11,7 +11,7 @@ from geotool.view.render.picture import Picture, write_gif
 
 OPEN = """import geotool, numpy as np
 mesh = geotool.examples.airfoil(8000)
-last = len(geotool.partition(mesh, 16).history)
+last = len(geotool.partition(mesh, 16, refine=False).history)
 steps = iter(np.unique((np.linspace(0.1, 1, 22) ** 1.8 * last).astype(int)))
 explorer = geotool.explore(mesh, 16, height=400)
 explorer.aim(zoom=1.2)
