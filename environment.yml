@@ -11,6 +11,7 @@ dependencies:
   - cloudpickle>=3.0
   - h5py>=3.10
   - holoviews>=1.20
+  - ipykernel<7.5
   - ipyparallel>=9.0.2
   - ipywidgets>=8.1
   - jupyterlab>=4.3
@@ -19,7 +20,7 @@ dependencies:
   - meshio>=5.3.5
   - mpi4py>=3.1.4
   - netcdf4>=1.7.2
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=1.24
   - openpyxl>=3.1
   - pandas>=2.2
@@ -29,28 +30,10 @@ dependencies:
   - pyvista>=0.46
   - scipy>=1.10
   - tqdm>=4.66
-  # The extras: mpich, metis, gmsh and dev
+  # For backend="mpi", method="metis" and --for gmsh
   - mpich>=4.2
   - pymetis>=2025.2.1
-  - python-build>=1.2
-  - geopandas>=1.0
   - python-gmsh>=4.13
-  - hatchling>=1.27
-  - hypothesis>=6.100
-  - import-linter>=2.18
-  - mypy>=1.13
-  - nbclient>=0.10
-  - networkx>=3.3
-  - pytest>=8.3
-  - pytest-timeout>=2.3
-  - pytest-xdist>=3.8
-  - pyyaml>=6.0
-  - ruff>=0.17,<0.18
-  - scikit-fem>=10.0
-  - scikit-learn>=1.6
-  - uxarray>=2025.1
-  - xarray>=2024.1
   - pip
   - pip:
-      - playwright>=1.48
       - --editable .

@@ -11,11 +11,13 @@ from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 import geotool
 
 ROOT = Path(__file__).parents[1]
-CONDA_NAMES = {"build": "python-build", "gmsh": "python-gmsh", "matplotlib": "matplotlib-base"}
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+CONDA_NAMES = {"gmsh": "python-gmsh", "matplotlib": "matplotlib-base"}
 PARTITION = """
 import sys, numpy, geotool
 print(geotool.__file__, geotool.partition(numpy.random.default_rng(0).random((500, 2)), 4).balanced)
@@ -44,11 +46,30 @@ def installed(wheel, tmp_path):
     return {"env": environment | {"PYTHONPATH": str(tmp_path / "site")}, "cwd": tmp_path / "work"}
 
 
-def test_conda_and_pip_ask_for_the_same_packages():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [each for extra in project["optional-dependencies"].values() for each in extra]
-    wanted = {"pip", "--editable .", "python" + project["requires-python"]}
-    for requirement in project["dependencies"] + extras:
+def test_the_lowest_versions_are_pins_within_the_declared_bounds():
+    declared = {each.name: each.specifier for each in map(Requirement, PROJECT["dependencies"])}
+    pins = dict(
+        line.split("==") for line in python(ROOT / "scripts/lowest_versions.py").stdout.split()
+    )
+    assert declared.keys() - pins.keys() == {"ipykernel"}
+    assert all(pins[name] in declared[name] for name in declared.keys() & pins.keys())
+
+
+@pytest.mark.parametrize("name", ["numba", "ipykernel"])
+def test_packages_whose_internals_we_use_have_an_upper_bound(name):
+    [allowed] = (r.specifier for r in map(Requirement, PROJECT["dependencies"]) if r.name == name)
+    assert distribution(name).version in allowed
+    assert "999" not in allowed
+
+
+def test_conda_and_pip_give_users_the_same_packages():
+    extras = [
+        each
+        for name in ("mpich", "metis", "gmsh")
+        for each in PROJECT["optional-dependencies"][name]
+    ]
+    wanted = {"pip", "--editable .", "python" + PROJECT["requires-python"]}
+    for requirement in PROJECT["dependencies"] + extras:
         name, version = re.fullmatch(r"([\w-]+)([^;]*).*", requirement).groups()
         wanted.add(CONDA_NAMES.get(name, name) + version)
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
