@@ -28,6 +28,8 @@ PType = IntEnum("PType", "RB KWAY", start=0)
 RType = IntEnum("RType", "FM GREEDY SEP2SIDED SEP1SIDED", start=0)
 
 _UNSET = -1
+# Every node up to the highest costs memory, used or not.
+_SPARE_NODES, _NODES_PER_ENTRY = 2**22, 16
 
 
 class CSRAdjacency(NamedTuple):
@@ -154,6 +156,11 @@ def part_mesh(
         raise InputError("connectivity must list some elements, each with its nodes")
     if gtype not in (None, *GType):
         raise InputError(f"gtype must be GType.NODAL or GType.DUAL; got {gtype!r}")
+    if nodes.max() >= max(_SPARE_NODES, _NODES_PER_ENTRY * len(nodes)):
+        raise InputError(
+            f"connectivity has {len(nodes):,} entries, but names the node {nodes.max():,}; "
+            "number the nodes from 0, without large gaps"
+        )
     cells = Cells(np.full(len(starts) - 1, shapes.POINT_SET, np.uint8), starts, nodes)
     mesh = Mesh(None, sparse.csr_array((nodes.max() + 1,) * 2), cells=cells)
     request = _request(options, tpwgts, getattr(options, "ptype", _UNSET) == PType.RB, None)

@@ -18,10 +18,12 @@ import psutil
 
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 1.0
+_ENDING_SIGNALS = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    for number in _ENDING_SIGNALS:
+        signal.signal(number, lambda *_: sys.exit())
     orders = open(0, "rb", buffering=0)  # noqa: SIM115 (a buffer's lock would block the exit)
     plan = json.loads(orders.readline())
     listener = threading.Thread(target=orders.readline, daemon=True)
@@ -41,7 +43,8 @@ def main() -> None:
             # Remembered now, because the children of a dead process can no longer be found.
             descendants.update(psutil.Process().children(recursive=True))
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        for number in _ENDING_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
         _end(descendants | set(psutil.Process().children(recursive=True)))
         shutil.rmtree(plan["folder"], ignore_errors=True)
 

@@ -1,11 +1,11 @@
 """The backend behind `backend="mpi"` and `backend=comm`."""
 
-import os
 import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from geotool.backend import Backend, Session
+from geotool.base.launched import launched_size
 from geotool.base.launcher import how_to_install
 from geotool.base.packages import require
 from geotool.errors import BackendError
@@ -44,7 +44,7 @@ def world() -> Any:
     except (ImportError, RuntimeError) as error:
         require("mpi4py")
         raise BackendError(f"mpi4py finds no MPI library: {how_to_install()}") from error
-    if MPI.COMM_WORLD.size == 1 < (launched := _launched_ranks()):
+    if MPI.COMM_WORLD.size == 1 < (launched := launched_size()):
         raise BackendError(
             f"{launched} ranks were started, but each is alone in its MPI world: the launcher "
             f"does not belong to {MPI.get_vendor()[0]}, which mpi4py loaded. Use that MPI's "
@@ -52,11 +52,3 @@ def world() -> Any:
             "the variable MPI4PY_LIBMPI."
         )
     return MPI.COMM_WORLD
-
-
-def _launched_ranks() -> int:
-    """Return the size of the job according to the launcher."""
-    names = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE"]
-    if "SLURM_PTY_PORT" not in os.environ:  # an interactive shell is one task of its step
-        names.append("SLURM_STEP_NUM_TASKS")
-    return next((int(os.environ[name]) for name in names if os.environ.get(name)), 1)

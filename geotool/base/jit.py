@@ -1,10 +1,12 @@
-"""The decorators that compile geotool's kernels."""
+"""The decorators that compile geotool's kernels.
+
+They make numba's dispatchers themselves, since `numba.jit` does nothing under NUMBA_DISABLE_JIT.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -16,9 +18,8 @@ Function = Callable[..., Any]
 # Those of the modules imported so far.
 KERNELS: list["Kernel"] = []
 
-_jit: Any = numba.jit  # its stubs lack the flags that are used here
 _FLAGS: dict[str, Any] = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER_FLAGS = _FLAGS | {"no_cpython_wrapper": True, "_nrt": False}
+_INNER_FLAGS = _FLAGS | {"no_cpython_wrapper": True, "_nrt": False, "boundscheck": None}
 
 
 def kernel(function: Function) -> Function:
@@ -36,12 +37,12 @@ def lean_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a helper for its callers' types. It allocates nothing; only kernels can call it."""
-    return _jit(function, **_INNER_FLAGS)
+    return CPUDispatcher(function, targetoptions=dict(_INNER_FLAGS))
 
 
 def inlined(function: Function) -> Function:
     """Compile a small subroutine into the kernels that call it."""
-    return _jit(function, **_INNER_FLAGS | {"forceinline": True})
+    return CPUDispatcher(function, targetoptions=_INNER_FLAGS | {"forceinline": True})
 
 
 class Kernel(CPUDispatcher):

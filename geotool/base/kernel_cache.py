@@ -32,6 +32,7 @@ from numba.misc.appdirs import AppDirs
 
 from geotool.base.notices import say_once
 from geotool.base.signatures import Signature
+from geotool.errors import BackendError
 
 
 @functools.cache
@@ -83,6 +84,11 @@ class KernelCache(NullCache):
                 target_context.refresh()
             with suppress(Exception):
                 return CompileResult._rebuild(target_context, *pickle.loads(pickled))
+        if vars(numba.config)["DISABLE_JIT"]:
+            raise BackendError(
+                "geotool's kernels cannot be compiled while NUMBA_DISABLE_JIT is set. Unset it, "
+                "if only to run `geotool compile` once."
+            )
         say_once("compiling kernels as they are needed; `geotool compile` builds all in a minute")
         return None
 

@@ -1,20 +1,13 @@
 """Lines that tell the user why there is a pause, or what would spare it."""
 
 import functools
-import os
 import sys
 from contextlib import suppress
 from typing import Any
 
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID")
+from geotool.base.launched import launched_rank
 
 muted = False
-
-
-def launched_rank() -> int:
-    """Return this process's rank according to its launcher, without initialising MPI."""
-    ranks = (os.environ.get(name, "") for name in _RANK_VARIABLES)
-    return next((int(rank) for rank in ranks if rank.isdecimal()), 0)
 
 
 def notebook_shell() -> Any:

@@ -6,7 +6,7 @@ import click
 
 import geotool
 from geotool.backend import resolve
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_text
 from geotool.base.communicator import together
 from geotool.base.packages import require
 from geotool.cli.inputs import MeshArgument, load_targets
@@ -44,8 +44,8 @@ def run(mesh: str, partition: str, backend: str, **given: Any) -> None:
     files = exports.files
     if given["per_block"]:
         files["per_block"] = given["per_block"]
-        with atomic_path(given["per_block"]) as scratch:
-            metrics.to_dataframe().to_csv(scratch)
+        with atomic_text(given["per_block"]) as file:
+            metrics.to_dataframe().to_csv(file)
     if given["as_json"]:
         print_json({"mesh": mesh, "points": share.total, **metrics_report(metrics), "files": files})
     else:

@@ -10,7 +10,6 @@ import numpy as np
 from geotool.base.arrays import Labels
 from geotool.base.communicator import Gathering, on_any_rank, together
 from geotool.cli.inputs import MeshArgument, Share
-from geotool.cli.outputs import check_outputs
 from geotool.io.parsing.source import as_path
 from geotool.solvers.handover import Handover
 
@@ -34,7 +33,7 @@ def groups_for(solver: Handover, share: Share, spec: str | None) -> Any:
         asked = share.constraint(spec, "keep_together") if spec else None
     with together(comm):
         if comm.rank == 0:
-            check_outputs((str(solver.output), ()))
+            solver.spare_saved_partition()
             groups = solver.groups(asked)
     if on_any_rank(groups is not None, comm) and comm.rank:
         return np.empty(0, np.int64)

@@ -22,6 +22,7 @@ def run(mesh: str, metis: str | None, vtu: str | None, as_json: bool, **given: A
     files = {kind: path for kind, path in (("metis", metis), ("vtu", vtu)) if path is not None}
     for kind, path in files.items():
         {"metis": io.write_metis, "vtu": io.write_vtu}[kind](path, loaded)
+    files |= {} if points is None else {"coordinates": points}
     facts = {"mesh": mesh} | _facts(loaded)
     if as_json:
         print_json(facts | {"files": files})

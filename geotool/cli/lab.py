@@ -1,14 +1,13 @@
 """geotool lab"""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import click
 
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_file
 from geotool.base.packages import require
 
 _FIRST = "01-tour.ipynb"
@@ -77,7 +76,7 @@ def _copy_notebooks(source: Path, target: Path) -> None:
     if missing and not os.access(target, os.W_OK):
         raise click.ClickException(f"{target} is read-only; run this in a folder of your own")
     for name in missing:
-        with atomic_path(target / name) as scratch:
-            shutil.copyfile(source / name, scratch)
+        with atomic_file(target / name) as file:
+            file.write((source / name).read_bytes())
     kept = len(names) - len(missing)
     click.echo(f"Notebooks in {target}: {len(missing)} copied, {kept} left as they are.")

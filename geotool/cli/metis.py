@@ -9,6 +9,7 @@ import numpy as np
 
 from geotool.api.like_metis import Request, split_graph, split_mesh
 from geotool.base.arrays import Labels
+from geotool.base.atomic import all_or_none
 from geotool.cli.outputs import check_outputs
 from geotool.cli.terminal import warn
 from geotool.errors import BalanceWarning, InputError
@@ -86,8 +87,9 @@ def _ubvec(text: str, m: int) -> tuple[float, ...]:
 
 def _finish(sizes: str, metrics: Metrics, outputs: list[str], labels: list[Labels]) -> None:
     """Write the files, and print the lines of METIS that scripts look for."""
-    for path, each in zip(outputs, labels, strict=False):
-        write_labels(path, each)
+    with all_or_none():
+        for path, each in zip(outputs, labels, strict=False):
+            write_labels(path, each)
     loads, targets = (
         a.reshape(metrics.k, -1) for a in (metrics.block_weights, metrics.block_targets)
     )

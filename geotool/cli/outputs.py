@@ -64,6 +64,7 @@ class Exports:
     vtu: str | None
     pieces: str | None
     ghost_layers: int
+    solver_files: tuple[str, ...] = ()  # only checked here; the solver writes them
 
     @classmethod
     def of(cls, labels: str | None, parameters: dict[str, Any]) -> "Exports":
@@ -77,7 +78,7 @@ class Exports:
     def check(self, *others: str | None) -> None:
         if self.plot or self.vtu:
             require("pyvista")
-        plain = [(path, ()) for path in (self.labels, *others)]
+        plain = [(path, ()) for path in (self.labels, *self.solver_files, *others)]
         check_outputs(
             *plain, (self.plot, PICTURE_SUFFIXES), (self.vtu, (".vtu",)), folder=self.pieces
         )

@@ -47,7 +47,8 @@ def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
         raise click.UsageError("--record needs the steps of --method kmeans, in one process")
     with as_one(comm):
         with together(comm):
-            exports = Exports.of(output, given)
+            solver_files = tuple(map(str, solver.outputs)) if solver else ()
+            exports = replace(Exports.of(output, given), solver_files=solver_files)
             _check_outputs(exports, given)
         start = perf_counter()
         share = argument.load_on(comm)
@@ -114,8 +115,11 @@ def _further_inputs(
         return inputs
     previous = share.partition(given["previous"], any_size=True)
     with together(share.comm):  # a partition may give way to its successor in the same form
-        others = exports if isinstance(previous, Partition) else replace(exports, labels=None)
-        others.check(given["record"])
+        if not isinstance(previous, Partition):
+            exports = replace(exports, labels=None)
+            if solver and solver.is_read_as_labels:
+                exports = replace(exports, solver_files=())
+        exports.check(given["record"])
     return inputs | {"previous": previous}
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geotool.base.arrays import Labels
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import all_or_none, atomic_text
 from geotool.comparison.entry import COLUMNS, RATIOS, Column, Entry
 from geotool.comparison.inputs import KMEANS, unused_name
 from geotool.comparison.tables import Table
@@ -133,12 +133,13 @@ class Comparison:
         except OSError as error:
             raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
         files = saved_files(target, self.meshes)
-        for path, table in zip(files, (self.to_dataframe(), self.relative()), strict=False):
-            with atomic_path(path) as scratch:
-                table.rename(index=_as_text).to_csv(scratch)
-        self.plot_metrics(path=files[2])
-        for name, path in zip(self.meshes, files[3:], strict=True):
-            self.plot_partitions(name, path=path)
+        with all_or_none():
+            for path, table in zip(files, (self.to_dataframe(), self.relative()), strict=False):
+                with atomic_text(path) as file:
+                    table.rename(index=_as_text).to_csv(file)
+            self.plot_metrics(path=files[2])
+            for name, path in zip(self.meshes, files[3:], strict=True):
+                self.plot_partitions(name, path=path)
         return files
 
     def __repr__(self) -> str:

@@ -1,6 +1,5 @@
 """The paper's SpMV measure: the time of the halo exchange in a distributed matrix product."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +9,8 @@ from scipy.sparse import csr_array
 
 from geotool.base import launcher
 from geotool.base.arrays import Floats, Labels
+from geotool.base.atomic import atomic_file
+from geotool.base.scratch import scratch_folder
 from geotool.errors import BackendError
 
 MULTIPLICATIONS = 100
@@ -38,7 +39,7 @@ def measure_spmv(cases: Sequence[SpmvCase], k: int, ranks: int) -> list[list[Spm
     BackendError
         If the ranks fail, or a product differs from scipy's.
     """
-    with tempfile.TemporaryDirectory(prefix="geotool-spmv-") as scratch:
+    with scratch_folder() as scratch:
         folders = [Path(scratch, str(index)) for index in range(len(cases))]
         vectors = [_write_case(case, folder) for case, folder in zip(cases, folders, strict=True)]
         launcher.run(ranks, ["-m", "geotool.comparison.spmv_ranks", str(k), *folders])
@@ -56,10 +57,11 @@ def _write_case(case: SpmvCase, folder: Path) -> Floats:
     graph = case.graph
     vector = np.random.default_rng(0).uniform(1, 2, graph.shape[0])
     folder.mkdir()
-    for name in ("indptr", "indices", "data"):
-        np.save(folder / f"{name}.npy", getattr(graph, name))
-    np.save(folder / "vector.npy", vector)
-    np.save(folder / "partitions.npy", np.stack(case.partitions))
+    arrays = {name: getattr(graph, name) for name in ("indptr", "indices", "data")}
+    arrays |= {"vector": vector, "partitions": np.stack(case.partitions)}
+    for name, array in arrays.items():
+        with atomic_file(folder / f"{name}.npy") as file:
+            np.save(file, array)
     return vector * MULTIPLICATIONS
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geotool.base.arrays import Array, Floats, Labels
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_file
 from geotool.base.checks import LARGEST_LABEL, as_labels
 from geotool.io.formats.numpy_files import mapped_array
 from geotool.io.formats.tables import Table
@@ -151,8 +151,8 @@ def write_labels(path: PathLike, labels: Any) -> None:
     labels : Partition, or array-like of shape (n,)
     """
     labels = as_labels(labels)
-    with atomic_path(as_path(path)) as scratch, scratch.open("wb") as file:
-        if scratch.suffix == ".npy":
+    with atomic_file(as_path(path)) as file:
+        if as_path(path).suffix == ".npy":
             np.save(file, labels)
             return
         for start in range(0, len(labels), _LINES_AT_ONCE):

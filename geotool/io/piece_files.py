@@ -2,15 +2,15 @@
 
 import json
 import re
-import secrets
-import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geotool.base.arrays import offsets_of
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import errors_naming, flush_to_disk
+from geotool.base.scratch import hidden_name, removed_afterwards
+from geotool.base.termination import termination_put_off
 from geotool.errors import InputError
 from geotool.io.parsing.source import PathLike, as_path
 from geotool.io.splitting import Piece, Splitter
@@ -32,25 +32,31 @@ def write_pieces(folder: PathLike, mesh: Any, labels: Any, *, ghost_layers: int 
     """
     final = check_pieces_folder(folder)
     splitter = Splitter(mesh, labels, ghost_layers)
-    scratch, old = (final.with_name(f".geotool-{secrets.token_hex(6)}") for _ in range(2))
-    scratch.mkdir()
-    try:
+    with errors_naming(folder), removed_afterwards(hidden_name(final.parent)) as scratch:
+        scratch.mkdir()
         index = {
             "version": 1,
             "points": len(splitter.mesh),
             "ghost_layers": int(ghost_layers),
             "pieces": [_write_piece(scratch, piece) for piece in splitter],
         }
-        with atomic_path(scratch / _INDEX) as path:
-            path.write_text(json.dumps(index, indent=1) + "\n")
+        (scratch / _INDEX).write_text(json.dumps(index, indent=1) + "\n")
+        for path in scratch.iterdir():
+            flush_to_disk(path)
+        with termination_put_off():
+            _swap(scratch, final)
+
+
+def _swap(scratch: Path, final: Path) -> None:
+    """Give the new folder its name. The old one is no scratch until that has worked."""
+    old = hidden_name(final.parent)
+    try:
         if final.exists():
             final.rename(old)
         scratch.rename(final)
     finally:
-        if old.exists() and not final.exists():
-            old.rename(final)
-        shutil.rmtree(scratch, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)
+        if old.exists():
+            old.rename(scratch if final.exists() else final)
 
 
 def check_pieces_folder(folder: PathLike) -> Path:
@@ -99,8 +105,7 @@ def _write_piece(folder: Path, piece: Piece) -> dict[str, Any]:
             f"{kind}:{_NO_FILE_NAME.sub(_escaped, str(name))}": fields[name] for name in fields
         }
     name = f"piece_{piece.block}.npz"
-    with atomic_path(folder / name) as path:
-        np.savez(path, **{key: array for key, array in arrays.items() if array is not None})
+    np.savez(folder / name, **{key: array for key, array in arrays.items() if array is not None})
     ghosts = len(piece.global_ids) - piece.owned
     return {"file": name, "owned": piece.owned, "ghosts": ghosts, "neighbours": piece.neighbours}
 

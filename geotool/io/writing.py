@@ -1,17 +1,26 @@
 """Writes whole meshes: VTU for ParaView, and METIS graphs for other partitioners."""
 
-from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, TextIO
 from xml.sax.saxutils import escape
 
 import numpy as np
 
 from geotool.base.arrays import Array, Floats
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import all_or_none, atomic_text
 from geotool.base.checks import as_labels
+from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
-from geotool.io.parsing.source import PathLike, as_path
+from geotool.io.parsing.source import (
+    Choices,
+    PathLike,
+    Source,
+    as_path,
+    coordinate_file,
+    recording_reads,
+)
+from geotool.io.registry import FORMATS
 from geotool.mesh.mesh import Mesh
 
 _ROWS_AT_ONCE = 2**15
@@ -49,9 +58,10 @@ def write_vtu(path: PathLike, mesh: Any, labels: Any = None) -> None:
         fields.set_scalars(as_labels(labels, len(mesh)), "block")
     for fields in (grid.point_data, grid.cell_data, grid.field_data):
         for array in map(fields.VTKObject.GetAbstractArray, range(len(fields))):
-            array.SetName(escape(array.GetName(), {'"': "&quot;"}))  # VTK writes names as they are
-    with atomic_path(path) as scratch:
-        scratch.write_text(_as_xml(grid), "utf-8")
+            # VTK writes names as they are.
+            array.SetName(escape(legible(array.GetName()), {'"': "&quot;"}))
+    with atomic_text(path) as file:
+        file.write(_as_xml(grid))
 
 
 def _as_xml(grid: Any) -> str:
@@ -77,21 +87,31 @@ def write_metis(path: PathLike, mesh: Any) -> None:
     path : path
     mesh : Mesh, or anything that `partition` takes
         Fractional weights are written as they are, which Chaco reads but METIS does not.
+        One without points is refused where an older file would be read as its coordinates.
     """
     path, mesh = as_path(path), as_mesh(mesh)
     if mesh.graph is None or mesh.graph.shape[1] != len(mesh):
         raise InputError(f"cannot write {path}: this mesh has no whole graph")
-    with ExitStack() as files:
-
-        def create(suffix: str) -> TextIO:
-            scratch = files.enter_context(atomic_path(f"{path}{suffix}"))
-            return scratch.open("w", encoding="ascii", newline="\n")
-
-        with create("") as file:
+    _refuse_foreign_points(path, mesh)
+    with all_or_none():
+        with atomic_text(path) as file:
             _write_graph(file, mesh)
         if mesh.points is not None:
-            with create(".xyz") as file:
+            with atomic_text(f"{path}.xyz") as file:
                 _write_points(file, mesh.points)
+
+
+def _refuse_foreign_points(path: Path, mesh: Mesh) -> None:
+    """Refuse to put a graph beside a file that `read` would take for its coordinates."""
+    with recording_reads():  # a record of its own, as the graph is no input
+        source = Source(path, path)
+    if mesh.points is not None and source.name == path.name:  # ours is the first that is tried
+        return
+    if found := coordinate_file(source, FORMATS["metis"].coordinates, Choices()):
+        raise InputError(
+            f"cannot write {path}: {found} would be read as its coordinates; "
+            "move or delete that file, or choose another name"
+        )
 
 
 def _write_points(file: TextIO, points: Floats) -> None:

@@ -9,13 +9,14 @@ import math
 import os
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geotool.base.arrays import Array, read_only
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_file
 from geotool.curve.box import Box
 from geotool.curve.layout import largest_stride
 from geotool.errors import InputError
@@ -131,6 +132,13 @@ def read_saved(path: Path) -> Checkpoint | dict[str, Any]:
         ) from None
 
 
+def is_saved(path: Path) -> bool:
+    """Tell whether the file is one of our partitions or checkpoints."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return _HEADER in archive.namelist()
+    return False
+
+
 def _upgrade_checkpoint(header: dict[str, Any]) -> None:
     """Version 1 had no constraints, and samples by count."""
     header["movable"] = header["n"]
@@ -138,7 +146,7 @@ def _upgrade_checkpoint(header: dict[str, Any]) -> None:
 
 
 def _write(path: Path, header: dict[str, Any], arrays: Arrays) -> None:
-    with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+    with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_HEADER, json.dumps({"version": VERSION, **header}))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

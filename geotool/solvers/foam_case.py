@@ -78,8 +78,20 @@ class OpenFoam(Handover):
         with opened(self._owner) as source:
             self._faces = read_polymesh(source)
             mesh = mesh_of(self._faces, source)
+        self._application = self._read_application()
         finish(mesh, self.reading.get("periodic"), merge=False)
         return mesh.dual()
+
+    def _read_application(self) -> str:
+        case = self._case_and_region[0]
+        control = foam_dictionary.read_entries(mesh_file(case / "system", "controlDict"))
+        words = control["application"].words if "application" in control else []
+        return words[0] if words else "SOLVER"
+
+    @property
+    def outputs(self) -> list[Path]:
+        path, entries = self._dictionary
+        return [self.output, path] if entries is None and path.parent.is_dir() else [self.output]
 
     def usual_output(self) -> Path:
         """Take the name that the case asks for, unless that is another file's."""
@@ -141,10 +153,8 @@ class OpenFoam(Handover):
 
     def _next_commands(self) -> list[str]:
         case, region = self._case_and_region
-        control = foam_dictionary.read_entries(mesh_file(case / "system", "controlDict"))
-        words = control["application"].words if "application" in control else []
         where = [] if case == Path.cwd() else ["-case", str(case)]
-        solve = ["mpirun", "-np", str(self.k), words[0] if words else "SOLVER", "-parallel", *where]
+        solve = ["mpirun", "-np", str(self.k), self._application, "-parallel", *where]
         decompose, heading = ["decomposePar", *where], "Next:"
         if region:
             decompose += ["-region", region]

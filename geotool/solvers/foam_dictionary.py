@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_text
 from geotool.io.formats.openfoam.syntax import without_comments
 from geotool.io.parsing.source import opened
 
@@ -25,8 +25,8 @@ class Entry(NamedTuple):
 
 def write_foam_file(path: Path, kind: str, body: str) -> None:
     header = f"    version 2.0;\n    format ascii;\n    class {kind};\n    object {path.name};\n"
-    with atomic_path(path) as scratch:
-        scratch.write_text(f"FoamFile\n{{\n{header}}}\n\n{body}\n", newline="\n")
+    with atomic_text(path) as file:
+        file.write(f"FoamFile\n{{\n{header}}}\n\n{body}\n")
 
 
 def read_entries(path: Path | None) -> dict[str, Entry]:

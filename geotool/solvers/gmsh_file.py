@@ -1,9 +1,11 @@
 """A partitioned .msh file, written by Gmsh itself."""
 
+import errno
+import os
 import pickle
+import re
 import shlex
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from scipy.spatial import KDTree
 from geotool.base.arrays import Floats, Ints, Labels, offsets_of
 from geotool.base.atomic import atomic_path
 from geotool.base.packages import require
+from geotool.base.scratch import scratch_folder
 from geotool.errors import InputError
 from geotool.io.parsing.isolated import in_a_child
 from geotool.io.parsing.source import PathLike, opened
@@ -60,7 +63,7 @@ class Gmsh(Handover):
         centers[:, : self.mesh.points.shape[1]] = self.mesh.points
         with (
             opened(self.path) as source,
-            tempfile.TemporaryDirectory() as folder,
+            scratch_folder() as folder,
             atomic_path(self.output) as scratch,
         ):
             # Gmsh would run a NAME.msh.opt beside the file as a script.
@@ -70,7 +73,19 @@ class Gmsh(Handover):
             if child.returncode:
                 said = child.stderr.decode(errors="replace").strip().splitlines() or ["it crashed"]
                 raise InputError(f"Gmsh could not partition {self.path}: {said[-1]}")
+            _require_complete(scratch)
         return ["Next, to look at it:", f"  gmsh {shlex.quote(str(self.output))}"]
+
+
+def _require_complete(path: Path) -> None:
+    """Gmsh does not notice when its writes fail."""
+    with path.open("rb+", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        file.write(b"\n")  # on a disk that is still full, this raises the cause
+        file.truncate(size)
+        file.seek(max(size - 64, 0))
+        if not re.search(rb"\n\$End\w+\r?\n\Z", file.read()):
+            raise OSError(errno.EIO, "Gmsh wrote only a part of it; the disk may have been full")
 
 
 def serve() -> None:
@@ -85,7 +100,8 @@ def serve() -> None:
     tags, blocks = _blocks_of_elements(api.model.mesh, centers, labels)
     api.model.mesh.partition(k, tags, blocks + 1)
     api.option.setNumber("Mesh.SaveAll", 1)  # or only the physical groups would be kept
-    api.write(str(output))
+    os.chdir(output.parent)  # Gmsh takes only names in UTF-8
+    api.write(output.name)
 
 
 def _blocks_of_elements(mesh: Any, centers: Floats, labels: Labels) -> tuple[Ints, Labels]:

@@ -9,11 +9,13 @@ from typing import Any, ClassVar
 from geotool.api.partition import partition
 from geotool.base.arrays import Labels
 from geotool.base.checks import checked_hierarchy
+from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.io import read
 from geotool.io.parsing.source import PathLike, as_path, recording_reads
 from geotool.mesh import Mesh
 from geotool.results.partition import Partition
+from geotool.results.storage import is_saved
 from geotool.solvers.defaults import SOLVER_DEFAULTS
 
 
@@ -37,6 +39,16 @@ class Handover(ABC):
     def output(self) -> Path:
         return self._output or self.usual_output()
 
+    @property
+    def outputs(self) -> list[Path]:
+        """All the files that `write` makes."""
+        return [self.output]
+
+    @property
+    def is_read_as_labels(self) -> bool:
+        """Whether `output` can be a previous partition, and so be brought up to date."""
+        return False
+
     @abstractmethod
     def read(self) -> Mesh: ...
 
@@ -55,15 +67,21 @@ class Handover(ABC):
         """Add what the solver needs kept together to what the caller asks for."""
         return keep_together
 
+    def spare_saved_partition(self) -> None:
+        if is_saved(self.output):
+            raise InputError(f"cannot write {self.output}: it holds a saved partition")
+
     def run(self, k: Any, options: dict[str, Any]) -> Partition:
         """Partition, write, and print what comes next."""
         if options.get("backend") == "mpi" or hasattr(options.get("backend"), "Get_rank"):
-            raise InputError("under mpiexec, use: geotool partition --for SOLVER --backend mpi")
+            raise InputError("under mpiexec, use: geotool partition --for SOLVER")
         with recording_reads() as inputs:
             mesh, output = self.mesh, self.output
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise InputError(f"cannot write {output}: it is a part of the mesh")
+        self.spare_saved_partition()
         groups = self.groups(options.get("keep_together"))
         part = partition(mesh, k, **{**SOLVER_DEFAULTS, **options, "keep_together": groups})
-        print(f"Wrote {output}", *self.write(part.labels), sep="\n")
+        lines = [f"Wrote {output}", *self.write(part.labels)]
+        print(*map(legible, lines), sep="\n")
         return part

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from geotool.base.arrays import Labels
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_text
 from geotool.errors import InputError
 from geotool.io import write_labels
 from geotool.io.parsing.source import PathLike
@@ -69,9 +69,13 @@ class _OceanGrid(Handover):
 class Schism(_OceanGrid):
     grid_name, output_name = "hgrid.gr3", "partition.prop"
 
+    @property
+    def is_read_as_labels(self) -> bool:
+        return self.output.name == self.output_name
+
     def write(self, labels: Labels) -> list[str]:
         self.require_no_empty_block(labels)
-        with atomic_path(self.output) as scratch, scratch.open("w", newline="\n") as file:
+        with atomic_text(self.output) as file:
             file.writelines(f"{row} {rank}\n" for row, rank in enumerate(labels.tolist(), 1))
         return [
             f"Next, with SCHISM built with NO_PARMETIS, and S scribes beside the {self.k} ranks:",
@@ -96,6 +100,10 @@ class Mpas(Handover):
     """The mesh's points are MPAS's cells already."""
 
     by_cells = False
+
+    @property
+    def is_read_as_labels(self) -> bool:
+        return True
 
     def read(self) -> Mesh:
         mesh = self.read_as("metis" if self._is_graph else None, self.path)

@@ -15,7 +15,7 @@ from bokeh.models import HoverTool
 from bokeh.resources import INLINE
 from PIL import Image
 
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_text
 from geotool.errors import InputError
 from geotool.results.tradeoffs import default_quality, summarise
 from geotool.view.explorer import kernel
@@ -51,8 +51,8 @@ class Chart:
         """Write a self-contained ".html" page."""
         check_suffix(path, [".html"])
         page = file_html(hv.render(self.holoviews, backend="bokeh"), INLINE, "geotool")
-        with atomic_path(path) as scratch:
-            scratch.write_text(page, encoding="utf-8")
+        with atomic_text(path) as file:
+            file.write(page)
 
     def __repr__(self) -> str:
         return "<Chart of time against quality>"

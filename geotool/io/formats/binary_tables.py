@@ -2,7 +2,6 @@
 
 import csv
 import re
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from geotool.base.scratch import scratch_folder
 from geotool.errors import InputError
 from geotool.io.formats.in_memory import mesh_of_geometries
 from geotool.io.formats.tables import Table
@@ -137,7 +137,7 @@ def _mesh_of_rows(source: Source, rows: list[list[Any]], choices: Choices) -> Me
         text = " ".join(cell.split())
         return dialect.to_float(text, mark) if dialect.plain_number(text) else text or None
 
-    with tempfile.TemporaryDirectory(prefix="geotool-") as folder:
+    with scratch_folder() as folder:
         plain = Path(folder, "sheet")
         with plain.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, delimiter="\t", quoting=csv.QUOTE_NONNUMERIC)

@@ -2,7 +2,6 @@
 
 import mmap
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from vtkmodules import vtkIOLegacy, vtkIOXML
 
+from geotool.base.scratch import scratch_folder
 from geotool.io.formats.vtk_datasets import CONVERT, GHOSTS, meshes_in, refusal, run
 from geotool.io.formats.vtk_legacy import Sections
 from geotool.io.parsing.source import Choices, Source, opened
@@ -96,7 +96,7 @@ def _legacy(source: Source, is_piece: bool) -> list[Mesh]:
 
 @contextmanager
 def _rewritten(source: Source, data: bytes) -> Iterator[Source]:
-    with tempfile.TemporaryDirectory(prefix="geotool-") as folder:
+    with scratch_folder() as folder:
         (plain := Path(folder, "plain.vtk")).write_bytes(data)
         yield Source(source.path, plain)
 

@@ -5,12 +5,12 @@ import pickle
 import signal
 import subprocess
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 from pkgutil import resolve_name
 
 from geotool.base.packages import missing_in_words
+from geotool.base.scratch import scratch_folder
 from geotool.errors import InputError, InputWarning, warn
 from geotool.io.parsing.source import Choices, Source, note_read, recording_reads
 from geotool.mesh import Mesh
@@ -40,7 +40,7 @@ def in_a_child(
 def read_isolated(reader: str, source: Source, choices: Choices) -> Mesh:
     """Call `reader`, named as "module:function", on the file."""
     seconds = _PATIENCE_SECONDS + source.size / _SLOWEST_BYTES_PER_SECOND
-    with tempfile.TemporaryDirectory(prefix="geotool-") as folder:
+    with scratch_folder() as folder:
         answer = Path(folder, "answer")
         try:
             child = in_a_child(f"{__name__}:serve", (reader, source, choices, answer), seconds)

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import os
 import re
-import tempfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from geotool.base.arrays import Array
+from geotool.base.names import legible
+from geotool.base.scratch import scratch_folder
 from geotool.errors import InputError, InputWarning, warn
 
 PathLike = str | os.PathLike[str]
@@ -221,8 +222,12 @@ def opened(path: PathLike) -> Iterator[Source]:
         if not source.size:
             raise source.error("the file is empty")
         if source.head().startswith(b"\x1f\x8b"):
-            with tempfile.TemporaryDirectory(prefix="geotool-") as folder:
+            with scratch_folder() as folder:
                 yield _unpacked(source, Path(folder, "unpacked" + source.suffix))
+        elif legible(name := str(source.path.absolute())) != name:  # libraries want UTF-8
+            with scratch_folder() as folder:
+                (link := folder / legible("linked" + source.suffix)).symlink_to(name)
+                yield Source(source.path, link)
         else:
             yield source
     except FileError:

@@ -1,12 +1,12 @@
 """What the widget's controls and the mouse on its picture ask for."""
 
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from geotool.base.scratch import scratch_folder
 from geotool.view.explorer.controller import Controller
 from geotool.view.explorer.recording import record
 from geotool.view.explorer.tuning_form import parse
@@ -85,6 +85,6 @@ class Actions:
             "html": ("run-to-step", lambda path: record(controller, path)),
         }
         stem, write = writers[format]
-        with tempfile.TemporaryDirectory() as folder:
+        with scratch_folder() as folder:
             write(path := Path(folder, f"{stem}-{timeline.position}.{format}"))
             self._send_file(path)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_text
 from geotool.view.explorer import curves, status
 from geotool.view.explorer.controller import Controller
 from geotool.view.explorer.frames import FrameWriter
@@ -39,8 +39,8 @@ def record(
         if suffix == ".gif":
             write_gif(path, (stage.picture() for _ in steps), fps)
         else:
-            with atomic_path(path) as scratch:
-                scratch.write_text(_page(controller, steps, fps), encoding="utf-8")
+            with atomic_text(path) as file:
+                file.write(_page(controller, steps, fps))
 
 
 def _showing_steps(controller: Controller, count: int) -> Any:

@@ -14,7 +14,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from geotool.base.arrays import Array
-from geotool.base.atomic import atomic_path
+from geotool.base.atomic import atomic_file
+from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.view.render.colours import INK, PAPER, Colour, Scale, Theme
 
@@ -52,8 +53,8 @@ class Picture:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the picture in the format that the suffix names, such as ".png"."""
         check_suffix(path, _FORMATS)
-        with atomic_path(path) as scratch:
-            self.image.save(scratch)
+        with atomic_file(path) as file:
+            self.image.save(file)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.image, dtype=dtype)
@@ -79,7 +80,9 @@ class Picture:
         scale: Scale | None,
     ) -> "Picture":
         """Put a title above `image`, and a caption and a legend below it."""
-        above = [_text_row(title, 15, image.width, theme)] if title else []
+        above = (
+            [_text_row(legible(title.replace("\n", " ")), 15, image.width, theme)] if title else []
+        )
         below = [
             _text_row(line, 12, image.width, theme) for line in _two_lines(caption, image.width)
         ]
@@ -97,7 +100,7 @@ def check_suffix(path: str | os.PathLike[str], suffixes: Sequence[str]) -> None:
 
 def write_gif(path: str | os.PathLike[str], pictures: Iterable[Picture], fps: float) -> None:
     """Write an endless animation that rests on its last picture."""
-    with atomic_path(path) as scratch:
+    with atomic_file(path) as file:
         images = [picture.image for picture in pictures]
         frames = [image.crop((0, 0, *images[0].size)) for image in images]
         # One palette for all frames: colours do not flicker, and only changes need storing.
@@ -105,7 +108,7 @@ def write_gif(path: str | os.PathLike[str], pictures: Iterable[Picture], fps: fl
         palette = spread.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1)
         first, *rest = (f.quantize(palette=palette, dither=Image.Dither.NONE) for f in frames)
         durations = [1000 / fps] * len(rest) + [2000]
-        first.save(scratch, save_all=True, append_images=rest, duration=durations, loop=0)
+        first.save(file, "gif", save_all=True, append_images=rest, duration=durations, loop=0)
 
 
 def _png(image: Image.Image) -> bytes:
