@@ -111,3 +111,8 @@ def test_what_cannot_be_honoured_is_said():
 def test_bad_graphs_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         metis.part_graph(2, **arguments)
+
+
+def test_a_huge_node_number_is_refused_before_memory_is_spent_on_it():
+    with pytest.raises(InputError, match="names the node 1,000,000,000,000"):
+        metis.part_mesh(2, [[0, 1, 2], [1, 2, 10**12]])

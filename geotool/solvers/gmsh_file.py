@@ -61,15 +61,12 @@ class Gmsh(Handover):
         assert self.mesh.points is not None
         centers = np.full((len(labels), 3), self.mesh.z_offset)
         centers[:, : self.mesh.points.shape[1]] = self.mesh.points
-        with (
-            opened(self.path) as source,
-            scratch_folder() as folder,
-            atomic_path(self.output) as scratch,
-        ):
-            # Gmsh would run a NAME.msh.opt beside the file as a script.
-            (alone := Path(folder, "mesh.msh")).symlink_to(source.plain.resolve())
-            # It has one global state, which may be the caller's, and it can crash.
-            child = in_a_child(f"{__name__}:serve", (alone, scratch, self.k, centers, labels))
+        with atomic_path(self.output) as scratch:
+            with opened(self.path) as source, scratch_folder() as folder:
+                # Gmsh would run a NAME.msh.opt beside the file as a script.
+                (alone := folder / "mesh.msh").symlink_to(source.plain.resolve())
+                # It has one global state, which may be the caller's, and it can crash.
+                child = in_a_child(f"{__name__}:serve", (alone, scratch, self.k, centers, labels))
             if child.returncode:
                 said = child.stderr.decode(errors="replace").strip().splitlines() or ["it crashed"]
                 raise InputError(f"Gmsh could not partition {self.path}: {said[-1]}")

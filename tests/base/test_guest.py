@@ -1,5 +1,6 @@
 """geotool leaves the caller's process as it found it."""
 
+import os
 import subprocess
 import sys
 
@@ -30,3 +31,13 @@ assert os.waitpid(child, 0)[1] == 0
 @pytest.mark.parametrize("action", AFTERWARDS)
 def test_after_a_partition_the_caller_can_still(action):
     subprocess.run([sys.executable, "-c", PARTITION + AFTERWARDS[action]], check=True)
+
+
+def test_under_numba_disable_jit_compiled_kernels_run_and_missing_ones_are_explained(tmp_path):
+    def run(**variables):
+        environment = os.environ | {"NUMBA_DISABLE_JIT": "1"} | variables
+        command = [sys.executable, "-c", PARTITION]
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    assert run().returncode == 0
+    assert "while NUMBA_DISABLE_JIT is set" in run(NUMBA_CACHE_DIR=str(tmp_path)).stderr

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mesh_samples import OTHERS, SAMPLES
+from mesh_samples import FORT14, OTHERS, SAMPLES
 
 import geotool
 
@@ -21,6 +21,8 @@ def files(cli, ocean):
     for name in ("w.txt", "results.csv"):
         np.savetxt(name, np.ones(len(ocean)))
     np.savetxt("t.txt", [1, 2])
+    Path("fort.14").write_text(FORT14)
+    Path("old.txt").write_text("0\n0\n0\n1\n1\n1\n")
     os.symlink("w.txt", "link.txt")
     cli("partition ocean.graph -k 2 -o l.txt --save s.npz --pieces p")
     return lambda: {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
@@ -48,6 +50,14 @@ def files(cli, ocean):
         ("partition ocean.graph -k 2 -o p/x --pieces p", "would replace"),
         ("partition ocean.graph -k 2 -o q --pieces q", "would replace"),
         ("partition ocean.graph -k 2 -o x.vtu --vtu x.vtu", "named twice"),
+        ("partition fort.14 -k 2 --for adcirc -o x --save x", "named twice"),
+        ("partition fort.14 -k 2 --for schism --save partition.prop", "named twice"),
+        ("partition fort.14 -k 2 --for adcirc -o p/x --pieces p", "would replace"),
+        ("partition fort.14 -k 2 --for adcirc --previous old.txt -o old.txt", "is an input"),
+        ("partition ocean.graph -k 2 --for mpas --previous s.npz -o s.npz", "saved partition"),
+        ("partition ocean.graph -k 2 --for mpas -o s.npz", "saved partition"),
+        ("partition ocean.graph -k 2 --for mpas -w w.txt -o w.txt", "is an input"),
+        ("info ocean.graph --coordinates none --metis ocean.graph.old", "ocean.graph.xyz would be"),
     ],
 )
 def test_an_output_never_replaces_an_input_or_another_output(cli, files, line, message):
@@ -65,7 +75,14 @@ def test_a_file_that_a_child_process_read_is_safe_too(cli):
     assert "is an input" in cli("partition all.pvtu -k 2 --vtu part.vtu", status=1).output
 
 
-@pytest.mark.parametrize("update", ["--previous s.npz --save s.npz", "--previous l.txt -o l.txt"])
+@pytest.mark.parametrize(
+    "update",
+    [
+        "--previous s.npz --save s.npz",
+        "--previous l.txt -o l.txt",
+        "--previous l.txt -o l.txt --for mpas",
+    ],
+)
 def test_a_partition_may_replace_the_one_it_started_from(cli, files, update):
     before, path = files(), Path(update.split()[1])
     cli(f"partition ocean.graph -k 2 --targets 1,2 {update}")

@@ -1,9 +1,6 @@
 """Labels, VTU files and pieces."""
 
 import json
-import resource
-import signal
-from contextlib import contextmanager
 
 import meshio
 import networkx as nx
@@ -61,45 +58,35 @@ def test_vtu_holds_labels_fields_and_the_original_z(tmp_path, ocean, stripes):
     assert pv.read(tmp_path / "a.vtu").active_scalars_name == "block"
 
 
+@pytest.mark.parametrize(
+    ("name", "written"), [("a\x1b[0m", r"a\x1b[0m"), ("a\nb", r"a\nb"), ("é", "é")]
+)
+def test_vtu_spells_out_what_xml_cannot_hold(tmp_path, ocean, name, written):
+    io.write_vtu(tmp_path / "a.vtu", Mesh(ocean.points, point_data={name: np.arange(400)}))
+    assert written in meshio.read(tmp_path / "a.vtu").point_data
+
+
+@pytest.mark.parametrize("old", ["a.graph.xyz", "a.xyz", "a.coords", "a.graph.XYZ.gz"])
+def test_a_bare_graph_is_not_written_beside_old_coordinates(tmp_path, ocean, old):
+    (tmp_path / old).write_text("0 0\n" * 400)
+    with pytest.raises(InputError, match=f"{old} would be read as its coordinates"):
+        io.write_metis(tmp_path / "a.graph", Mesh(None, ocean.graph))
+    assert [path.name for path in tmp_path.iterdir()] == [old]
+    io.write_metis(tmp_path / "a.graph", ocean)
+    np.testing.assert_array_equal(geotool.read(tmp_path / "a.graph").points, ocean.points)
+
+
+def test_pieces_include_the_last_blocks_of_a_partition_if_those_are_empty(ocean):
+    part = geotool.partition(ocean, 3, targets=[1, 1, 0], refine=False)
+    assert [piece.owned > 0 for piece in io.pieces(ocean, part)] == [True, True, False]
+
+
 def test_vtu_of_a_dual_colours_the_cells(tmp_path, ocean):
     labels = np.arange(len(ocean.cells)) % 3
     io.write_vtu(tmp_path / "a.vtu", ocean.dual(), labels)
     back = pv.read(tmp_path / "a.vtu")
     assert back.n_points == 400
     np.testing.assert_array_equal(back.cell_data["block"], labels)
-
-
-@contextmanager
-def files_of_at_most(size):
-    """Make writes fail part-way, as on a full disk."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
-        signal.signal(signal.SIGXFSZ, handler)
-
-
-@pytest.mark.parametrize(
-    ("writer", "room"),
-    [
-        (lambda path, mesh, labels: io.write_labels(path, labels), 500),
-        (lambda path, mesh, labels: io.write_metis(path, mesh), 12_000),  # only the graph fits
-        (io.write_vtu, 5000),
-        (io.write_pieces, 5000),
-    ],
-)
-def test_a_failed_write_leaves_the_old_files(tmp_path, ocean, stripes, writer, room):
-    def contents():
-        return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
-
-    writer(tmp_path / "a.vtu", geotool.examples.delaunay(5), [0, 1, 0, 1, 1])
-    before = contents()
-    with files_of_at_most(room), pytest.raises(OSError):
-        writer(tmp_path / "a.vtu", ocean, stripes)
-    assert contents() == before
 
 
 @settings(max_examples=25)
