@@ -22,7 +22,7 @@ GO_ON = (
 )
 
 _meshes: dict[str, Mesh] = {}
-_sessions: dict[str, Session] = {}
+_sessions: dict[str, tuple[Session, MpiBackend]] = {}
 _communicators: dict[tuple[int, ...], Any] = {}
 
 
@@ -71,19 +71,22 @@ def start(key: str, job: bytes, world_ranks: tuple[int, ...]) -> Any:
     """Sort the points, together with the engines that have `world_ranks`."""
     backend = MpiBackend(_communicator(world_ranks))
     comm = backend.communicator()
-    with comm.guard():
+    with comm.cancellable(), comm.guard():
         own = pickle.loads(job)  # in the guard, as it may fail on one engine only
         if key in _meshes:
             own = _completed(own, _meshes.pop(key), comm.rank, comm.size)
-        _sessions[key] = backend.start(own)
-    return _sessions[key].problem() if comm.rank == 0 else None
+        session = backend.start(own)
+        _sessions[key] = session, backend
+    return session.problem() if comm.rank == 0 else None
 
 
 def call(key: str, method: str, arguments: tuple[Any, ...], wanted: bool) -> Any:
     """Call a method of the session. What all ranks share is `wanted` from only one."""
     if key not in _sessions:
         raise BackendError(f"the engines were restarted, and have lost the points. {GO_ON}")
-    result = getattr(_sessions[key], method)(*arguments)
+    session, backend = _sessions[key]
+    with backend.communicator().cancellable():
+        result = getattr(session, method)(*arguments)
     return result if wanted else None
 
 

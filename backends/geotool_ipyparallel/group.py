@@ -13,6 +13,7 @@ import ipyparallel as ipp
 
 from geotool.errors import BackendError
 from geotool_ipyparallel import engine
+from geotool_ipyparallel.cancelling import cancel
 from geotool_mpi.interrupts import HeldInterrupt
 
 _POLL_SECONDS = 0.2
@@ -24,6 +25,11 @@ _FIRST_ANSWER_SECONDS = 60.0
 _sending = threading.RLock()
 # Calls that some engines never finished after another engine had failed.
 _unfinished: weakref.WeakKeyDictionary[ipp.Client, list[Future[Any]]] = weakref.WeakKeyDictionary()
+# The replies to each client's last call, and the thread that ends one that was interrupted.
+_latest: weakref.WeakKeyDictionary[ipp.Client, list[weakref.ref[Future[Any]]]] = (
+    weakref.WeakKeyDictionary()
+)
+_cancelling: weakref.WeakKeyDictionary[ipp.Client, threading.Thread] = weakref.WeakKeyDictionary()
 _have_answered: weakref.WeakKeyDictionary[ipp.Client, set[int]] = weakref.WeakKeyDictionary()
 
 
@@ -66,17 +72,20 @@ class EngineGroup:
         """Return `function(*arguments[i])` from each engine i, or raise what one of them raised."""
         self._check_alive()
         self._check_free()
-        # An engine whose partners never got the call would wait for them for ever.
-        with _sending, HeldInterrupt():
-            try:
-                replies = [
-                    view.apply_async(function, *mine)
-                    for view, mine in zip(self._views, arguments, strict=True)
-                ]
-            except (KeyError, IndexError, OSError, ipp.NoEnginesRegistered):
-                self._check_alive()
-                raise
-        self._await(replies)
+        self._await_cancelling()
+        replies: list[Future[Any]] = []
+        try:
+            # An engine whose partners never got the call would wait for them for ever.
+            with _sending, HeldInterrupt():
+                earlier = [reply() for reply in _latest.get(self.client, ())]
+                replies = self._send(function, arguments)
+                _latest[self.client] = list(map(weakref.ref, replies))
+            self._await(replies)
+        except KeyboardInterrupt:
+            if replies:
+                wanted = [reply for reply in earlier if reply is not None]
+                _cancelling[self.client] = cancel(self._views, replies, wanted, self.is_running)
+            raise
         return [reply.result() for reply in replies]
 
     def perform(self, task: str, arguments: Sequence[bytes]) -> list[Any]:
@@ -90,6 +99,18 @@ class EngineGroup:
             with suppress(KeyError, IndexError, OSError, RuntimeError, ipp.NoEnginesRegistered):
                 view.apply_async(engine.perform, task, pickle.dumps(arguments))
 
+    def _send(
+        self, function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]
+    ) -> list[Future[Any]]:
+        try:
+            return [
+                view.apply_async(function, *mine)
+                for view, mine in zip(self._views, arguments, strict=True)
+            ]
+        except (KeyError, IndexError, OSError, ipp.NoEnginesRegistered):
+            self._check_alive()
+            raise
+
     def _await(self, replies: list[Future[Any]]) -> None:
         pending = set(replies)
         while pending:
@@ -101,6 +122,11 @@ class EngineGroup:
                 raise next(filter(None, failures))
             if not done:
                 self._check_alive()
+
+    def _await_cancelling(self) -> None:
+        while (thread := _cancelling.get(self.client)) and thread.is_alive():
+            thread.join(_POLL_SECONDS)
+            self._check_alive()
 
     def _check_alive(self) -> None:
         lost = sorted(set(self.ids) - set(self.client.ids))

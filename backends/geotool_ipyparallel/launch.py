@@ -21,6 +21,8 @@ from geotool_ipyparallel.group import is_closed, require_answers
 T = TypeVar("T")
 
 _START_SECONDS = 180
+# What ipyparallel tells the processes of another cluster, of which the caller may be one.
+_CLUSTER_VARIABLES = ("IPP_CLUSTER_ID", "IPP_CONNECTION_INFO", "IPP_PROFILE_DIR")
 _CONTROLLER_FLAGS = (
     "--ip=127.0.0.1",
     "--location=127.0.0.1",
@@ -107,7 +109,8 @@ class LocalEngines:
         controller = [sys.executable, "-m", "ipyparallel.controller", *shared, *_CONTROLLER_FLAGS]
         engine = [sys.executable, "-m", "ipyparallel.engine", *shared, *_ENGINE_FLAGS]
         environment = launcher.environment()
-        environment.pop("IPP_CONNECTION_INFO", None)
+        for name in _CLUSTER_VARIABLES:
+            environment.pop(name, None)
         # Functions from the caller's own modules travel by name, so the engines must find those.
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         supervisor = subprocess.Popen(

@@ -4,7 +4,7 @@ import functools
 import math
 import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -14,13 +14,10 @@ from geotool.base.arrays import Array, Ints
 from geotool.base.communicator import Communicator
 from geotool.base.threads import available_threads
 from geotool.errors import InputError
-from geotool_mpi.lockstep import Lockstep, Operation
+from geotool_mpi.lockstep import MESSAGE_BYTES, Lockstep, Operation
 
 T = TypeVar("T")
 Method = TypeVar("Method", bound=Callable[..., Any])
-
-# Before MPI 4, counts and displacements are 32-bit.
-_MESSAGE_BYTES = 2**30
 
 
 def _guarded(method: Method) -> Method:
@@ -43,7 +40,7 @@ class MpiCommunicator(Communicator):
         The threads this rank can run without taking cores from the other ranks on its machine.
     """
 
-    def __init__(self, comm: MPI.Comm, *, message_bytes: int = _MESSAGE_BYTES) -> None:
+    def __init__(self, comm: MPI.Comm, *, message_bytes: int = MESSAGE_BYTES) -> None:
         if not comm:
             raise InputError("the communicator is MPI.COMM_NULL: freed, or without this rank")
         if comm.is_inter:
@@ -59,6 +56,10 @@ class MpiCommunicator(Communicator):
         with self._lockstep.guard():
             yield
 
+    def cancellable(self) -> AbstractContextManager[None]:
+        """Return a context in which `CANCEL_SIGNAL` interrupts the work of all ranks."""
+        return self._lockstep.cancellable()
+
     @_guarded
     def sum(self, values: Array) -> Array:
         return self._reduce(Operation.SUM, values, MPI.SUM)
@@ -72,20 +73,22 @@ class MpiCommunicator(Communicator):
         values = np.asarray(values, order="C")
         before = np.zeros_like(values)
         self._lockstep.handshake(Operation.SUM_BEFORE, values.nbytes)
-        self._wait(self._comm.Iexscan(values, before, MPI.SUM))
+        for mine, theirs in self._parts(values, before):
+            self._wait(self._comm.Iexscan(mine, theirs, MPI.SUM))
         return before if self.rank else np.zeros_like(values)
 
     @_guarded
     def gather(self, value: T) -> list[T]:
         pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         self._lockstep.handshake(Operation.GATHER)
-        return self._lockstep.gather(pickled)
+        return self._lockstep.gather(pickled, self._message_bytes)
 
     @_guarded
     def gather_rows(self, rows: Array) -> Array:
         own = _bytes_of(np.ascontiguousarray(rows))
         self._lockstep.handshake(Operation.GATHER_ROWS, _row_bytes(rows))
-        return self._lockstep.join(own)[0].view(rows.dtype).reshape(-1, *rows.shape[1:])
+        joined, _ = self._lockstep.join(own, self._message_bytes)
+        return joined.view(rows.dtype).reshape(-1, *rows.shape[1:])
 
     @_guarded
     def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
@@ -119,8 +122,16 @@ class MpiCommunicator(Communicator):
         values = np.asarray(values, order="C")
         result = np.empty_like(values)
         self._lockstep.handshake(operation, values.nbytes)
-        self._wait(self._comm.Iallreduce(values, result, how))
+        for mine, everyones in self._parts(values, result):
+            self._wait(self._comm.Iallreduce(mine, everyones, how))
         return result
+
+    def _parts(self, values: Array, result: Array) -> Iterator[tuple[Array, Array]]:
+        """Cut both arrays into the stretches that one message can hold."""
+        values, result = values.reshape(-1), result.reshape(-1)
+        step = self._message_bytes // values.itemsize
+        for start in range(0, values.size, step):
+            yield values[start : start + step], result[start : start + step]
 
     def _exchange_part(
         self, outgoing: tuple[Array, Ints], incoming: tuple[Array, Ints], done: int

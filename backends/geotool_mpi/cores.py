@@ -7,7 +7,8 @@ from fractions import Fraction
 
 from mpi4py import MPI
 
-from geotool.base.threads import usable_cores
+from geotool.base.cpu_quota import Quotas, cpu_quotas
+from geotool.base.threads import chosen_threads, usable_cores
 
 # Where launchers say how many ranks of the whole job run on this machine.
 _LOCAL_SIZE_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE")
@@ -24,11 +25,19 @@ def fair_share(mine: frozenset[int], everyones: Sequence[frozenset[int]], ranks:
     return share * len(everyones) / max(ranks, len(everyones))
 
 
+def quota_shares(mine: Quotas, everyones: Sequence[Quotas], ranks: int) -> list[Fraction]:
+    """Like `fair_share`, for each CPU quota that a rank is under."""
+    users = Counter(group for quotas in everyones for group in quotas)
+    known = Fraction(len(everyones), max(ranks, len(everyones)))
+    return [cores / users[group] * known for group, cores in mine.items()]
+
+
 def core_share(comm: MPI.Comm) -> Fraction:
     """Return this rank's share of its machine's cores. Collective."""
-    mine = usable_cores()
+    cores, quotas = usable_cores(), cpu_quotas()
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    everyones = machine.allgather(mine)
+    all_cores, all_quotas = zip(*machine.allgather((cores, quotas)), strict=True)
     machine.Free()
     launched = max(int(os.environ.get(name) or 1) for name in _LOCAL_SIZE_VARIABLES)
-    return fair_share(mine, everyones, launched)
+    limits = [] if chosen_threads() else quota_shares(quotas, all_quotas, launched)
+    return min([fair_share(cores, all_cores, launched), *limits])

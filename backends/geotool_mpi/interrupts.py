@@ -3,8 +3,29 @@
 import signal
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FrameType, TracebackType
 from typing import Any
+
+# Unlike SIGINT, it does nothing to a process that is not listening for it. Windows has none.
+CANCEL_SIGNAL: signal.Signals | None = getattr(signal, "SIGURG", None)
+
+
+@contextmanager
+def on_cancel(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` when the first `CANCEL_SIGNAL` arrives during the body."""
+    number = CANCEL_SIGNAL
+    if number is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    actions = [action]
+    before = signal.signal(number, lambda *_: actions and actions.pop()()) or signal.SIG_DFL
+    try:
+        yield
+    finally:
+        signal.signal(number, before)
 
 
 class HeldInterrupt:

@@ -17,13 +17,15 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from geotool.base.arrays import Array, Ints
+from geotool.base.arrays import Array, Ints, offsets_of
 from geotool.base.communicator import error_report
 from geotool.errors import BackendError
 from geotool_mpi.cores import core_share
-from geotool_mpi.interrupts import HeldInterrupt
+from geotool_mpi.interrupts import HeldInterrupt, on_cancel
 from geotool_mpi.waiting import Waiter
 
+# Before MPI 4, counts and displacements are 32-bit.
+MESSAGE_BYTES = 2**30
 # How long an interrupted rank waits for ranks that have not begun the same call.
 _PATIENCE_SECONDS = 2.0
 
@@ -50,6 +52,7 @@ class Lockstep:
         self._interrupt: HeldInterrupt | None = None
         self._arrival: MPI.Request | None = None
         self._agreed: BaseException | None = None
+        self._is_cancelled = False
 
     @staticmethod
     def of(comm: MPI.Intracomm) -> "Lockstep":
@@ -83,27 +86,48 @@ class Lockstep:
                 finally:
                     self._interrupt = self._agreed = None
 
+    @contextmanager
+    def cancellable(self) -> Iterator[None]:
+        """Let `CANCEL_SIGNAL`, on any rank, interrupt all at their next handshake."""
+
+        def note() -> None:
+            if self.comm.size == 1:
+                raise KeyboardInterrupt
+            self._is_cancelled = True
+
+        try:
+            with on_cancel(note):
+                yield
+        finally:
+            self._is_cancelled = False
+
     def handshake(self, operation: Operation, same: int = 0, *, most: int = 0) -> int:
         """Check that all ranks are well, and agree on `operation` and `same`.
 
         Returns the largest `most`.
         """
-        interrupted = self._interrupt is not None and self._interrupt.since is not None
+        is_held = self._interrupt is not None and self._interrupt.since is not None
+        interrupted = is_held or self._is_cancelled
         return self._answer(
             len(Operation) * same + operation, most, KeyboardInterrupt() if interrupted else None
         )
 
-    def join(self, own: Array) -> tuple[Array, Ints]:
+    def join(self, own: Array, message_bytes: int = MESSAGE_BYTES) -> tuple[Array, Ints]:
         """Return all ranks' bytes and their numbers, after a handshake has brought all here."""
         sizes = np.empty(self.comm.size, np.int64)
         self.wait.for_data(self.comm.Iallgather(np.array([own.size], np.int64), sizes))
         joined = np.empty(sizes.sum(), np.uint8)
-        self.wait.for_data(self.comm.Iallgatherv(own, [joined, sizes]))
+        bounds, sent = offsets_of(sizes), 0
+        for start in range(0, joined.size, message_bytes):
+            counts = np.diff(bounds.clip(start, start + message_bytes))
+            mine, window = own[sent:][: counts[self.comm.rank]], joined[start:][:message_bytes]
+            self.wait.for_data(self.comm.Iallgatherv(mine, [window, counts]))
+            sent += mine.size
         return joined, sizes
 
-    def gather(self, pickled: bytes) -> list[Any]:
+    def gather(self, pickled: bytes, message_bytes: int = MESSAGE_BYTES) -> list[Any]:
         """Like `join`, for pickled values."""
-        joined, sizes = self.join(np.frombuffer(pickled, np.uint8))
+        joined, sizes = self.join(np.frombuffer(pickled, np.uint8), message_bytes)
         bounds = [0, *np.cumsum(sizes).tolist()]
         return [pickle.loads(joined.data[start:stop]) for start, stop in pairwise(bounds)]
 

@@ -28,10 +28,15 @@ _JOB_VARIABLES = (
     "PMIX_",
     "OMPI_COMM_WORLD_",
     "OMPI_MCA_ess",
-    "OMPI_MCA_orte_",
+    *("OMPI_MCA_orte_app_num", "OMPI_MCA_orte_bound_at_launch", "OMPI_MCA_orte_ess_"),
+    *("OMPI_MCA_orte_hnp_uri", "OMPI_MCA_orte_local_daemon_uri", "OMPI_MCA_orte_parent_uri"),
+    *("OMPI_MCA_orte_jobfam_session_dir", "OMPI_MCA_orte_top_session_dir", "OMPI_MCA_orte_num_"),
+    "OMPI_MCA_orte_precondition_transports",
     "OMPI_UNIVERSE_SIZE",
     "MPI_LOCAL",
 )
+# Without one of these there is no job, and all those variables are the user's own.
+_SIGNS_OF_A_JOB = ("PMI_RANK", "PMI_ID", "PMI_FD", "PMI_PORT", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 # Ranks of one machine need not listen on its network interfaces.
 _SHARED_MEMORY_ONLY = {"UCX_TLS": "self,sm", "OMPI_MCA_btl": "^tcp"}
 
@@ -65,8 +70,16 @@ def command(ranks: int) -> list[str]:
 
 def environment() -> dict[str, str]:
     """Return the environment to run `command` in: this process's, less any MPI job's marks."""
-    kept = {key: value for key, value in os.environ.items() if not key.startswith(_JOB_VARIABLES)}
+    kept = dict(os.environ)
+    if kept.keys() & _SIGNS_OF_A_JOB:
+        kept = {name: value for name, value in kept.items() if not _is_of_the_job(name)}
     return kept if os.environ.get("GEOTOOL_MPIEXEC") else _SHARED_MEMORY_ONLY | kept
+
+
+def _is_of_the_job(name: str) -> bool:
+    if name.startswith("PMIX_MCA_"):
+        return False
+    return name.startswith(_JOB_VARIABLES) or name == "OMPI_MCA_orte_launch"
 
 
 def run(

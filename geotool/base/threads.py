@@ -5,15 +5,20 @@ several times faster, survives `fork`, and lets several runs share a process.
 """
 
 import functools
+import math
 import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from itertools import pairwise
 from typing import TypeVar
 
 import numba
 from numba.np.ufunc import parallel
+
+from geotool.base.abandoning import abandonable
+from geotool.base.cpu_quota import cpu_quotas
 
 T = TypeVar("T")
 
@@ -22,7 +27,18 @@ _POINTS_PER_THREAD = 16_384
 
 
 def available_threads() -> int:
-    """Return numba's thread count, which NUMBA_NUM_THREADS and `numba.set_num_threads` set."""
+    """Return numba's thread count if the user has set one, and otherwise the cores' number."""
+    return chosen_threads() or min(_numba_threads(), usable_core_count())
+
+
+def chosen_threads() -> int | None:
+    """Return what NUMBA_NUM_THREADS or `numba.set_num_threads` has set, if anything."""
+    count = _numba_threads()
+    is_default = count == vars(numba.config)["NUMBA_DEFAULT_NUM_THREADS"]
+    return None if is_default and "NUMBA_NUM_THREADS" not in os.environ else count
+
+
+def _numba_threads() -> int:
     # Asking would start numba's threading layer, which fixes the caller's start method and
     # breaks `prange` in a forked child. Until it has started, nobody can have set a count.
     is_started = parallel._is_initialized  # noqa: SLF001
@@ -50,11 +66,15 @@ def on_threads(work: Callable[[int], T], threads: int) -> list[T]:
     """
     if threads == 1:
         return [work(0)]
-    others = [_pool().submit(work, thread) for thread in range(1, threads)]
-    try:
-        first = work(0)
-    finally:
-        wait(others)
+    with abandonable() as abandoned:
+        others = [_pool().submit(copy_context().run, work, each) for each in range(1, threads)]
+        try:
+            first = work(0)
+            wait(others)
+        except BaseException:
+            abandoned.set()
+            wait(others)
+            raise
     return [first, *(other.result() for other in others)]
 
 
@@ -88,3 +108,8 @@ def usable_cores() -> frozenset[int]:
     if hasattr(os, "sched_getaffinity"):
         return frozenset(os.sched_getaffinity(0))
     return frozenset(range(os.cpu_count() or 1))
+
+
+def usable_core_count() -> int:
+    """Return how many of the `usable_cores` a container's CPU quota can keep busy."""
+    return min([len(usable_cores()), *map(math.ceil, cpu_quotas().values())])

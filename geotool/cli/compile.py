@@ -97,11 +97,11 @@ def _compile_all(variants: list[Variant], threads: int | None) -> None:
 
     from tqdm import tqdm
 
-    from geotool.base.threads import usable_cores
+    from geotool.base.threads import usable_core_count
 
     # A module's kernels go to one worker, which then compiles their subroutines only once.
     batches = [list(batch) for _, batch in groupby(variants, lambda variant: variant.module)]
-    count = min(threads or min(len(usable_cores()), _MOST_WORKERS), len(batches))
+    count = min(threads or min(usable_core_count(), _MOST_WORKERS), len(batches))
     pool = ProcessPoolExecutor(count, get_context("spawn"), _start_worker)
     bar = tqdm(desc="Compiling", total=len(variants), unit="kernel", disable=None, leave=False)
     try:

@@ -16,7 +16,7 @@ from geotool.api.partition import partition
 from geotool.base import launcher
 from geotool.base.arrays import Labels
 from geotool.base.checks import as_count, checked_hierarchy
-from geotool.base.threads import usable_cores
+from geotool.base.threads import usable_core_count
 from geotool.comparison import inputs
 from geotool.comparison.entry import Entry
 from geotool.comparison.result import Comparison
@@ -161,7 +161,7 @@ def _spmv_ranks(spmv: Any, ranks: int | None, k: int, notes: list[str]) -> int:
         as_count(ranks, "ranks")
     if spmv is not None and not spmv:
         return 0
-    cores = min(len(usable_cores()), max(psutil.cpu_count(logical=False) or 1, 2))
+    cores = min(usable_core_count(), max(psutil.cpu_count(logical=False) or 1, 2))
     count = min(k, ranks or cores)
     try:
         launcher.command(count)

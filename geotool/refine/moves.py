@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotool.base.abandoning import stop_if_abandoned
 from geotool.base.arrays import Array, Bytes, Floats, Int32s, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel, subroutine
 from geotool.refine.graph import Graph, signed
@@ -76,6 +77,7 @@ def new_state(
     keep_connected: bool = False,
 ) -> State:
     """Return the state of `labels`, which moves will change in place."""
+    stop_if_abandoned()  # every refiner begins here
     state = State(
         labels,
         np.empty(bounds.limits.shape),

@@ -37,9 +37,15 @@ def either_mpi(request):
 
 
 @pytest.fixture(scope="module")
-def engines(mpi):
+def engines(mpi, tmp_path_factory):
     """The client of four local engines, which `backend="ipyparallel"` uses too."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("geotool_ipyparallel.local._chosen_count", None)
-        yield geotool_ipyparallel.start_engines(4)
+        # They must start even from an engine of another cluster.
+        patch.setenv("IPP_CLUSTER_ID", "another")
+        patch.setenv("IPP_PROFILE_DIR", str(tmp_path_factory.mktemp("another")))
+        client = geotool_ipyparallel.start_engines(4)
+        patch.delenv("IPP_CLUSTER_ID")
+        patch.delenv("IPP_PROFILE_DIR")
+        yield client
         geotool_ipyparallel.stop_engines()

@@ -59,6 +59,36 @@ def test_gather_rows(either_mpi, counts):
         np.testing.assert_array_equal(gathered, rows, strict=True)
 
 
+def test_every_collective_goes_in_messages_of_a_bounded_size(either_mpi):
+    values = np.arange(4 * 21).reshape(4, 7, 3)
+    shares = np.split(values.reshape(-1, 3), [13, 13, 14])
+
+    def work(comm):
+        ours, sizes = wrap(comm, message_bytes=50), []
+        inner = ours._comm
+
+        class Watched:
+            def __getattr__(self, name):
+                def call(sent, received, *how):
+                    sizes.append(np.sum(received[1]) if name == "Iallgatherv" else sent.nbytes)
+                    return getattr(inner, name)(sent, received, *how)
+
+                return call if name.startswith("I") else getattr(inner, name)
+
+        with ours.guard(), pytest.MonkeyPatch.context() as patch:
+            patch.setattr(ours, "_comm", Watched())
+            patch.setattr(ours._lockstep, "comm", Watched())
+            mine = values[comm.rank]
+            reduced = ours.sum(mine), ours.max(mine), ours.sum_before(mine)
+            return reduced, ours.gather_rows(shares[comm.rank]), ours.gather(mine), max(sizes)
+
+    for rank, (reduced, rows, gathered, largest) in enumerate(either_mpi.results(work)):
+        np.testing.assert_array_equal(reduced, [values.sum(0), values[3], values[:rank].sum(0)])
+        np.testing.assert_array_equal(rows, values.reshape(-1, 3))
+        np.testing.assert_array_equal(gathered, values)
+        assert largest == 50
+
+
 @pytest.mark.parametrize("world", ["ranks", "open_mpi_ranks"])
 def test_exchange_delivers_rows_in_the_senders_order(world, request):
     world = request.getfixturevalue(world)
@@ -179,6 +209,24 @@ def test_cores_are_split_among_the_ranks_bound_to_them(ranks, bindings, launched
         return [fair_share(mine, everyones, launched) for mine in everyones]
 
     assert ranks.results(work, 1) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("groups", "chosen", "expected"), [("aa", None, 3), ("ab", None, 6), ("aa", 16, 8)]
+)
+def test_ranks_share_the_cpu_quota_of_their_container(ranks, groups, chosen, expected):
+    def work(comm):
+        from geotool_mpi import cores
+
+        with pytest.MonkeyPatch.context() as patch:
+            for name in cores._LOCAL_SIZE_VARIABLES:
+                patch.delenv(name, raising=False)
+            patch.setattr(cores, "usable_cores", lambda: frozenset(range(16)))
+            patch.setattr(cores, "cpu_quotas", lambda: {groups[comm.rank]: Fraction(6)})
+            patch.setattr(cores, "chosen_threads", lambda: chosen)
+            return cores.core_share(comm)
+
+    assert ranks.results(work, 2) == [expected] * 2
 
 
 def test_an_interrupt_on_one_rank_stops_all_at_the_same_point(either_mpi):

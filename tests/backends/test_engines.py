@@ -213,6 +213,35 @@ def test_an_interrupt_leaves_a_usable_run(engines, expected):
         np.testing.assert_array_equal(run.result().labels, expected)
 
 
+@pytest.mark.parametrize("size", [1, 2])
+def test_an_interrupt_ends_refinement_on_the_engines(engines, size):
+    mesh, view = geotool.examples.delaunay(2000), engines[:size]
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    view.execute("import os; from backends.endless import endless_annealing", block=True)
+    view.execute("endless = endless_annealing(lambda: None)", block=True)
+    press = f"os.kill({os.getpid()}, {signal.SIGINT.value})"
+    engines[0].execute(f"endless = endless_annealing(lambda: {press})", block=True)
+    with geotool.Run(mesh, 4, refine=True, backend=view) as run:
+        view.execute("unstopped = endless.__enter__()", block=True)
+        with pytest.raises(KeyboardInterrupt):
+            run.result()
+        view.execute("endless.__exit__(None, None, None)", block=True)
+        assert view["unstopped"] == [[]] * size
+        labels = run.result().labels
+    np.testing.assert_array_equal(labels, geotool.partition(mesh, 4, refine=True).labels)
+
+
+def test_a_command_on_one_engine_does_not_wait_for_the_others(engines):
+    def command():
+        from click.testing import CliRunner
+
+        from geotool.cli import main
+
+        return CliRunner().invoke(main, ["info", "example:delaunay:100"]).stdout
+
+    assert "100 in 2D" in engines[1].apply_async(command).get(100)
+
+
 def test_engines_of_another_version_are_refused(engines):
     engines[1].execute("import geotool; ours = geotool.__version__", block=True)
     engines[1].execute("geotool.__version__ = '0.0.1'", block=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from backends.endless import endless_annealing
 
 import geotool
 from backends import cases
@@ -118,6 +119,47 @@ def test_interrupts_at_any_moment_leave_all_ranks_at_the_same_step(ranks):
     agreed, labels = zip(*ranks.results(work, 2), strict=True)
     assert np.all(agreed)
     np.testing.assert_array_equal(np.concatenate(labels), geotool.partition(points, 6).labels)
+
+
+@pytest.mark.parametrize(("size", "threads", "k"), [(1, 2, 4), (2, 1, 4), (2, 2, (2, 2))])
+def test_an_interrupt_on_one_rank_ends_refinement_on_all(ranks, size, threads, k):
+    mesh = geotool.examples.delaunay(2000)
+
+    def work(comm):
+        rows = np.array_split(np.arange(len(mesh)), size)[comm.rank]
+        share = geotool.Mesh(mesh.points[rows], mesh.graph[rows])
+        run = geotool.Run(share, k, refine=True, backend=comm, threads=threads)
+
+        def press():
+            if comm.rank == size - 1:
+                os.kill(os.getpid(), signal.SIGINT)
+
+        with endless_annealing(press) as unstopped, pytest.raises(KeyboardInterrupt):
+            list(run)
+        return unstopped, run.snapshot.step, run.result().labels
+
+    unstopped, steps, labels = zip(*ranks.results(work, size), strict=True)
+    assert not any(unstopped)
+    assert len(set(steps)) == 1
+    expected = geotool.partition(mesh, k, refine=True)
+    np.testing.assert_array_equal(np.concatenate(labels), expected.labels)
+
+
+def test_new_ranks_get_the_users_settings_but_not_the_marks_of_a_job(monkeypatch):
+    settings = {"PMIX_MCA_gds": "hash", "OMPI_MCA_orte_tmpdir_base": "/scratch", "UCX_TLS": "tcp"}
+    outside = {"PMIX_SYSTEM_TMPDIR": "/scratch", "PMI_DEBUG": "0"}
+    marks = {"PMIX_RANK": "0", "OMPI_MCA_orte_hnp_uri": "1.0", "OMPI_MCA_orte_launch": "1"}
+    monkeypatch.setattr(os, "environ", settings | outside)
+    assert launcher.environment().items() >= (settings | outside).items()
+    monkeypatch.setattr(os, "environ", settings | marks)
+    assert launcher.environment().items() >= settings.items()
+    assert not launcher.environment().keys() & marks.keys()
+
+
+def test_a_rank_can_start_ranks_of_its_own(either_mpi):
+    code = "from mpi4py.MPI import COMM_WORLD as c; print(c.allreduce(1))"
+    [said] = either_mpi.results(lambda _: launcher.run(2, ["-c", code], timeout=100).stdout, 1)
+    assert "".join(said.split()) == "22"
 
 
 def test_unusable_communicators_are_refused(ranks):

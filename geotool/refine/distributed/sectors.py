@@ -9,10 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Indices, Int32s, Ints, Labels, index_type, offsets_of
-from geotool.base.communicator import together
 from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
-from geotool.base.threads import each_on_a_thread
 from geotool.refine.chance import new_seed
 from geotool.refine.coarsening import contracted
 from geotool.refine.distributed.band import Band
@@ -20,6 +18,7 @@ from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.shard import packed
 from geotool.refine.graph import Graph, block_loads
 from geotool.refine.moves import Bounds
+from geotool.refine.workers import Workers
 
 # Takes a sector's graph, labels, bounds, random numbers and any stencil; returns its new labels.
 Refiner = Callable[..., Labels]
@@ -46,8 +45,7 @@ def refine_sectors(
         result = refiner(graph, start, shares, own_rng, *stencil)
         sectors.labels[sectors.rows[turn]] = blocks.take(result[graph.cores :])
 
-    with together(comm):
-        each_on_a_thread(refine, len(sectors.rows), problem.shard.threads)
+    Workers(comm, problem.shard.threads).each_here(refine, len(sectors.rows))
     refined = labels.copy()
     refined[band.members] = comm.exchange(sectors.labels, sectors.received)[0]
     # Each sector may have counted on another to keep a block from vanishing.
