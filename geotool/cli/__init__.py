@@ -10,14 +10,14 @@ from geotool.cli.compile import compile_kernels
 from geotool.cli.doctor import doctor
 from geotool.cli.lab import lab
 from geotool.cli.metis_commands import gpmetis, mpmetis
-from geotool.cli.terminal import Group
+from geotool.cli.ranks import GroupOnRanks
 
 __all__ = ["main"]
 
 
 @click.group(
     "geotool",
-    cls=Group,
+    cls=GroupOnRanks,
     commands=[
         partition,
         evaluate,

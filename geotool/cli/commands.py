@@ -10,6 +10,7 @@ import click
 
 from geotool.cli import parameters
 from geotool.cli.parameters import TUNING, WRITING, export_options, option_in
+from geotool.cli.ranks import run_on_ranks
 from geotool.cli.terminal import json_option
 from geotool.options import DEFAULTS, PRESETS
 
@@ -107,11 +108,11 @@ def partition(**given: Any) -> None:
       geotool partition motorBike/ -k 64 --for openfoam
       geotool partition fesom_mesh/ -k 4x16 -w unit -w levels -e 0.03,0.05
       geotool partition step2.vtu -k 64 --previous step1.npz --save step2.npz
-      mpiexec -n 4 geotool partition big.graph -k 1024 --backend mpi
+      mpiexec -n 4 geotool partition big.graph -k 1024
     """
     from geotool.cli.partition import run
 
-    run(**given)
+    run_on_ranks(run, given, is_shared=given["method"] == "kmeans" and not given["record"])
 
 
 @click.command(cls=parameters.Command, short_help="Measure any tool's partition of a mesh.")
@@ -120,17 +121,13 @@ def partition(**given: Any) -> None:
 @click.option(
     "-k",
     type=parameters.Blocks(),
-    help="The number of blocks; 4x16 adds figures for each level. By default, from the labels.",
+    help="The number of blocks; 4x16 adds figures for each level. By default the K of a name such "
+    "as MESH.part.K, or else from the labels.",
 )
 @parameters.weights_option
 @parameters.targets_option
 @click.option("--no-diameters", is_flag=True, help="Skip the diameters, which take longest.")
-@click.option(
-    "--backend",
-    type=click.Choice(["numba", "mpi"]),
-    default="numba",
-    help="mpi shares the work among the ranks of mpiexec.",
-)
+@parameters.ranks_option("--backend")
 @parameters.threads_option
 @json_option
 @option_in(WRITING, "--per-block", metavar="FILE", help="Write each block's figures as CSV.")
@@ -150,11 +147,12 @@ def evaluate(**given: Any) -> None:
     """
     from geotool.cli.evaluate import run
 
-    run(**given)
+    run_on_ranks(run, given, is_shared=True)
 
 
 @click.command(cls=parameters.Command, short_help="Describe a mesh, or convert it.")
 @click.argument("mesh")
+@parameters.ranks_option("--backend")
 @json_option
 @option_in(
     WRITING,
@@ -174,13 +172,17 @@ def info(**given: Any) -> None:
     """
     from geotool.cli.info import run
 
-    run(**given)
+    run_on_ranks(run, given, is_shared=False)
 
 
 @click.command(cls=parameters.Command, short_help="Draw a mesh or a partition; needs no display.")
 @click.argument("mesh")
 @click.argument("partition", required=False)
-@click.option("-k", type=parameters.Blocks(), help="Split the mesh first, instead of PARTITION.")
+@click.option(
+    "-k",
+    type=parameters.Blocks(),
+    help="Split the mesh first, or with PARTITION, the number of its blocks.",
+)
 @click.option("-o", "--output", metavar="FILE", help="A .png, .jpg or .pdf.  [default: MESH.png]")
 @click.option("--size", default="900x600", metavar="WxH", callback=_size, help="In pixels.")
 @click.option("--title", help="By default, the blocks and their imbalance.")
@@ -200,6 +202,7 @@ def info(**given: Any) -> None:
 @click.option("--explode", type=float, metavar="X", help="Move the blocks apart, such as by 0.4.")
 @click.option("--zoom", type=float, metavar="X", help="Magnify the middle.")
 @click.option("--theme", type=click.Choice(["light", "dark"]), help="The background.")
+@parameters.ranks_option("--backend")
 @json_option
 @parameters.reading_options
 def plot(**given: Any) -> None:
@@ -212,7 +215,7 @@ def plot(**given: Any) -> None:
     """
     from geotool.cli.plot import run
 
-    run(**given)
+    run_on_ranks(run, given, is_shared=False)
 
 
 @click.command(cls=parameters.Command, short_help="Compare k-means with other partitioners.")
@@ -244,6 +247,7 @@ def plot(**given: Any) -> None:
 )
 @parameters.weights_option
 @parameters.targets_option
+@parameters.ranks_option("--backend")
 @parameters.threads_option
 @click.option("--save", metavar="FOLDER", help="Write the tables as CSV and the figures as PNG.")
 @json_option
@@ -259,4 +263,4 @@ def compare(**given: Any) -> None:
     """
     from geotool.cli.compare import run
 
-    run(**given)
+    run_on_ranks(run, given, is_shared=False)

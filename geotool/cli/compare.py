@@ -6,6 +6,7 @@ import click
 
 import geotool
 from geotool.base.communicator import Alone
+from geotool.base.names import legible
 from geotool.cli import parameters
 from geotool.cli.inputs import MeshArgument, load_targets
 from geotool.cli.outputs import check_outputs
@@ -22,7 +23,7 @@ def run(meshes: tuple[str, ...], k: int, labels: tuple[str, ...], **given: Any) 
         argument = MeshArgument.of(spec, given)
         share = argument.load_on(Alone())
         share.mesh.weights = share.mesh.resolve_weights(share.weights(given["weights"]))
-        loaded[spec if argument.name in loaded else argument.name] = share.mesh
+        loaded[legible(spec if legible(argument.name) in loaded else argument.name)] = share.mesh
         for tool, paths in files.items():
             result = share.partition(paths[number])
             theirs[tool].append(getattr(result, "labels", result))
@@ -54,7 +55,7 @@ def _files_by_tool(labels: tuple[str, ...], meshes: int) -> dict[str, list[str]]
     for tool, _, path in (pair.partition("=") for pair in labels):
         if not (tool and path):
             raise click.BadParameter(f"write TOOL=FILE, not {tool!r}", param_hint="--labels")
-        files.setdefault(tool, []).append(path)
+        files.setdefault(legible(tool), []).append(path)
     for tool, paths in files.items():
         if len(paths) != meshes:
             raise click.BadParameter(

@@ -9,7 +9,7 @@ from geotool.backend import resolve
 from geotool.base.atomic import atomic_text
 from geotool.base.communicator import together
 from geotool.base.packages import require
-from geotool.cli.inputs import MeshArgument, load_targets
+from geotool.cli.inputs import Labelled, MeshArgument, load_targets
 from geotool.cli.outputs import Exports, mesh_in_words, metrics_report
 from geotool.cli.terminal import announce, as_one, print_facts, print_json
 
@@ -23,15 +23,16 @@ def run(mesh: str, partition: str, backend: str, **given: Any) -> None:
         with together(comm):
             exports.check(given["per_block"])
         share = argument.load_on(comm)
-        labels = share.partition(partition)
         weights, targets = share.weights(given["weights"]), load_targets(given["targets"])
+        k = given["k"] or (None if targets is None else (len(targets),))
+        labels = share.blocks(partition, k)
         with together(comm):
             exports.check(given["per_block"])
         announce("Measuring")
         metrics = geotool.evaluate(
             share.mesh,
             labels,
-            k=given["k"],
+            k=given["k"] or (labels.k if isinstance(labels, Labelled) else None),
             weights=weights,
             targets=targets,
             diameters=not given["no_diameters"],

@@ -1,12 +1,13 @@
 """Loads what the commands' arguments name: meshes, weights, targets and partitions."""
 
 import dataclasses
+import math
 import re
 import zipfile
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +29,9 @@ from geotool.results.partition import Partition
 from geotool.solvers.handover import Handover
 
 _EXAMPLE = "example:"
+_BLOCKS_IN_NAME = re.compile(r"\.[en]?part\.(\d+)(\.npy)?(\.gz)?$", re.IGNORECASE)
+# Up to this many blocks may outnumber the points.
+_SPARE_BLOCKS = 2**16
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6}
 
 
@@ -110,6 +114,13 @@ class MeshArgument:
         return Mesh(*outline) if mesh is None else mesh
 
 
+class Labelled(NamedTuple):
+    """Labels, and the number of their blocks, of which the last may be empty."""
+
+    labels: Labels
+    k: int
+
+
 @dataclass(frozen=True)
 class Share:
     """This rank's points: those from `first` on, of `total`."""
@@ -180,6 +191,30 @@ class Share:
         if n == self.total and self.comm.size > 1:
             return dataclasses.replace(saved, labels=self.own(saved.labels))
         return saved
+
+    def blocks(self, path: str, hierarchy: tuple[int, ...] | None) -> Partition | Labelled | Labels:
+        """Like `partition`, with the given blocks, or else the K of a name like MESH.part.K."""
+        k = None if hierarchy is None else math.prod(hierarchy)
+        labels, named = self.partition(path), _BLOCKS_IN_NAME.search(path)
+        if isinstance(labels, Partition):
+            if k not in (None, labels.k):
+                raise InputError(f"k is {k}, but the partition has {labels.k} blocks")
+            return labels
+        if k is not None:
+            claim, remedy = f"there are to be {k} blocks", ""
+        elif named:
+            k = int(named[1])
+            claim, remedy = f"its name says {k} blocks", "; rename it, or give -k"
+        else:
+            return labels
+        largest = self.comm.max(np.array([labels.max(initial=0)], np.int64))[0]
+        if largest >= k:
+            raise InputError(
+                f"{path}: {claim}, which count from 0, but it has the label {largest}{remedy}"
+            )
+        if k > max(self.total, _SPARE_BLOCKS):
+            raise InputError(f"{path}: {claim}, too many for {self.total:,} points{remedy}")
+        return Labelled(labels, k)
 
 
 def _example(spec: str) -> Mesh:

@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from geotool.cli.parameters import stacked
+from geotool.cli.parameters import ranks_option, stacked
+from geotool.cli.ranks import run_on_ranks
 
 # These only tune METIS's own search.
 _INTERNAL_VALUES = "ctype", "iptype", "rtype", "niter", "niparts", "dbglvl"
@@ -54,6 +55,7 @@ _common = stacked(
             help="rb makes the default ufactor 1, not 30.",
         ),
         click.option("-minconn", is_flag=True, help="Not honoured; gives a warning."),
+        ranks_option("-backend"),
         *(click.option(f"-{name}", hidden=True, expose_value=False) for name in _INTERNAL_VALUES),
         *(
             click.option(f"-{name}", is_flag=True, hidden=True, expose_value=False)
@@ -80,7 +82,7 @@ def gpmetis(**given: Any) -> None:
     """
     from geotool.cli.metis import run_gpmetis
 
-    run_gpmetis(**given)
+    run_on_ranks(run_gpmetis, given, is_shared=False)
 
 
 @_command("Stand in for METIS's mpmetis.")
@@ -105,4 +107,4 @@ def mpmetis(**given: Any) -> None:
     """
     from geotool.cli.metis import run_mpmetis
 
-    run_mpmetis(**given)
+    run_on_ranks(run_mpmetis, given, is_shared=False)

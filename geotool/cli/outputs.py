@@ -11,7 +11,7 @@ import numpy as np
 from geotool import io
 from geotool.base.communicator import Gathering
 from geotool.base.packages import require
-from geotool.cli.inputs import MeshArgument, Share
+from geotool.cli.inputs import Labelled, MeshArgument, Share
 from geotool.cli.terminal import announce
 from geotool.errors import InputError
 from geotool.io.parsing.source import as_path, files_read
@@ -103,7 +103,7 @@ class Exports:
         if self.vtu is not None:
             io.write_vtu(self.vtu, mesh, labels)
         if self.pieces is not None:
-            io.write_pieces(self.pieces, mesh, labels, ghost_layers=self.ghost_layers)
+            io.write_pieces(self.pieces, mesh, result, ghost_layers=self.ghost_layers)
         if self.plot is not None:
             from geotool.view import plot_partition
 
@@ -111,6 +111,8 @@ class Exports:
 
 
 def _with_all_labels(result: Any, labels: Any) -> Any:
+    if isinstance(result, Labelled):
+        return result._replace(labels=labels)
     if not isinstance(result, Partition):
         return labels
     nothing = np.empty(0, np.int64)

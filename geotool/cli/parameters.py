@@ -172,14 +172,22 @@ targets_option = click.option(
 )
 backend_option = click.option(
     "--backend",
-    default="numba",
-    show_default=True,
     metavar="NAME",
-    help="numba, mpi (under mpiexec), ipyparallel, or another that is installed.",
+    help="numba, mpi, ipyparallel, or another that is installed.  "
+    "[default: mpi on several ranks, or else numba]",
 )
 threads_option = click.option(
     "--threads", type=click.IntRange(1), metavar="N", help="By default all cores."
 )
+
+
+def ranks_option(flag: str) -> Decorator:
+    return click.option(
+        flag,
+        "backend",
+        type=click.Choice(["numba", "mpi"]),
+        help="The ranks of mpiexec or srun run one command together; with numba, each its own.",
+    )
 
 
 def _tuning_option(field: dataclasses.Field[Any]) -> Decorator:

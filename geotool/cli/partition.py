@@ -13,7 +13,6 @@ import geotool
 from geotool.backend import resolve
 from geotool.base.balance import shortfall
 from geotool.base.communicator import together
-from geotool.base.notices import launched_rank
 from geotool.base.packages import require
 from geotool.cli import parameters
 from geotool.cli.handover import for_solver, groups_for, hand_over
@@ -42,9 +41,8 @@ def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
     if solver := argument.solver:
         output = None if solver.takes_any_path else given["output"]
     comm = resolve(backend).communicator()
-    _warn_of_idle_ranks(backend)
-    if given["record"] and (given["method"] != "kmeans" or comm.size > 1):
-        raise click.UsageError("--record needs the steps of --method kmeans, in one process")
+    if given["record"] and given["method"] != "kmeans":
+        raise click.UsageError("--record needs the steps of --method kmeans")
     with as_one(comm):
         with together(comm):
             solver_files = tuple(map(str, solver.outputs)) if solver else ()
@@ -139,11 +137,6 @@ def _default_output(argument: MeshArgument, k: tuple[int, ...]) -> str | None:
     name = f"{argument.name}.{'epart' if argument.cells else 'part'}.{math.prod(k)}"
     folder = path.resolve().parent if path.is_dir() else path.parent
     return str(folder / name) if os.access(folder, os.W_OK) else name
-
-
-def _warn_of_idle_ranks(backend: str) -> None:
-    if backend == "numba" and launched_rank() == 1:
-        warn("every MPI rank is doing the same work; add --backend mpi to share it")
 
 
 def _report(part: Partition, metrics: Any) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import click
 import numpy as np
 
 import geotool
@@ -18,17 +17,15 @@ _LOOK = ("color_by", "clip", "explode", "theme", "title", "zoom")
 def run(mesh: str, partition: str | None, k: tuple[int, ...] | None, **given: Any) -> None:
     from geotool.view import plot_partition
 
-    if partition is not None and k is not None:
-        raise click.UsageError("give either PARTITION or -k, not both")
     argument = MeshArgument.of(mesh, given)
     output = given["output"] or f"{argument.name}.png"
     check_outputs((output, PICTURE_SUFFIXES))
     share = argument.load_on(Alone())
     look = {key: given[key] for key in _LOOK if given[key] is not None}
     look |= dict.fromkeys(given["show"], True) | dict.fromkeys(given["hide"], False)
-    blocks: Any = None if partition is None else share.partition(partition)
+    blocks: Any = None if partition is None else share.blocks(partition, k)
     check_outputs((output, PICTURE_SUFFIXES))
-    if k is not None:
+    if blocks is None and k is not None:
         blocks = geotool.partition(share.mesh, k)
     elif blocks is None:
         blocks = np.zeros(share.total, np.int32)

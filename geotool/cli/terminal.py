@@ -1,5 +1,6 @@
 """What the commands say, and how they end."""
 
+import io
 import json
 import math
 import sys
@@ -28,6 +29,8 @@ class Group(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+            sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be any bytes
         try:
             with warnings.catch_warnings(), recording_reads():
                 warnings.simplefilter("ignore", BalanceWarning)  # the report has these notes
@@ -58,6 +61,10 @@ def as_one(comm: Communicator) -> Iterator[None]:
     except (InputError, BackendError, ModuleNotFoundError):
         if comm.rank:
             raise SystemExit(FAILED) from None
+        raise
+    except KeyboardInterrupt:
+        if comm.rank:
+            raise SystemExit(INTERRUPTED) from None
         raise
 
 

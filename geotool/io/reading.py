@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from geotool.base.arrays import Floats
+from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.io.detection import find_format
 from geotool.io.finishing import finish
@@ -103,7 +104,8 @@ def read(
         if sizes is not None:
             mesh.sizes = mesh.resolve_sizes(sizes)
     named = given.resolve() if given.is_dir() else given
-    mesh.name = source.name if given.name in FESOM_FILES else named.name.removesuffix(".gz")
+    name = source.name if given.name in FESOM_FILES else named.name.removesuffix(".gz")
+    mesh.name = legible(name)
     return mesh
 
 

@@ -132,7 +132,7 @@ def checked_labels(partition: Any, count: int) -> Array:
 def _state(partition: Any, labels: Array, mesh: Mesh, embedded: bool) -> State:
     if not hasattr(partition, "block_weights"):
         weights = None if mesh.weights is None else mesh.weights.reshape(len(mesh), -1)[:, 0]
-        sums = np.bincount(labels, weights).astype(np.float64)
+        sums = np.bincount(labels, weights, getattr(partition, "k", 0)).astype(np.float64)
         return State(labels, len(sums), loads=loads(sums, np.full(len(sums), sums.mean())))
     placed = not embedded
     hierarchy = partition.hierarchy

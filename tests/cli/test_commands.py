@@ -103,6 +103,53 @@ def test_evaluate_gives_valid_json_for_disconnected_blocks(cli, ocean):
     np.testing.assert_array_equal(pd.read_csv("blocks.csv")["cut"], metrics.block_cuts)
 
 
+@pytest.mark.parametrize("name", ["a.part.8", "a.epart.8", "a.npart.8.gz"])
+def test_a_label_file_has_the_blocks_that_its_name_says(cli, ocean, name):
+    np.savetxt(name, np.arange(2000) % 4, "%d")
+    report = cli(f"evaluate ocean.graph {name} -w unit --pieces p --json")
+    assert (report["k"], report["imbalance"], len(list(Path("p").glob("*.npz")))) == (8, 1, 8)
+    assert cli(f"evaluate ocean.graph {name} -k 4 --json")["k"] == 4
+    assert cli(f"evaluate ocean.graph {name} --targets 1,1,1,1,2 --json")["k"] == 5
+
+
+def test_a_picture_counts_the_empty_blocks_of_a_label_file(cli, ocean):
+    for name in ("bare", "a.part.8"):
+        np.savetxt(name, np.arange(2000) % 4, "%d")
+
+    def picture(words):
+        cli(f"plot ocean.graph {words} --color-by load --size 200x200 -o a.png")
+        return Path("a.png").read_bytes()
+
+    assert picture("a.part.8") == picture("bare -k 8") != picture("a.part.8 -k 4")
+
+
+@pytest.mark.parametrize("command", ["evaluate", "plot"])
+@pytest.mark.parametrize(("k", "message"), [(3, "has the label 3"), (10**12, "too many")])
+def test_a_name_that_contradicts_its_labels_is_refused(cli, ocean, command, k, message):
+    np.savetxt(f"a.part.{k}", np.arange(2000) % 4, "%d")
+    said = cli(f"{command} ocean.graph a.part.{k}", status=1).stderr
+    assert re.search(f"its name says {k} blocks.*{message}.*give -k", said)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "partition X.graph -k 2 --json --save X.npz --plot X.pdf",
+        "info X.vtk --vtu X.vtu",
+        "plot X.graph -k 2 --title X",
+        "compare X.graph -k 2 --no-spmv --method rcb --labels X=X.txt --save X",
+    ],
+)
+def test_file_names_need_not_be_utf_8(cli, line):
+    name, mesh = os.fsdecode(b"caf\xe9"), geotool.examples.delaunay(100)
+    geotool.io.write_metis(f"{name}.graph", mesh)
+    geotool.io.write_labels(f"{name}.txt", np.arange(100) % 2)
+    mesh.to_pyvista().save("a.vtk")
+    os.rename("a.vtk", f"{name}.vtk")
+    result = cli(line.replace("X", name))
+    assert result["mesh"] == f"{name}.graph" if "--json" in line else "caf\\" in result.stdout
+
+
 def test_info_describes_and_converts(cli):
     Path("fort.14").write_text(FORT14)
     facts = cli("info fort.14 --metis a.graph --json")

@@ -1,8 +1,10 @@
 """The command line under mpiexec, on real ranks."""
 
 import json
+import shutil
 import subprocess
 import sys
+from itertools import chain
 from pathlib import Path
 
 import meshio
@@ -57,6 +59,30 @@ except SystemExit:
     open(f"rows.{MPI.COMM_WORLD.rank}", "w").write(str(max(sizes)))
 """
 
+# Runs the command lines between plus signs, and notes their statuses.
+IN_TURN = """
+import sys
+from geotool.base.launched import launched_rank
+from geotool.cli import main
+
+for line in " ".join(sys.argv[1:]).split(" + "):
+    try:
+        main(line.split())
+    except SystemExit as ending:
+        with open(f"statuses.{launched_rank()}", "a") as file:
+            file.write(str(ending.code))
+"""
+
+CHILD_THEN_SELF = """
+import subprocess, sys
+from geotool.base.launched import launched_rank
+from geotool.cli import main
+
+if launched_rank() == 1:
+    subprocess.run([sys.executable, "-m", "geotool", *sys.argv[1:]], stdout=open("child", "w"))
+main(sys.argv[1:])
+"""
+
 
 @pytest.fixture(autouse=True)
 def _mpi(require):
@@ -68,9 +94,7 @@ def _mpi(require):
 
 def test_mpiexec_geotool_partition_on_four_ranks(cli, ocean):
     expected = geotool.partition(ocean, 6)
-    arguments = (
-        "-m geotool partition ocean.graph -k 6 --backend mpi --json --save a.npz --vtu a.vtu"
-    )
+    arguments = "-m geotool partition ocean.graph -k 6 --json --save a.npz --vtu a.vtu"
     command = [*launcher.command(4), sys.executable, *arguments.split()]
     said = subprocess.run(command, env=launcher.environment(), stdout=subprocess.PIPE, check=True)
     report = json.loads(said.stdout)
@@ -79,6 +103,59 @@ def test_mpiexec_geotool_partition_on_four_ranks(cli, ocean):
     np.testing.assert_array_equal(io.read_labels("ocean.graph.part.6"), expected.labels)
     np.testing.assert_array_equal(geotool.load("a.npz").labels, expected.labels)
     np.testing.assert_array_equal(meshio.read("a.vtu").point_data["block"], expected.labels)
+
+
+def launch(*lines, script):
+    """Start a rank of the script for each line of arguments, and return the finished job."""
+    ranks = [[":", "-n", "1", sys.executable, "-c", script, *line.split()] for line in lines]
+    command = [*launcher.command(1)[:-2], *list(chain(*ranks))[1:]]
+    environment = launcher.environment()
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
+
+
+def test_the_first_rank_alone_does_what_ranks_cannot_share(cli, ocean):
+    lines = [
+        "info ocean.graph --metis copy.graph",
+        "partition ocean.graph -k 3 --method rcb",
+        "gpmetis ocean.graph 2",
+        "info absent.graph",
+        "info ocean.graph --nonsense",
+    ]
+    job = launch(*[" + ".join(lines)] * 2, script=IN_TURN)
+    assert job.stdout.count("wrote                copy.graph\n") == 1, job.stderr
+    assert job.stdout.count("ocean.graph.part.3") == job.stdout.count("ocean.graph.part.2") == 1
+    assert job.stderr.count("Error: ") == 2
+    assert [Path(f"statuses.{rank}").read_text() for rank in range(2)] == ["00012", "00002"]
+
+
+def test_ranks_with_different_arguments_are_refused_unless_each_works_alone(cli, ocean):
+    first = ["partition ocean.graph -k 2 -o a", "info ocean.graph", "info ocean.graph"]
+    second = ["partition ocean.graph -k 2 -o b", "plot ocean.graph", "info ocean.graph --nonsense"]
+    first.append("partition ocean.graph -k 2 --backend numba")
+    second.append("partition ocean.graph -k 3 --backend numba")
+    job = launch(" + ".join(first), " + ".join(second), script=IN_TURN)
+    assert [Path(f"statuses.{rank}").read_text() for rank in range(2)] == ["1110", "1120"]
+    assert job.stderr.count("With --backend numba") == 3
+    assert "disagree on --output: rank 0 has 'a', rank 1 has 'b'" in job.stderr
+    assert not Path("a").exists()
+    assert [io.read_labels(f"ocean.graph.part.{k}").max() for k in (2, 3)] == [1, 2]
+
+
+@pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
+def test_a_rank_uses_mpi_but_its_child_works_alone(cli, ocean, require, monkeypatch, library):
+    if library == "Open MPI":
+        require(shutil.which("ompi_info"), library)
+        monkeypatch.setenv("MPI4PY_LIBMPI", "libmpi.so.40")
+    job = launch(*["partition ocean.graph -k 2 --json --no-refine"] * 2, script=CHILD_THEN_SELF)
+    assert len(json.loads(job.stdout)["points_read_per_rank"]) == 2, job.stderr
+    assert json.loads(Path("child").read_text())["points_read_per_rank"] == [2000]
+    assert "add --backend mpi" in job.stderr
+
+
+def test_a_batch_script_is_no_rank(cli, monkeypatch):
+    for name in ("SLURM_NTASKS", "SLURM_STEP_NUM_TASKS", "PMI_SIZE"):
+        monkeypatch.setenv(name, "4")
+    assert cli("partition example:delaunay:100 -k 2 --json")["points_read_per_rank"] == [100]
 
 
 def test_four_ranks_embed_and_refine_a_large_graph_in_shares(cli):
