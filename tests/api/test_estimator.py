@@ -10,6 +10,7 @@ from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
 
 from geotool import BalancedKMeans, InputError
 
@@ -47,6 +48,39 @@ def test_misuse_is_named():
         BalancedKMeans().fit(X[:, :2]).predict(X[:, :3])
     with pytest.raises(InputError, match="unknown parameter 'k'"):
         BalancedKMeans().set_params(k=3)
+
+
+def test_columns_go_by_their_names():
+    table = pd.DataFrame(X[:, :2], columns=["a", "b"])
+    model = BalancedKMeans(4).fit(table)
+    assert model.feature_names_in_.tolist() == ["a", "b"]
+    assert np.array_equal(model.predict(table), model.predict(X[:, :2]))
+    for method in (model.predict, model.score):
+        with pytest.raises(InputError, match=r"same order(.|\n)*Pass X\[\['a', 'b'\]\]"):
+            method(table[["b", "a"]])
+        with pytest.raises(InputError, match=r"unseen at fit time:\n- c\n.*missing:\n- b\n"):
+            method(table.rename(columns={"b": "c"}))
+    assert not hasattr(model.fit(X[:, :2]), "feature_names_in_")
+
+
+def test_the_score_is_minus_the_squared_distances_to_the_predicted_centers():
+    model, (unseen, weights) = BalancedKMeans(5).fit(X[:, :2]), (X[:, 2:4], X[:, 4])
+    squares = np.square(unseen - model.cluster_centers_[model.predict(unseen)]).sum(axis=1)
+    assert model.score(unseen) == pytest.approx(-squares.sum())
+    assert model.score(unseen, sample_weight=weights) == pytest.approx(-squares @ weights)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_only_checks_with_more_than_three_features_fail():
+    results = estimator_checks.check_estimator(BalancedKMeans(3), on_fail=None)
+    assert sum(result["status"] == "passed" for result in results) > 30
+    for result in results:
+        if result["status"] == "failed":
+            error = result["exception"]
+            assert "1 to 3 features" in str(error.__cause__ or error), result["check_name"]
+    # These are run only for subclasses of scikit-learn's own.
+    estimator_checks.check_clustering("BalancedKMeans", BalancedKMeans(3))
+    estimator_checks.check_clusterer_compute_labels_predict("BalancedKMeans", BalancedKMeans(3))
 
 
 def test_it_does_not_load_scikit_learn():
