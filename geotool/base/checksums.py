@@ -32,14 +32,14 @@ def mixed(word: np.uint64, place: int) -> np.uint64:
 def arc_checksum(tail: int, head: int, weight: float) -> np.uint64:
     """Return a number that the reverse arc's cancels, modulo 2**64, if it has the same weight."""
     bits = np.float64(weight + 0.0).view(np.uint64)  # adding 0 unifies -0 and 0
-    mark = _stirred(
-        _stirred(np.uint64(min(tail, head) + 1) * _ODD ^ bits) + np.uint64(max(tail, head))
+    mark = stirred(
+        stirred(np.uint64(min(tail, head) + 1) * _ODD ^ bits) + np.uint64(max(tail, head))
     )
     return mark * np.uint64(np.sign(head - tail))
 
 
 @inlined
-def _stirred(value: np.uint64) -> np.uint64:
+def stirred(value: np.uint64) -> np.uint64:
     value = (value ^ (value >> np.uint64(32))) * _ODD
     value = (value ^ (value >> np.uint64(29))) * _ODD
     return value ^ (value >> np.uint64(32))

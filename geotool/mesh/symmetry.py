@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Floats, Indices, Ints, as_kind, index_type
-from geotool.base.checksums import arc_checksum
-from geotool.base.communicator import Communicator, together
+from geotool.base.checksums import arc_checksum, stirred
+from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.base.halo import count_by_rank, rank_starts
 from geotool.base.jit import lean_kernel
 from geotool.errors import InputError
@@ -24,6 +24,27 @@ def spread_graph_for(purpose: str, mesh: Mesh, comm: Communicator) -> sparse.csr
     return symmetric_rows(rows, starts, comm)
 
 
+def require_rank_order(mesh: Mesh, comm: Communicator) -> None:
+    """If any rank passes rows of a larger graph, check them even though nothing may use them."""
+    rows = vars(mesh).get("graph")  # one that cells would give is square
+    if comm.size == 1 or not on_any_rank(rows is not None and 0 < len(mesh) < rows.shape[1], comm):
+        return
+    starts = rank_starts(len(mesh), comm)
+    with together(comm):
+        rows = graph_for("a distributed mesh", mesh, int(starts[-1]))
+    _require_both_ends(rows, int(starts[comm.rank]), comm, refuse_one_way=False)
+
+
+def edges_checksum(mesh: Mesh, comm: Communicator) -> int | None:
+    """Return a checksum of which points are linked, or None unless the ranks hold one graph."""
+    starts, rows = rank_starts(len(mesh), comm), mesh.graph
+    if on_any_rank(len(mesh) and (rows is None or rows.shape[1] != starts[-1]), comm):
+        return None
+    rows = graph_for("a checksum", mesh, int(starts[-1]))
+    own = _sum_arcs(as_kind(rows.indptr, np.int64), rows.indices, int(starts[comm.rank]))
+    return int(comm.sum(np.array([int(own) % _MODULUS], np.int64))[0] % _MODULUS)
+
+
 def symmetric_rows(
     rows: sparse.csr_array, starts: Ints, comm: Communicator, *, refuse_one_way: bool = False
 ) -> sparse.csr_array:
@@ -32,11 +53,8 @@ def symmetric_rows(
         return rows
     first = int(starts[comm.rank])
     loops, is_symmetric = _surveyed(rows, as_kind(rows.data, np.float64), first, comm)
-    if refuse_one_way and not is_symmetric and _has_one_way_edges(rows, first, comm):
-        raise InputError(
-            "the distributed graph is not symmetric: list each edge in the rows of both its "
-            "ends, with global column numbers that follow the ranks' order"
-        )
+    if not is_symmetric:
+        _require_both_ends(rows, first, comm, refuse_one_way)
     if is_symmetric and not loops:
         return rows
     rows = rows.copy()
@@ -55,9 +73,24 @@ def symmetric_rows(
     return sparse.csr_array(arrays, rows.shape)
 
 
-def _has_one_way_edges(rows: sparse.csr_array, first: int, comm: Communicator) -> bool:
-    """Tell whether any rank lists an edge that is not listed from its other end."""
-    return not _surveyed(rows, np.empty(0), first, comm)[1]
+def _require_both_ends(
+    rows: sparse.csr_array, first: int, comm: Communicator, refuse_one_way: bool
+) -> None:
+    """Refuse edges that only one end lists, since columns in another order look just so.
+
+    A whole diagonal or a triangular shape shows that the order is right all the same.
+    """
+    loops, is_symmetric = _surveyed(rows, np.empty(0), first, comm)
+    if is_symmetric:
+        return
+    offsets = rows.indices - np.repeat(first + np.arange(rows.shape[0]), np.diff(rows.indptr))
+    signs = [loops < rows.shape[0], (offsets < 0).any(), (offsets > 0).any()]
+    if refuse_one_way or comm.max(np.array(signs, np.int64)).all():
+        raise InputError(
+            "the distributed graph is not symmetric: list each edge in the rows of both its "
+            "ends, with global column numbers that follow the ranks' order; after points have "
+            "changed their rank or row, the columns must be numbered anew"
+        )
 
 
 def _surveyed(
@@ -77,3 +110,13 @@ def _survey(indptr: Ints, heads: Indices, weights: Floats, first: int) -> tuple[
             loops += heads[arc] == first + row
             checksum += arc_checksum(first + row, heads[arc], weights[arc] if len(weights) else 1.0)
     return loops, checksum
+
+
+@lean_kernel
+def _sum_arcs(indptr: Ints, heads: Indices, first: int) -> np.uint64:
+    checksum = np.uint64(0)
+    for row in range(len(indptr) - 1):
+        tail = stirred(np.uint64(first + row + 1))
+        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            checksum += stirred(tail + np.uint64(heads[arc])) * np.uint64(heads[arc] != first + row)
+    return checksum

@@ -94,15 +94,18 @@ def test_the_wide_names_of_a_huge_band_give_the_same_labels(monkeypatch):
 
 
 @settings(max_examples=25)
-@given(graphs(), st.booleans(), st.booleans(), st.data())
+@given(graphs(), st.sampled_from([None, "system", "triangle"]), st.booleans(), st.data())
 def test_ranks_read_loops_and_one_sided_edges_as_one_process_does(case, one_sided, large, data):
     graph, rng = case
     n = graph.shape[0]
     matrix = sparse.csr_array(graph + sparse.diags_array(1.0 * rng.integers(7, size=n)))
     if data.draw(st.booleans()):
         matrix.data *= rng.integers(1, 4, matrix.nnz)
-    if one_sided:
+    if one_sided == "system":
         matrix.data *= rng.random(matrix.nnz) < 0.7
+        matrix = sparse.csr_array(matrix + sparse.eye_array(n))
+    if one_sided == "triangle":
+        matrix = sparse.csr_array(data.draw(st.sampled_from([sparse.triu, sparse.tril]))(matrix))
     points, k = data.draw(st.sampled_from([None, rng.random((n, 2))])), min(5, n)
 
     def work(comm, rows):
