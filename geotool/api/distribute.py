@@ -13,6 +13,7 @@ from geotool.base.checks import as_labels
 from geotool.base.communicator import Communicator, on_any_rank, require_agreement, together
 from geotool.base.halo import rank_starts
 from geotool.io.conversion import as_mesh
+from geotool.io.sharing import share_of
 from geotool.io.splitting import Piece, checked_layers
 from geotool.mesh.adjacency import Checked
 from geotool.mesh.mesh import Mesh
@@ -33,8 +34,9 @@ def distribute(
 
     Parameters
     ----------
-    mesh : Mesh
-        This rank's points, with their rows of the graph under global column numbers.
+    mesh : Mesh or path
+        This rank's points, with their rows of the graph under global column numbers. A path
+        that all ranks pass is read once, and `labels` may then be those of the whole file.
     labels : Partition or array-like of shape (n,)
         The blocks of this rank's points.
     ghost_layers : int
@@ -55,9 +57,11 @@ def distribute(
     """
     comm = resolve(backend).communicator()
     with comm.guard():
+        share = share_of(mesh, comm)
         with together(comm):
-            mesh, ghost_layers = as_mesh(mesh), checked_layers(ghost_layers)
-            k, labels = getattr(labels, "k", 0), as_labels(labels, len(mesh))
+            mesh, ghost_layers = as_mesh(share.data), checked_layers(ghost_layers)
+            k, labels = getattr(labels, "k", 0), getattr(labels, "labels", labels)
+            labels = as_labels(share.own(labels, "labels"), len(mesh))
         starts = rank_starts(len(mesh), comm)
         k = int(comm.max(np.array([max(k, labels.max(initial=0) + 1)], np.int64))[0])
         graph = spread_graph_for("distribute", mesh, comm)

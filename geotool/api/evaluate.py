@@ -31,7 +31,8 @@ def evaluate(
     ----------
     mesh : Mesh, pyvista or meshio mesh, scipy sparse matrix, or path
         It must have edges. Under MPI, this rank's rows of the graph, of shape (n, n_global);
-        the ranks' rows follow each other in rank order.
+        the ranks' rows follow each other in rank order. A path that all ranks pass is read once,
+        and `labels` and `weights` may then be those of the whole file.
     labels : array-like of shape (n,), or Partition
         Block numbers from 0, from any tool. A Partition brings its own `k`, `weights` and
         `targets`.

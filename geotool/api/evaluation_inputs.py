@@ -12,6 +12,7 @@ from geotool.base.checks import as_floats, as_labels, checked_hierarchy
 from geotool.base.communicator import Communicator, require_agreement, together
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
+from geotool.io.sharing import Share, share_of
 from geotool.mesh.mesh import Mesh, graph_for
 from geotool.mesh.stencil import coupling_cells
 from geotool.mesh.symmetry import symmetric_rows
@@ -26,11 +27,20 @@ def make_request(
     data: Any, labels: Any, k: Any, weights: Any, targets: Any, diameters: bool, comm: Communicator
 ) -> Request:
     """Check the arguments of `evaluate`. A fault on one rank is raised on all."""
+    share = share_of(data, comm)
     with together(comm):
-        request = _local_request(as_mesh(data), labels, k, weights, targets)
+        labels, weights = _own_labels(labels, share), share.own(weights, "weights")
+        request = _local_request(as_mesh(share.data), labels, k, weights, targets)
     request = _agree(request, bool(diameters), comm)
     graph = symmetric_rows(request.graph, request.starts, comm, refuse_one_way=True)
     return replace(request, graph=graph, hierarchy=_settle_hierarchy(request, comm))
+
+
+def _own_labels(labels: Any, share: Share) -> Any:
+    if not isinstance(labels, Partition):
+        return share.own(labels, "labels")
+    own = {name: share.own(getattr(labels, name), name) for name in ("labels", "weights")}
+    return replace(labels, **own)
 
 
 def _local_request(mesh: Mesh, labels: Any, k: Any, weights: Any, targets: Any) -> Request:
