@@ -16,8 +16,9 @@ from geotool.errors import InputError
 from geotool.mesh import Mesh
 from geotool.options import options_from
 from geotool.pipeline.inputs import whole_weights
-from geotool.pipeline.job import Job, Previous, inputs_of
+from geotool.pipeline.job import Job, inputs_of
 from geotool.pipeline.misses import balance_notes, floor_notes
+from geotool.pipeline.origin import Previous
 from geotool.pipeline.program import Program
 from geotool.refine.graph import block_loads
 from geotool.results.partition import Partition

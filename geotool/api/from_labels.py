@@ -4,10 +4,13 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Labels
 from geotool.base.balance import block_targets, per_weight
+from geotool.base.communicator import Alone
 from geotool.kmeans.weights import Scale
+from geotool.pipeline.imprint import imprint_of
 from geotool.pipeline.inputs import Inputs
 from geotool.pipeline.job import Job
 from geotool.pipeline.misses import balance_notes
+from geotool.pipeline.origin import Origin
 from geotool.pipeline.units import Units
 from geotool.refine.graph import block_loads
 from geotool.results.partition import Partition, warn_unless_balanced
@@ -34,6 +37,7 @@ def partition_of(
     members = csc_array((held[:, 0] + 1e-9, labels, np.arange(n + 1)), shape=(len(loads), n))
     totals = members @ np.ones(n)
     misses = balance_notes(loads, inputs.shares, scale, job.options, units)
+    imprint = imprint_of(inputs, labels, None, bool(job.options.refine), Alone(), job.threads or 1)
     partition = Partition(
         labels=labels,
         hierarchy=job.hierarchy,
@@ -50,5 +54,6 @@ def partition_of(
         mesh=inputs.mesh,
         weights=weights,
         **inputs.constraints.given,
+        origin=Origin(imprint.with_all(inputs.mesh.points, labels)),
     )
     return warn_unless_balanced(partition)

@@ -24,6 +24,7 @@ def partition(
     backend: Any = "numba",
     seed: int = 0,
     previous: Any = None,
+    same_points: bool | None = None,
     keep_together: Any = None,
     fixed: Any = None,
     preset: str | None = None,
@@ -36,7 +37,8 @@ def partition(
     Parameters
     ----------
     data : Mesh, array-like of shape (n, 2) or (n, 3), pyvista or meshio mesh, or path
-        Under MPI, each rank's own points. A graph without coordinates is embedded first.
+        Under MPI, each rank's own points, or one path on all ranks, which share its points out.
+        A graph without coordinates is embedded first.
     k : int or tuple of int
         The number of blocks. (4, 16) makes 4 groups of 16, numbered group by group.
     epsilon : float, or one for each weight
@@ -55,6 +57,11 @@ def partition(
     seed : int
     previous : Partition or array-like of shape (n,), optional
         A partition to stay close to. The option `inertia` says how close. It may have more blocks.
+        A Partition brings its `keep_together` and `fixed` along, unless they are given or False.
+    same_points : bool, optional
+        True if each row is the same point as in the `previous` Partition, wherever it has moved.
+        False for another mesh, whose points were in the blocks that they lie in. By default the
+        same coordinates are the same points, in any order, and other cases need clear evidence.
     keep_together : array-like of shape (n,), or the name of a field or set, optional
         Points with the same number from 0 up share a block; -1 is free.
     fixed : array-like of shape (n,), or field name, optional
@@ -96,5 +103,7 @@ def partition(
         from geotool.api.baseline import partition_by
 
         return partition_by(method, data, k, **arguments)
-    with Run(data, k, backend=backend, progress=progress, **arguments) as run:
+    with Run(
+        data, k, backend=backend, progress=progress, same_points=same_points, **arguments
+    ) as run:
         return run.result()

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from geotool.base.balance import per_weight
 from geotool.base.checks import as_count, checked_hierarchy, checked_threads
 from geotool.base.communicator import Gathering, require_agreement, together
 from geotool.errors import InputError
+from geotool.io.sharing import share_of
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.kmeans.voronoi import Voronoi
@@ -23,8 +24,10 @@ from geotool.mesh import Mesh
 from geotool.mesh.mesh import graph_for
 from geotool.options import Options, options_from
 from geotool.pipeline.constraints import Constraints
-from geotool.pipeline.job import Job, Origin, Previous
-from geotool.pipeline.reports import RankReport, Record, Sample
+from geotool.pipeline.imprint import Imprint
+from geotool.pipeline.job import Job, prepared
+from geotool.pipeline.origin import Origin, Previous
+from geotool.pipeline.reports import Outcome, RankReport, Record, Sample
 from geotool.pipeline.steering import start_only_changes, steered
 from geotool.results.history import History
 from geotool.results.migration import Migration
@@ -65,6 +68,7 @@ class Run:
         method: str = "kmeans",
         backend: Any = "numba",
         previous: Any = None,
+        same_points: bool | None = None,
         keep_together: Any = None,
         fixed: Any = None,
         preset: str | None = None,
@@ -75,6 +79,7 @@ class Run:
     ) -> None:
         chosen = resolve(backend)
         self._comm = comm = chosen.communicator()
+        share = share_of(data, comm)
         with together(comm):
             if method != "kmeans":
                 raise InputError(f"only method 'kmeans' has steps; use partition() for {method!r}")
@@ -90,11 +95,15 @@ class Run:
                 and start.checkpoint.problem.hierarchy == hierarchy
             ):
                 targets = start.checkpoint.problem.shares
-            constraints = Constraints(keep_together, fixed)
-            if start is not None:
-                constraints = start.checkpoint.constraints._replace(**constraints.given)
+            if not isinstance(same_points, bool | np.bool_ | None):
+                raise InputError(
+                    f"same_points must be True, False or None; got {same_points!r:.60}"
+                )
+            constraints, dropped = _constraints(Constraints(keep_together, fixed), start)
+            constraints = Constraints(*map(share.own, constraints, Constraints._fields))
+            weights = share.own(weights, "weights")
             job = Job(
-                data,
+                share.data,
                 hierarchy,
                 settings,
                 weights,
@@ -102,6 +111,8 @@ class Run:
                 Previous.of(previous, settings),
                 checked_threads(threads),
                 constraints=constraints,
+                same_points=None if same_points is None else bool(same_points),
+                dropped=dropped,
             )
         self._progress = progress if comm.rank == 0 else False
         self._weights = weights
@@ -109,7 +120,7 @@ class Run:
         self.session = chosen.start(job)  # internal
         try:
             self._problem = self.session.problem()
-            self._constraints = self._checked(constraints)
+            self._constraints = self._constraints_of(job)
             self._records: list[Record] = []
             self._ranks: tuple[RankReport, ...] = ()
             if start is None:
@@ -238,11 +249,17 @@ class Run:
     def _state(self) -> State:
         return self._snapshot.checkpoint.state
 
-    def _checked(self, constraints: Constraints) -> Constraints:
+    def _constraints_of(self, job: Job) -> Constraints:
         """Return the constraints as the ranks have understood them."""
-        if constraints.given and isinstance(self.session, Constrained):
+        if not job.constraints.given and job.previous is None:
+            return Constraints()
+        if isinstance(self.session, Constrained):
             return self.session.constraints()
-        return constraints.checked(self.mesh, self._problem.shares) if self.mesh else Constraints()
+        if self.mesh is None:
+            return Constraints()
+        if job.previous and job.previous.constraints.given:
+            return prepared(replace(job, data=self.mesh), self._comm)[1].constraints
+        return job.constraints.checked(self.mesh, self._problem.shares)
 
     def _advance(self, state: State, steps: int) -> Snapshot:
         self._require_open()
@@ -289,12 +306,29 @@ class Run:
             weights=None if mesh is None else mesh.resolve_weights(self._weights),
             **self._constraints.given,
             origin=Origin(
+                self._imprint(outcome),
                 Voronoi(state.stages, scale),
                 problem.fingerprint,
                 self._comm if self._comm.size > 1 else None,
                 outcome.sort,
             ),
         )
+
+    def _imprint(self, outcome: Outcome) -> Imprint:
+        """Copy the points of which the cells alone could not tell the block and constraints."""
+        imprint, points = outcome.imprint, None if self.mesh is None else self.mesh.points
+        if not imprint.cells_hold or self._problem.m > 1 or self._constraints.given:
+            return imprint.with_all(points, outcome.labels)
+        return imprint.with_rows(points, outcome.labels, outcome.moved, self._comm)
+
+
+def _constraints(asked: Constraints, start: Snapshot | None) -> tuple[Constraints, tuple[str, ...]]:
+    """Return the constraints, and the names of those not to take from a previous partition."""
+    dropped = tuple(name for name, values in asked.given.items() if values is False)
+    changes = asked.given | dict.fromkeys(dropped)
+    if start is None:
+        return Constraints(**changes), dropped
+    return start.checkpoint.constraints._replace(**changes), Constraints._fields
 
 
 def _as_snapshot(resume: Any) -> Snapshot | None:

@@ -61,10 +61,8 @@ class Finisher:
     def __init__(self, ordered: Sorted, inputs: Inputs, job: Job) -> None:
         points, self._order, self._old, *_ = ordered
         self._points, self._inputs, self._job = points, inputs, job
-        is_same = (
-            job.previous is not None and job.previous.fingerprint == points.problem.fingerprint
-        )
-        self.is_unchanged = is_same and not (self._old and self._old.have_vanished)
+        is_same = job.previous and job.previous.suffices(points.problem.fingerprint, job.options)
+        self.is_unchanged = bool(is_same) and not (self._old and self._old.have_vanished)
         self._made_for: object = None
         self._taken: list[Finish] = []
         self._remaining: Iterator[Finish] = iter(())

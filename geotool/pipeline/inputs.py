@@ -10,12 +10,14 @@ import numpy as np
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import target_shares
 from geotool.base.checks import LARGEST_LABEL
+from geotool.base.checksums import checksum
 from geotool.base.communicator import Communicator, require_agreement, together
 from geotool.curve.layout import empty_rows, pad
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.kmeans.weights import Scale, hold_weights, unit_scale
 from geotool.mesh.mesh import Mesh
+from geotool.mesh.symmetry import require_rank_order
 from geotool.pipeline.constraints import Constraints
 
 NEW_POINT = -1
@@ -90,10 +92,27 @@ def checked_inputs(
             **settings,
         },
     )
+    _require_distinct_meshes(mesh, comm)
+    require_rank_order(mesh, comm)
     anchors = None
     if mesh.anchors is not None and mesh.points is not None:
         anchors = Anchors(first + mesh.anchors, mesh.points[mesh.anchors])
     return Inputs(mesh, weights, shares, first, n, anchors, constraints)
+
+
+def _require_distinct_meshes(mesh: Mesh, comm: Communicator) -> None:
+    """Refuse a whole mesh that several ranks pass, which would count as so many meshes."""
+    if comm.size == 1:
+        return
+    graph, points = vars(mesh).get("graph"), mesh.points
+    is_whole = mesh.cells is not None or (graph is not None and graph.shape[1] == len(mesh) > 0)
+    marks = comm.gather(checksum(points, 0) if is_whole and points is not None else None)
+    marks = [mark for mark in marks if mark is not None]
+    if len(set(marks)) < len(marks):
+        raise InputError(
+            "several ranks pass the same whole mesh, but each must pass only its own points: "
+            "Mesh(mesh.points[own], mesh.graph[own]) for a slice `own`, or the file's path on all"
+        )
 
 
 def whole_weights(inputs: Inputs, comm: Communicator) -> tuple[Scale, Floats]:

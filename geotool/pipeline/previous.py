@@ -6,19 +6,18 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels, TwoD
 from geotool.base.checks import LARGEST_LABEL
-from geotool.base.communicator import Communicator, on_any_rank, summed_by_key, together
+from geotool.base.communicator import Communicator, on_any_rank, summed_by_key
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.layout import Layout
-from geotool.errors import InputError
 from geotool.kmeans.balancing import block_widths
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.state import State
 from geotool.kmeans.tiles import UNIT_WEIGHTS, Tree, build_tree
 from geotool.kmeans.voronoi import Voronoi
-from geotool.pipeline.inputs import NEW_POINT, Inputs, checked_labels
-from geotool.pipeline.job import Previous
+from geotool.pipeline.inputs import NEW_POINT, Inputs
 from geotool.pipeline.order import Order
+from geotool.pipeline.origin import Previous
 
 
 class OldBlocks(NamedTuple):
@@ -34,14 +33,13 @@ def find_old_blocks(
     inputs: Inputs,
     order: Order,
     tree: Tree,
-    is_unchanged: bool,
     comm: Communicator,
     threads: int,
 ) -> OldBlocks:
     layout, shares = order.of_all_points(), inputs.shares
     if order.units is not None:
         tree, _ = build_tree(layout.count, layout.coordinates, UNIT_WEIGHTS, tree.quantizer, 1)
-    start = labels = _labels_on_curve(previous, inputs, layout, tree, is_unchanged, comm, threads)
+    start = labels = _labels_on_curve(previous, inputs, layout, tree, comm, threads)
     if order.units is not None:
         labels = layout.to_input(labels, LARGEST_LABEL + 1)
         start = order.to_curve(labels)
@@ -57,38 +55,20 @@ def _labels_on_curve(
     inputs: Inputs,
     layout: Layout,
     tree: Tree,
-    is_unchanged: bool,
     comm: Communicator,
     threads: int,
 ) -> Labels:
-    """Return the previous blocks in curve order, padded.
-
-    A partition's labels belong to these points if they are as many and still lie in patches.
-    Otherwise the mesh was made anew, and each point takes the old cell that it lies in.
-    """
-    count, voronoi = len(inputs.points), previous.voronoi
-    with together(comm):
-        labels = checked_labels(previous.labels)
-        if len(labels) == inputs.n:  # all ranks' labels, as a loaded partition has them
-            labels = labels[inputs.first : inputs.first + count]
-        if voronoi is None and len(labels) != count:
-            raise InputError(
-                f"previous has {len(labels)} labels for {count} points; give each point one "
-                "(-1 for a new point), or pass the k-means Partition itself"
-            )
-        if voronoi is not None and voronoi.stages[0].centers.shape[1] != inputs.points.shape[1]:
-            raise InputError("the previous partition and these points differ in dimension")
-    if not on_any_rank(len(labels) != count, comm):
-        old = layout.labels_to_curve(labels)
-        if voronoi is None or is_unchanged or label_changes(old, layout, comm) < inputs.n / 2:
-            return old
-    assert voronoi is not None
-    m, weights = len(voronoi.scale.totals), inputs.weights
-    if m > 1 and (weights is None or weights.shape[1] != m):
-        raise InputError(f"the previous partition of other points needs their {m} weights")
-    return voronoi.labels_in(
-        tree, None if m == 1 or weights is None else layout.to_curve(weights), threads
+    """Return the previous blocks in curve order, padded. Old cells fill in for missing labels."""
+    labels, voronoi, weights = (
+        layout.labels_to_curve(previous.labels),
+        previous.voronoi,
+        inputs.weights,
     )
+    if voronoi is None or not on_any_rank((labels == NEW_POINT).any(), comm):
+        return labels
+    rows = None if len(voronoi.scale.totals) == 1 or weights is None else layout.to_curve(weights)
+    np.copyto(labels, voronoi.labels_in(tree, rows, threads), where=labels == NEW_POINT)
+    return labels
 
 
 def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi | None) -> State:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from time import perf_counter
 
@@ -20,7 +21,8 @@ from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of, own_rows
 from geotool.pipeline.finishing import Finisher, will_refine
-from geotool.pipeline.job import Job, inputs_of
+from geotool.pipeline.imprint import imprint_of
+from geotool.pipeline.job import Job, prepared
 from geotool.pipeline.misses import balance_notes, floor_notes
 from geotool.pipeline.previous import transfers
 from geotool.pipeline.reports import Outcome, Progress, RankReport, Record, Sample
@@ -36,8 +38,10 @@ class Program:
         self._timings = dict.fromkeys(("sort", "tree", "kmeans", "repair", "refine", "labels"), 0.0)
         self._communicating = 0.0
         with self._working("tree"):
-            self._inputs = inputs = inputs_of(job, self._comm)
+            job, inputs = prepared(job, self._comm)
+            self._inputs = inputs
             self._refines, self._graph_notes = will_refine(job.options, inputs, self._comm)
+            job = replace(job, options=job.options.refining(self._refines))
             ordered = sorted_points(job, inputs, self._comm)
         self._points, self._order, self._old, self._sort, self._timings["sort"] = ordered
         self._timings["tree"] -= self._timings["sort"]
@@ -100,11 +104,14 @@ class Program:
                 cells = voronoi.labels(inputs.points, inputs.weights, points.threads)
                 moved = np.flatnonzero(cells != labels)
             migration = None if old is None else transfers(points, order, old.labels, finish.labels)
+            is_refined = bool(state.options.refine)
+            imprint = imprint_of(inputs, labels, moved, is_refined, self._comm, points.threads)
         loads = problem.loads(finish.sums)
         misses = balance_notes(loads, problem.shares, problem.scale, state.options, order.units)
         timings, sort = dict(self._timings), self._sort.keep(points.layout)
         notes = finish.notes + floor_notes(loads, problem.shares, problem.scale, state.options)
-        return Outcome(labels, moved, migration, misses, notes + self._graph_notes, timings, sort)
+        notes += self._graph_notes
+        return Outcome(labels, moved, migration, misses, notes, timings, imprint, sort)
 
     def sample(self, limit: int) -> Sample:
         with self._comm.guard():

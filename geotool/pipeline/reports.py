@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.kmeans.state import State
+from geotool.pipeline.imprint import Imprint
 
 
 class Record(NamedTuple):
@@ -71,4 +72,5 @@ class Outcome(NamedTuple):
     misses: tuple[str, ...]  # of the balance promise
     notes: tuple[str, ...]
     timings: dict[str, float]
+    imprint: Imprint
     sort: object = None  # while this is held, a repartition of the same points need not sort

@@ -57,8 +57,7 @@ def sorted_points(job: Job, inputs: Inputs, comm: Communicator) -> Sorted:
 
     identity, old, start_identity = fingerprint(digest, comm), None, None
     if job.previous is not None:
-        is_unchanged = job.previous.fingerprint == identity
-        old = find_old_blocks(job.previous, inputs, order, tree, is_unchanged, comm, threads)
+        old = find_old_blocks(job.previous, inputs, order, tree, comm, threads)
         start_identity = fingerprint(checksum(old.start[: layout.count], layout.first), comm)
     problem = Problem(
         inputs.n, job.hierarchy, inputs.shares, box, scale, identity, start_identity, movable

@@ -1,6 +1,8 @@
 """The result of partitioning."""
 
 import os
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,14 +10,14 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import imbalances
-from geotool.base.communicator import Alone, Gathering, together
+from geotool.base.communicator import Alone, Communicator, Gathering, together
 from geotool.errors import BalanceWarning, InputError, warn
 from geotool.io.conversion import as_mesh
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh import Mesh
 from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
-from geotool.pipeline.job import Origin
+from geotool.pipeline.origin import Origin
 from geotool.results.history import History
 from geotool.results.migration import Migration
 from geotool.results.storage import write_partition
@@ -74,7 +76,7 @@ class Partition:
     weights: Floats | None = None
     keep_together: Ints | None = None
     fixed: Ints | None = None
-    origin: Origin = field(default_factory=Origin)  # internal
+    origin: Origin  # internal
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -140,9 +142,14 @@ class Partition:
             **Constraints(self.keep_together, self.fixed).given,
         }
         whole = vars(self) | {name: gathering.collect(rows) for name, rows in own.items()}
+        copies = self.origin.imprint.points
+        turns = iter(()) if copies is None else _rank_by_rank(copies, gathering, comm)
         with together(comm):
-            if comm.rank == 0:
-                write_partition(path, whole | {"notes": self.notes})
+            try:
+                if comm.rank == 0:
+                    write_partition(path, whole | {"notes": self.notes}, turns)
+            finally:
+                deque(turns, maxlen=0)  # every rank takes every turn, whatever became of the file
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"origin": self.origin._replace(comm=None)}
@@ -158,6 +165,12 @@ class Partition:
         from geotool.view.reprs import partition_html
 
         return partition_html(self)
+
+
+def _rank_by_rank(points: Floats, gathering: Gathering, comm: Communicator) -> Iterator[Floats]:
+    """Bring the points to rank 0 one share at a time, so that it need not hold them all."""
+    for rank in range(comm.size):
+        yield gathering.collect(points if rank == comm.rank else points[:0])
 
 
 def predicted(voronoi: Voronoi, points: Any, weights: Any) -> Labels:

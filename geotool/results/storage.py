@@ -9,13 +9,14 @@ import math
 import os
 import zipfile
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, read_only
+from geotool.base.arrays import Array, Floats, read_only
 from geotool.base.atomic import atomic_file
 from geotool.curve.box import Box
 from geotool.curve.layout import largest_stride
@@ -26,15 +27,18 @@ from geotool.kmeans.voronoi import Voronoi
 from geotool.kmeans.weights import Scale
 from geotool.options import Options
 from geotool.pipeline.constraints import Constraints, as_numbers
-from geotool.pipeline.job import Origin
+from geotool.pipeline.evidence import Probes, probe_rows
+from geotool.pipeline.imprint import Imprint
+from geotool.pipeline.origin import Origin
 from geotool.pipeline.reports import Record
 from geotool.results.history import History
 from geotool.results.migration import Migration
 
-VERSION = 2
+VERSION = 3
 _HEADER = "geotool.json"
 _BLOCK_ARRAYS = "centers", "influences", "block_weights", "targets"
 _MIGRATION_ARRAYS = "senders", "receivers", "amounts"
+_IMPRINT_SCALARS = "cells_hold", "in_order", "in_any_order", "edges", "copied"
 _MEASURES = "balanced", "imbalance", "scatter", "objective", "saved", "skipped", "sample_size"
 _STATE_SCALARS = (
     *("stride", "first_stride", "step", "phase", "iteration", "moves", "rounds", "adapt"),
@@ -58,19 +62,35 @@ class Checkpoint(NamedTuple):
     constraints: Constraints = Constraints()  # shared too; under MPI, the rank's own
 
 
-def write_partition(path: Path, part: dict[str, Any]) -> None:
-    """Write the fields of a `Partition`."""
+class _Streamed(NamedTuple):
+    """An array of floats that comes a few rows at a time."""
+
+    shape: tuple[int, int]
+    parts: Iterator[Floats]
+
+
+def write_partition(path: Path, part: dict[str, Any], copies: Iterator[Floats]) -> None:
+    """Write the fields of a `Partition`, whose imprint's points come in parts as `copies`."""
     arrays = {name: part[name] for name in ("labels", "moved", *_BLOCK_ARRAYS)}
     arrays |= Constraints(part["keep_together"], part["fixed"]).given
     if part["origin"].voronoi is not None:
         arrays |= _voronoi_arrays(part["origin"].voronoi)
     for name in () if part["migration"] is None else _MIGRATION_ARRAYS:
         arrays[f"migration_{name}"] = getattr(part["migration"], name)
+    imprint = part["origin"].imprint
+    is_known = imprint.moved is None and imprint.n == len(part["labels"])
+    if is_known and imprint.probes is not None:
+        arrays |= {f"probes_{name}": rows for name, rows in imprint.probes._asdict().items()}
+    if is_known and imprint.points is not None:
+        arrays["points"] = _Streamed((imprint.copied, imprint.points.shape[1]), copies)
     plain = "hierarchy", "history", "method", "balanced", "timings", "notes"
     header = {
         "kind": "partition",
         "options": asdict(part["options"]),
         "fingerprint": part["origin"].fingerprint,
+        "imprint": {name: getattr(imprint, name) for name in _IMPRINT_SCALARS}
+        if is_known
+        else None,
         **{name: part[name] for name in plain},
     }
     _write(path, header, arrays)
@@ -145,12 +165,22 @@ def _upgrade_checkpoint(header: dict[str, Any]) -> None:
     header["state"]["sample_size"] = -(-header["n"] // header["state"]["stride"])
 
 
-def _write(path: Path, header: dict[str, Any], arrays: Arrays) -> None:
+def _write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_HEADER, json.dumps({"version": VERSION, **header}))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+                _write_array(member, array)
+
+
+def _write_array(member: IO[bytes], array: Array | _Streamed) -> None:
+    if not isinstance(array, _Streamed):
+        np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+        return
+    header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": array.shape}
+    np.lib.format.write_array_header_1_0(member, header)
+    for part in array.parts:
+        member.write(part.reshape(-1).data)
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
@@ -201,6 +231,26 @@ def _history(header: dict[str, Any]) -> History:
     return History(Record(*row) for row in header["history"])
 
 
+def _imprint(header: dict[str, Any], arrays: Arrays) -> Imprint:
+    labels, moved, dim = arrays["labels"], arrays["moved"], arrays["centers"].shape[1]
+    n, has_cells = len(labels), "stage0_centers" in arrays
+    if header.get("imprint") is None:  # before version 3
+        return Imprint.of_labels(n, moved, has_cells, bool(header["options"]["refine"]))
+    imprint = Imprint(n, **{name: header["imprint"][name] for name in _IMPRINT_SCALARS})
+    if imprint.cells_hold and not has_cells:
+        raise ValueError("its cells are missing")
+    if imprint.in_order is not None:
+        probes = (
+            _shaped(arrays, f"probes_{name}", (*rows.shape, dim))
+            for name, rows in zip(Probes._fields, probe_rows(n), strict=True)
+        )
+        imprint = imprint._replace(probes=Probes(*probes))
+    if imprint.copied is None:
+        return imprint
+    labels = labels if imprint.copied == n else labels[moved]
+    return imprint._replace(points=_shaped(arrays, "points", (len(labels), dim)), labels=labels)
+
+
 def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     hierarchy, labels = tuple(header["hierarchy"]), arrays["labels"]
     k = math.prod(hierarchy)
@@ -226,6 +276,7 @@ def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
         history=_history(header),
         migration=migration,
         origin=Origin(
+            _imprint(header, arrays),
             _voronoi(arrays, hierarchy) if "stage0_centers" in arrays else None,
             header["fingerprint"],
         ),

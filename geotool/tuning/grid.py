@@ -30,6 +30,7 @@ def sweep(
     weights: Any = None,
     targets: Any = None,
     previous: Any = None,
+    same_points: bool | None = None,
     keep_together: Any = None,
     fixed: Any = None,
     backend: Any = None,
@@ -46,7 +47,7 @@ def sweep(
     k : int, tuple, or a list of them
     seeds : int or list of int, optional
         The seeds to repeat each combination with, or how many. By default only 0.
-    weights, targets, previous, keep_together, fixed
+    weights, targets, previous, same_points, keep_together, fixed
         As for `partition`, and the same in every run.
     backend : "numba", "ipyparallel", or an ipyparallel cluster, client or view, optional
         Where the runs take place: here, or side by side with one whole run on each engine.
@@ -76,6 +77,7 @@ def sweep(
     others = {
         "targets": targets,
         "previous": previous,
+        "same_points": same_points,
         "keep_together": keep_together,
         "fixed": fixed,
     }

@@ -12,6 +12,7 @@ import geotool
 
 VERSION_1 = Path(__file__).parent / "version1"
 VERSION_2 = VERSION_1.with_name("version2")
+VERSION_3 = VERSION_1.with_name("version3")
 KINDS = "partition", "checkpoint"
 POINTS = cloud(n=2000)
 WEIGHTS = np.column_stack([np.ones(2000), 1 + POINTS[:, 0]])
@@ -111,10 +112,56 @@ def test_version_2_opens_with_its_constraints():
     assert (resumed.block_weights[0], resumed.labels[6]) == (0, 2)
 
 
+def test_older_partitions_know_their_points_only_by_their_cells():
+    part = geotool.load(VERSION_2 / "partition.geotool")
+    points = np.indices((20, 10)).reshape(2, -1).T.astype(float)
+    arguments = {"k": 4, "targets": part.targets, "previous": part, "underload": 0.1}
+    again = geotool.partition(points, **arguments)
+    assert again.migration.weight == np.count_nonzero(again.labels != part.labels)
+    assert np.array_equal(again.fixed, part.fixed)
+    with pytest.raises(geotool.InputError, match="same_points=True"):
+        geotool.partition(points[::-1], **arguments)
+    moved = geotool.partition(points + 3, **arguments, same_points=True)
+    assert moved.migration.weight == np.count_nonzero(moved.labels != part.labels)
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_an_older_partition_serves_another_mesh_if_its_cells_are_its_blocks(refine, tmp_path):
+    part = geotool.partition(geotool.examples.delaunay(1000), 5, refine=refine)
+    part.save(tmp_path / "new")
+    with zipfile.ZipFile(tmp_path / "new") as new, zipfile.ZipFile(tmp_path / "old", "w") as old:
+        header = json.loads(new.read("geotool.json"))
+        del header["imprint"]
+        old.writestr("geotool.json", json.dumps(header | {"version": 2}))
+        for name in new.namelist():
+            if not name.startswith(("geotool", "probes", "points")):
+                old.writestr(name, new.read(name))
+    geotool.load(tmp_path / "old").save(tmp_path / "again")
+    for loaded in (geotool.load(tmp_path / name) for name in ("old", "again")):
+        assert_equal_partitions(loaded, part)
+        if refine:
+            with pytest.raises(geotool.InputError, match="an earlier release saved it"):
+                geotool.partition(POINTS, 5, previous=loaded)
+        else:
+            found = geotool.partition(POINTS, 5, previous=loaded)
+            assert found.migration.weight == np.count_nonzero(found.labels != part.predict(POINTS))
+
+
+def test_version_3_knows_its_points():
+    part, checkpoint = (geotool.load(VERSION_3 / f"{kind}.geotool") for kind in KINDS)
+    points = np.indices((20, 10)).reshape(2, -1).T.astype(float)
+    reordered = geotool.partition(points[::-1], 4, previous=part)
+    assert np.array_equal(reordered.labels, part.labels[::-1])
+    assert np.flatnonzero(reordered.fixed >= 0).tolist() == [192]
+    moved = geotool.partition(1.5 * points + 0.1, 4, previous=part)
+    assert moved.migration.weight == np.count_nonzero(moved.labels != part.labels)
+    assert geotool.Run(points, 4, resume=checkpoint).result().labels[7] == 2
+
+
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     with zipfile.ZipFile(tmp_path / "later", "w") as archive:
-        archive.writestr("geotool.json", json.dumps({"version": 3}))
-    with pytest.raises(geotool.InputError, match="version 3; upgrade"):
+        archive.writestr("geotool.json", json.dumps({"version": 4}))
+    with pytest.raises(geotool.InputError, match="version 4; upgrade"):
         geotool.load(tmp_path / "later")
 
 
@@ -125,9 +172,14 @@ def test_other_files_are_refused(tmp_path):
         geotool.load(VERSION_1 / "input.npz")
 
 
-@given(st.sampled_from(KINDS), st.floats(0, 1, exclude_max=True), st.booleans())
-def test_a_damaged_file_is_refused_or_unharmed(tmp_path_factory, kind, place, truncate):
-    original = VERSION_1 / f"{kind}.geotool"
+@given(
+    st.sampled_from([VERSION_1, VERSION_3]),
+    st.sampled_from(KINDS),
+    st.floats(0, 1, exclude_max=True),
+    st.booleans(),
+)
+def test_a_damaged_file_is_refused_or_unharmed(tmp_path_factory, folder, kind, place, truncate):
+    original = folder / f"{kind}.geotool"
     content = bytearray(original.read_bytes())
     at = int(place * len(content))
     content[at:] = b"" if truncate else bytes([content[at] ^ 0x55]) + content[at + 1 :]
