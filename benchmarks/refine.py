@@ -1,4 +1,4 @@
-"""Cut and time of the default, refined partition, beside METIS, KaMinPar and Mt-KaHyPar in the same run.
+"""Cut and time with refinement, beside METIS, KaMinPar and Mt-KaHyPar in the same run.
 
 python -m benchmarks.refine [real] [kinds] [effort] [large] [volume] [--seeds N] [--keep FOLDER]
 """

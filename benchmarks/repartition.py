@@ -8,6 +8,7 @@ usage: python -m benchmarks.repartition [weights|moved|refined ...]
 
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,23 +78,24 @@ def follow(sequence: Iterable[Frame], **options: Any) -> Floats:
     """Return `judge`'s figures and the seconds, per frame, for repartitioning and afresh."""
     sequence = iter(sequence)
     mesh = next(sequence).mesh
-    warm = geotool.partition(mesh, K)
+    partition = partial(geotool.partition, k=K, refine=False)
+    warm = partition(mesh)
     fresh = warm.labels
-    geotool.partition(mesh, K, previous=fresh)  # loads the kernels
+    partition(mesh, previous=fresh)  # loads the kernels
     rows = []
 
     def one_frame(frame: Frame) -> None:
         nonlocal warm, fresh
         old_warm, old_fresh = frame.inherited(warm.labels), frame.inherited(fresh)
-        seconds, warm = timed(lambda: geotool.partition(frame.mesh, K, previous=warm, **options))
-        partitioning, part = timed(lambda: geotool.partition(frame.mesh, K))
+        seconds, warm = timed(lambda: partition(frame.mesh, previous=warm, **options))
+        partitioning, part = timed(lambda: partition(frame.mesh))
         renumbering, fresh = timed(lambda: relabelled(old_fresh, part.labels, frame.mesh.weights))
         rows.append((*judge(frame, old_warm, warm.labels), seconds, 0.0))
         rows.append((*judge(frame, old_fresh, fresh), partitioning + renumbering, renumbering))
 
     for frame in sequence:
         one_frame(frame)
-    again = geotool.partition(frame.mesh, K, previous=warm, **options)
+    again = partition(frame.mesh, previous=warm)
     assert np.array_equal(again.labels, warm.labels), "an unchanged input moved points"
     return np.reshape(rows, (FRAMES, 2, -1)).mean(axis=0)
 
@@ -102,7 +104,7 @@ def main(kinds: Iterable[str] = KINDS) -> None:
     rows, targets = [], []
     for kind in kinds:
         for speed in SPEEDS:
-            warm, fresh = follow(frames(kind, speed, N))
+            warm, fresh = follow(frames(kind, speed, N), same_points=kind != "refined")
             case = f"{kind}, {speed} a frame"
             rows += [(case, "previous=", *warm), (case, "afresh", *fresh)]
             time = 0.6 if kind == "weights" else 1.0  # only the same points need no sorting

@@ -66,7 +66,9 @@ def file_to_labels(folder: Path, millions: int) -> list[Target]:
         commands = [[*GEOTOOL, "partition", file, "-k", "64"], ["gpmetis", file, "64"]]
         ours, theirs = least_seconds(commands, folder, 3 if millions == 1 else 2)
         rows.append((name, ours, theirs, ours / theirs))
-    title = f"{millions}M vertices from file to labels, k = 64, with refinement and metrics, seconds"
+    title = (
+        f"{millions}M vertices from file to labels, k = 64, with refinement and metrics, seconds"
+    )
     print_table(title, ["mesh", "geotool", "gpmetis", "ratio"], rows)
     bound = 1.5 if millions == 1 else 1.0
     return [Target(f"{row[0]}, {millions}M / gpmetis", row[-1], at_most=bound) for row in rows]

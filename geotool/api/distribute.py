@@ -52,7 +52,7 @@ def distribute(
 
     Examples
     --------
-    >>> part = geotool.partition(rows, comm.size, refine=True, backend=comm)
+    >>> part = geotool.partition(rows, comm.size, backend=comm)
     >>> [piece] = geotool.distribute(rows, part, backend=comm)
     """
     comm = resolve(backend).communicator()

@@ -22,7 +22,7 @@ class BalancedKMeans:
     epsilon : float
         How far a cluster may be above an equal share.
     underload : float, optional
-        How far it may be below. By default there is no limit.
+        How far it may be below. By default 0.1, or 3 epsilon if that is more.
     random_state : int, numpy RandomState or Generator, or None
         None is the same as 0.
 

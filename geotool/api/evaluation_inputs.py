@@ -8,7 +8,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, offsets_of
 from geotool.base.balance import target_shares
-from geotool.base.checks import as_floats, as_labels, checked_hierarchy
+from geotool.base.checks import SPARE_BLOCKS, as_floats, as_labels, checked_hierarchy
 from geotool.base.communicator import Communicator, require_agreement, together
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
@@ -18,9 +18,6 @@ from geotool.mesh.stencil import coupling_cells
 from geotool.mesh.symmetry import symmetric_rows
 from geotool.metrics.measure import Request
 from geotool.results.partition import Partition
-
-# Up to this many blocks may outnumber the points. Beyond it, the labels must be something else.
-_SPARE_BLOCKS = 2**16
 
 
 def make_request(
@@ -131,6 +128,6 @@ def _settle_hierarchy(request: Request, comm: Communicator) -> tuple[int, ...]:
     k, n = math.prod(hierarchy), int(request.starts[-1])
     if largest >= k:
         raise InputError(f"labels must be 0 to {k - 1} for {k} blocks; the largest is {largest}")
-    if k > max(n, _SPARE_BLOCKS):
+    if k > max(n, SPARE_BLOCKS):
         raise InputError(f"{k} blocks are too many for {n} points; labels must count from 0 up")
     return hierarchy

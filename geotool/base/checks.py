@@ -10,6 +10,8 @@ from geotool.base.arrays import Array, Floats, Labels
 from geotool.errors import InputError
 
 LARGEST_LABEL = 2**31 - 2
+# Up to this many blocks may outnumber the points. Beyond it, the labels must be something else.
+SPARE_BLOCKS = 2**16
 
 
 def as_points(points: ArrayLike) -> Floats:

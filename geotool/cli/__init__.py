@@ -39,7 +39,7 @@ def main() -> None:
     \b
     Examples:
       geotool partition example:airfoil -k 16 --plot blocks.png
-      geotool partition wing.su2 -k 64 --refine
+      geotool partition wing.su2 -k 64
       geotool partition motorBike/ -k 64 --for openfoam
       geotool evaluate wing.su2 wing.su2.part.64
       geotool lab

@@ -61,7 +61,7 @@ def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[i
     type=click.Choice(["cut", "volume"]),
     is_flag=False,
     flag_value="cut",
-    help="Improve the blocks on the graph, by default for edge cut.",
+    help="What to improve the blocks for, on the graph.  [default: cut for kmeans with a graph]",
 )
 @click.option(
     "--for",
@@ -70,7 +70,7 @@ def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[i
     callback=lambda ctx, parameter, name: name and f"geotool.solvers.{SOLVERS[name]}",
     help="Split the cells or nodes that this solver needs, refine, and write its own file.",
 )
-@click.option("--no-refine", is_flag=True, help="With --for, stop after k-means.")
+@click.option("--no-refine", is_flag=True, help="Stop after k-means, at its Voronoi cells.")
 @click.option(
     "--keep-together",
     metavar="FIELD|SET|FILE",
@@ -78,7 +78,18 @@ def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[i
     "For OpenFOAM also patches and zones, as NAME,NAME.",
 )
 @click.option("--fixed", metavar="FIELD|FILE", help="The block that each point stays in, or -1.")
-@click.option("--previous", metavar="FILE", help="Labels, or a --save file, to stay close to.")
+@click.option(
+    "--previous",
+    metavar="FILE",
+    help="Labels, or a --save file, to stay close to. The latter brings its groups and fixed "
+    "points along, unless --keep-together or --fixed names others, or 'none'.",
+)
+@click.option(
+    "--same-points/--no-same-points",
+    default=None,
+    help="Whether each point is that of the same row in the --previous file, wherever it has "
+    "moved. Needed only if an error asks for it.",
+)
 @parameters.backend_option
 @parameters.threads_option
 @click.option(
@@ -104,7 +115,7 @@ def partition(**given: Any) -> None:
     \b
     Examples:
       geotool partition example:airfoil -k 16 --plot blocks.png
-      geotool partition wing.su2 -k 64 --cells --refine --vtu blocks.vtu
+      geotool partition wing.su2 -k 64 --cells --vtu blocks.vtu
       geotool partition motorBike/ -k 64 --for openfoam
       geotool partition fesom_mesh/ -k 4x16 -w unit -w levels -e 0.03,0.05
       geotool partition step2.vtu -k 64 --previous step1.npz --save step2.npz

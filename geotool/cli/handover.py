@@ -27,17 +27,17 @@ def for_solver(argument: MeshArgument, k: tuple[int, ...], given: dict[str, Any]
 def groups_for(solver: Handover, share: Share, spec: str | None) -> Any:
     """Return `keep_together`. Rank 0 has all the points."""
     comm, groups = share.comm, None
-    if spec and solver.takes_names and not as_path(spec).is_file():
+    if spec and spec != "none" and solver.takes_names and not as_path(spec).is_file():
         asked: Any = spec.split(",")
     else:
         asked = share.constraint(spec, "keep_together") if spec else None
     with together(comm):
         if comm.rank == 0:
             solver.spare_saved_partition()
-            groups = solver.groups(asked)
-    if on_any_rank(groups is not None, comm) and comm.rank:
-        return np.empty(0, np.int64)
-    return groups
+            groups = solver.groups(None if asked is False else asked)
+    if on_any_rank(groups is not None, comm):
+        return np.empty(0, np.int64) if comm.rank else groups
+    return False if asked is False else None
 
 
 def hand_over(solver: Handover, share: Share, labels: Labels) -> list[str]:

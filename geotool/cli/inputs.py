@@ -10,28 +10,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 import geotool
 from geotool.base.arrays import Array, Floats, Labels
-from geotool.base.checks import as_weights
+from geotool.base.checks import SPARE_BLOCKS, as_weights
 from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.cli.terminal import announce
 from geotool.errors import InputError
 from geotool.io import read
-from geotool.io.labels import read_numbers, read_whole_numbers
+from geotool.io.labels import blocks_in_name, read_numbers, read_whole_numbers
 from geotool.io.parsing.source import Choices, as_path, note_read
 from geotool.io.reading import checked_choices
 from geotool.io.shares import read_share
-from geotool.mesh.adjacency import Checked
+from geotool.io.sharing import on_first_rank
 from geotool.mesh.mesh import UNIT, Mesh
 from geotool.results.partition import Partition
 from geotool.solvers.handover import Handover
 
 _EXAMPLE = "example:"
-_BLOCKS_IN_NAME = re.compile(r"\.[en]?part\.(\d+)(\.npy)?(\.gz)?$", re.IGNORECASE)
-# Up to this many blocks may outnumber the points.
-_SPARE_BLOCKS = 2**16
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6}
 
 
@@ -45,6 +41,8 @@ class MeshArgument:
     choices: dict[str, Any]
     merge: bool | float = False
     dual: dict[str, Any] = dataclasses.field(default_factory=dict)
+    stencil: str | None = None
+    sizes: str | None = None
     solver: Handover | None = None  # reads the mesh instead
 
     @classmethod
@@ -64,6 +62,8 @@ class MeshArgument:
             choices,
             parameters["merge"] if within is None else within,
             dual,
+            parameters["stencil"],
+            parameters["sizes"],
         )
 
     @property
@@ -80,6 +80,17 @@ class MeshArgument:
 
     def load(self) -> Mesh:
         announce(f"Reading {self.spec}")
+        mesh = self._read()
+        if self.stencil is not None:
+            mesh.stencil = self.stencil
+        if self.sizes is not None:
+            is_file = self.sizes not in mesh.point_data and as_path(self.sizes).is_file()
+            mesh.sizes = mesh.resolve_sizes(
+                read_numbers(self.sizes, "size") if is_file else self.sizes
+            )
+        return mesh
+
+    def _read(self) -> Mesh:
         if self.solver is not None:
             return self.solver.mesh
         if self.is_example:
@@ -94,24 +105,12 @@ class MeshArgument:
             mesh = self.load()
             return Share(mesh, 0, len(mesh), comm, is_split=False)
         own = None
-        is_plain = not (self.is_example or self.cells or self.solver) and self.merge is False
-        if is_plain and self.format in (None, "npy", "metis"):
+        is_plain = not (self.is_example or self.cells or self.solver or self.stencil or self.sizes)
+        if is_plain and self.merge is False and self.format in (None, "npy", "metis"):
             own = read_share(as_path(self.spec), comm, checked_choices(**self.choices))
-        mesh = self._on_first_rank(comm) if own is None else own
+        mesh = on_first_rank(self.load, comm) if own is None else own
         counts = comm.gather(len(mesh))
         return Share(mesh, sum(counts[: comm.rank]), sum(counts), comm, is_split=own is not None)
-
-    def _on_first_rank(self, comm: Communicator) -> Mesh:
-        mesh = outline = None
-        with together(comm):
-            if comm.rank == 0:
-                mesh = self.load()
-                points, weights = (a if a is None else a[:0] for a in (mesh.points, mesh.weights))
-                graph = None if mesh.graph is None else Checked(sparse.csr_array((0, len(mesh))))
-                outline = points, graph, weights
-        outline = comm.gather(outline)[0]
-        assert outline is not None
-        return Mesh(*outline) if mesh is None else mesh
 
 
 class Labelled(NamedTuple):
@@ -154,13 +153,15 @@ class Share:
             raise InputError(f"{spec}: it has {len(rows):,} rows for {self.total:,} points")
         return as_weights(self.own(rows), len(mesh))
 
-    def constraint(self, spec: str, name: str) -> str | Array:
-        """Return the name of a field as it is, and of a file this rank's rows."""
+    def constraint(self, spec: str, name: str) -> str | Array | bool:
+        """Return the name of a field as it is, of a file this rank's rows, and False for none."""
         mesh = self.mesh
         if on_any_rank(spec in (*mesh.point_data, *mesh.point_sets), self.comm):
             return spec
         with together(self.comm):
             if not as_path(spec).is_file():
+                if spec == "none":
+                    return False
                 if spec in (*mesh.cell_data, *mesh.cell_sets):
                     return spec  # for the error that explains it
                 known = ", ".join(map(repr, [*mesh.point_data, *mesh.point_sets])) or "none"
@@ -195,15 +196,15 @@ class Share:
     def blocks(self, path: str, hierarchy: tuple[int, ...] | None) -> Partition | Labelled | Labels:
         """Like `partition`, with the given blocks, or else the K of a name like MESH.part.K."""
         k = None if hierarchy is None else math.prod(hierarchy)
-        labels, named = self.partition(path), _BLOCKS_IN_NAME.search(path)
+        labels, named = self.partition(path), blocks_in_name(path)
         if isinstance(labels, Partition):
             if k not in (None, labels.k):
                 raise InputError(f"k is {k}, but the partition has {labels.k} blocks")
             return labels
         if k is not None:
             claim, remedy = f"there are to be {k} blocks", ""
-        elif named:
-            k = int(named[1])
+        elif named is not None:
+            k = named
             claim, remedy = f"its name says {k} blocks", "; rename it, or give -k"
         else:
             return labels
@@ -212,7 +213,7 @@ class Share:
             raise InputError(
                 f"{path}: {claim}, which count from 0, but it has the label {largest}{remedy}"
             )
-        if k > max(self.total, _SPARE_BLOCKS):
+        if k > max(self.total, SPARE_BLOCKS):
             raise InputError(f"{path}: {claim}, too many for {self.total:,} points{remedy}")
         return Labelled(labels, k)
 

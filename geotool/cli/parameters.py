@@ -104,6 +104,19 @@ reading_options = stacked(
             metavar="X",
             help="Join the points within this distance.",
         ),
+        option_in(
+            READING,
+            "--stencil",
+            type=click.Choice(["cells", "edges"]),
+            help="Whether a point needs all nodes of its cells, or only those along its edges.  "
+            "[default: cells]",
+        ),
+        option_in(
+            READING,
+            "--sizes",
+            metavar="FIELD|FILE",
+            help="How many values each point sends. By default 1, or a METIS graph's own.",
+        ),
         option_in(READING, "--select", metavar="NAME", help="One of a file's several meshes."),
         option_in(
             READING,

@@ -62,6 +62,7 @@ def run(mesh: str, k: tuple[int, ...], backend: str, **given: Any) -> None:
         advice = hand_over(solver, share, part.labels) if solver else []
         if given["record"]:
             announce("Recording")
+            arguments["refine"] = part.options.refine
             with geotool.explore(share.mesh, k, **arguments) as explorer:
                 explorer.record(as_path(given["record"]))
         metrics = None
@@ -118,14 +119,15 @@ def _further_inputs(
             if solver and solver.is_read_as_labels:
                 exports = replace(exports, solver_files=())
         exports.check(given["record"])
-    return inputs | {"previous": previous}
+    return inputs | {"previous": previous, "same_points": given["same_points"]}
 
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     options = (SOLVER_DEFAULTS if given["solver"] else {}) | parameters.given_tuning(given)
     if epsilons := sum(given["epsilon"], ()):
         options["epsilon"] = epsilons if len(epsilons) > 1 else epsilons[0]
-    options["refine"] = not given["no_refine"] and (given["refine"] or bool(given["solver"]))
+    if given["refine"] or given["no_refine"]:
+        options["refine"] = not given["no_refine"] and given["refine"]
     return options | {key: given[key] for key in ("method", "preset", "threads")}
 
 

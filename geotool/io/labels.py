@@ -24,7 +24,9 @@ _NAMES = {
     _GROUP: r"(group|keep_together)s?([ _]?(id|number))?",
     "weight": r"(weight|cost|load|work).*",
     "target": r"(target|share|fraction|weight).*",
+    "size": r"(v?size|dof|value).*",
 }
+_BLOCKS_IN_NAME = re.compile(r"\.[en]?part\.(\d+)(\.npy)?(\.gz)?$", re.IGNORECASE)
 
 
 def read_labels(path: PathLike, *, n: int | None = None) -> Labels:
@@ -45,6 +47,12 @@ def read_labels(path: PathLike, *, n: int | None = None) -> Labels:
     return read_whole_numbers(path, _LABEL, n, 0)
 
 
+def blocks_in_name(path: PathLike) -> int | None:
+    """Return the K of a name such as MESH.part.K. The last blocks may be empty."""
+    found = _BLOCKS_IN_NAME.search(str(path))
+    return int(found[1]) if found else None
+
+
 def read_whole_numbers(path: PathLike, what: str, n: int | None, least: int) -> Labels:
     """Read a "block number" or "group number" for each point, from `least` up."""
     with opened(path) as source:
@@ -56,7 +64,7 @@ def read_whole_numbers(path: PathLike, what: str, n: int | None, least: int) -> 
 
 
 def read_numbers(path: PathLike, what: str) -> Array:
-    """Read the (rows, columns) of a .npy or text file; `what` is "weight" or "target".
+    """Read the (rows, columns) of a .npy or text file; `what` is "weight", "size" or "target".
 
     Text may have a header and an index column, and must hold no negative number.
     """

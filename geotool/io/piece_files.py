@@ -81,6 +81,7 @@ def _write_piece(folder: Path, piece: Piece) -> dict[str, Any]:
         "neighbours": np.array(piece.neighbours, np.int32),
         "points": mesh.points,
         "weights": mesh.weights,
+        "sizes": mesh.sizes,
     }
     for name, lists in (("send", piece.send), ("receive", piece.receive)):
         ordered = [lists[block] for block in piece.neighbours]

@@ -80,7 +80,7 @@ def _as_xml(grid: Any) -> str:
 
 
 def write_metis(path: PathLike, mesh: Any) -> None:
-    """Write a mesh's graph and weights in METIS's format, and its points to ``path + ".xyz"``.
+    """Write a mesh's graph, weights and sizes as METIS has them, and points to ``path + ".xyz"``.
 
     Parameters
     ----------
@@ -126,14 +126,16 @@ def _write_graph(file: TextIO, mesh: Mesh) -> None:
     assert graph is not None
     weights = np.empty((n, 0)) if mesh.weights is None else np.column_stack([mesh.weights])
     ncon, stride = weights.shape[1], 1 + bool((graph.data != 1).any())
-    header = [str(n), str(graph.nnz // 2), f"0{min(ncon, 1)}{stride - 1}", str(ncon)]
-    file.write(" ".join(header[: 4 if ncon > 1 else 3 if ncon or stride > 1 else 2]) + "\n")
+    leading = weights if mesh.sizes is None else np.column_stack([mesh.sizes, weights])
+    width, flags = leading.shape[1], f"{mesh.sizes is not None:d}{min(ncon, 1)}{stride - 1}"
+    header = [str(n), str(graph.nnz // 2), flags, str(ncon)]
+    file.write(" ".join(header[: 4 if ncon > 1 else 3 if int(flags) else 2]) + "\n")
     for start in range(0, n, _ROWS_AT_ONCE):
         rows = graph[start : start + _ROWS_AT_ONCE]
         edges = np.column_stack([rows.indices + 1.0, rows.data][:stride]).ravel()
-        firsts = np.repeat(rows.indptr[:-1] * stride, ncon)
-        values = np.insert(edges, firsts, weights[start : start + _ROWS_AT_ONCE].ravel())
-        counts = (np.diff(rows.indptr) * stride + ncon).tolist()
+        firsts = np.repeat(rows.indptr[:-1] * stride, width)
+        values = np.insert(edges, firsts, leading[start : start + _ROWS_AT_ONCE].ravel())
+        counts = (np.diff(rows.indptr) * stride + width).tolist()
         layout = "".join([("%r " * count)[:-1] + "\n" for count in counts])
         file.write(layout % tuple(_shortest(values)))
 

@@ -84,6 +84,12 @@ class Stencil:
             nodes = np.empty(0, np.int64) if cells is None else cells.nodes
             self._nodes, self._halo = References.to(nodes, rows.starts, rows.comm)
 
+    @classmethod
+    def of(cls, mesh: Mesh) -> "Stencil":
+        """Return the stencil of a whole mesh."""
+        rows = Rows(graph_for("a stencil", mesh, len(mesh)), np.array([0, len(mesh)]), Alone())
+        return cls(rows, coupling_cells(mesh), mesh.sizes)
+
     def copies(self, labels: Labels, k: int, rim: Ints | None = None, threads: int = 1) -> Ints:
         """Return the copies of this rank's points in the first layer of ghosts.
 
@@ -164,10 +170,8 @@ class Stencil:
 
 def stencil_matrix(mesh: Mesh) -> sparse.csr_array:
     """Return a whole mesh's graph, with an edge also between any two nodes of a coupling cell."""
-    graph, cells = graph_for("a matrix", mesh, len(mesh)), coupling_cells(mesh)
-    if cells is None:
-        return graph
-    stencil = Stencil(Rows(graph, np.array([0, len(mesh)]), Alone()), cells, None)
+    if not (stencil := Stencil.of(mesh)).has_cells:
+        return mesh.graph
     return stencil.links(np.ones(len(mesh), bool), _LARGEST_ELEMENT).astype(np.float64)
 
 

@@ -65,6 +65,7 @@ def excerpt_of(
     else:
         local = cells and _renumbered(cells, own, int(np.searchsorted(indices, first)))
         part.cells = join_cells(filter(None, comm.gather(local))) or None
+    part.stencil = "edges" if _on_all_ranks(mesh.stencil == "edges", comm) else None
     is_periodic = (mesh.primal or mesh).couplings.is_periodic
     (part.primal or part).couplings = Couplings(is_periodic=is_periodic)
     return Excerpt(part, indices)

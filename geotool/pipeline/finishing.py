@@ -1,5 +1,6 @@
 """The steps after k-means, which change labels and leave the cells: repair, then refinement."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -136,7 +137,7 @@ class Finisher:
             f"k-means ended far from balance, so repair had to move {moved:,} points ({share:.0%})"
         )
         if not state.options.refine:
-            note += "; blocks may be in pieces, which refine=True would join"
+            note += "; blocks may be in pieces, which refinement on a graph would join"
         return self._with_sums(mended, remark, note)
 
     def _restart(self, state: State, compact: Finish) -> Finish | None:
@@ -157,14 +158,12 @@ class Finisher:
         return None if is_worse else found
 
     def _displaced(self, labels: Labels) -> float:
-        """Return the share of the weight that leaves a block which is still there."""
+        """Return the largest share of a weight that leaves a block which is still there."""
         assert self._old is not None
         problem = self._points.problem
-        senders, _, amounts = transfers(self._points, self._order, self._old.labels, labels).T
-        return (
-            amounts[np.isin(senders, np.flatnonzero(problem.shares))].sum()
-            / problem.scale.totals[0]
-        )
+        rows = transfers(self._points, self._order, self._old.labels, labels)
+        amounts = rows[np.isin(rows[:, 0], np.flatnonzero(problem.shares)), 2:].sum(axis=0)
+        return float((amounts / np.maximum(problem.scale.totals, 1)).max())
 
     def _previous_labels_serve(self, state: State, labels: Labels) -> bool:
         """Bare labels cannot tell that the input is unchanged, so they stay unless beaten."""
@@ -180,12 +179,19 @@ class Finisher:
         return before <= (1 + state.options.inertia) * now + 2 * np.sqrt(now)
 
     def _refinement(self, state: State, start: Finish, keeps_pieces: bool) -> Iterator[Finish]:
+        for finish in self._refined(state, start, keeps_pieces):
+            yield finish
+        if closer := self._from_previous_blocks(state, start, finish):
+            yield (finish := closer)
+        yield finish._replace(remark="Refinement has finished.", is_last=True)
+
+    def _refined(self, state: State, start: Finish, keeps_pieces: bool = False) -> Iterator[Finish]:
         from geotool.pipeline.refining import refined
 
-        points, order, previous, finish = self._points, self._order, self._job.previous, start
+        points, order, previous = self._points, self._order, self._job.previous
         steps = refined(
             order.to_input(start.labels),
-            replace(self._job, options=state.options, threads=points.threads),
+            self._job_in(state),
             self._inputs,
             order.units,
             order.of_all_points,
@@ -195,6 +201,30 @@ class Finisher:
             keeps_pieces=keeps_pieces,
         )
         for labels, remark, note in steps:
-            finish = self._with_sums(order.to_curve(labels), remark, *start.notes, note)
-            yield finish
-        yield finish._replace(remark="Refinement has finished.", is_last=True)
+            yield self._with_sums(order.to_curve(labels), remark, *start.notes, note)
+
+    def _from_previous_blocks(self, state: State, start: Finish, found: Finish) -> Finish | None:
+        """Balance the previous blocks on the graph; return them if that is better than `found`.
+
+        Refined blocks are no Voronoi cells, so the way through k-means can move far too much.
+        """
+        from geotool.pipeline.refining import costs_of
+
+        old, inertia = self._old, state.options.inertia
+        if old is None or old.have_vanished or state.keep or not inertia:
+            return None
+        labels = np.where(old.start == NEW_POINT, start.labels, old.start)
+        (kept,) = deque(self._refined(state, start._replace(labels=labels, notes=())), maxlen=1)
+        moves_less = self._displaced(kept.labels) < self._displaced(found.labels)
+        if not (moves_less and self.keeps_promise(state, kept.sums)):
+            return None
+        partitions = [self._order.to_input(each.labels) for each in (kept, found, start)]
+        own, other, most = costs_of(
+            partitions, self._job_in(state), self._inputs, self._points.comm
+        )
+        if (own > np.minimum((1 + inertia) * other, most)).any():
+            return None
+        return kept._replace(remark="Balancing the previous blocks on the graph moves less.")
+
+    def _job_in(self, state: State) -> Job:
+        return replace(self._job, options=state.options, threads=self._points.threads)

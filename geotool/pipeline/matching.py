@@ -125,7 +125,8 @@ class _Matcher:
         raise InputError(
             f"cannot tell whether these are the {old.n:,} points of the previous partition: pass "
             "same_points=True if each row is the same point as before, wherever it has moved, or "
-            f"same_points=False for another mesh; if they were moved and reordered, {_PASS_LABELS}"
+            f"same_points=False for another mesh (--same-points, --no-same-points); "
+            f"if they were moved and reordered, {_PASS_LABELS}"
         )
 
     def _evident_relation(self) -> _Relation | None:

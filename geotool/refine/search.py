@@ -87,7 +87,7 @@ def refine_blocks(problem: Problem, start: Labels, search: Search) -> Iterator[S
         yield Stage(found.labels, "Refinement moved the boundaries to lower the cut.")
         style = Style(search.effort)
         labels = lower_volume(graph, found.labels, problem.bounds, rng, problem.stencil, style)
-        found = _tidied(problem, labels)
+        found = problem.best(problem.judge(found.labels), _tidied(problem, labels))
     yield from _finish(problem, before, found, rng)
 
 

@@ -141,7 +141,7 @@ def test_a_few_huge_edge_weights_do_not_spoil_the_rest():
 
 def test_each_objective_wins_its_own_measure():
     mesh = grid(90, 90)
-    start = geotool.partition(mesh, 12)
+    start = geotool.partition(mesh, 12, refine=False)
     for_cut, for_volume = (improve(mesh, start, objective=o).labels for o in ("cut", "volume"))
     assert cut(mesh.graph, for_cut) < cut(mesh.graph, for_volume)
     assert volume(mesh.graph, for_volume) < 0.95 * volume(mesh.graph, for_cut)
@@ -175,7 +175,7 @@ def test_a_point_heavier_than_a_block_is_named():
 def test_two_weights_are_balanced_from_a_start_that_balances_one():
     mesh = examples.ocean(8000)
     weights = np.column_stack([np.ones(len(mesh)), mesh.weights])
-    start = geotool.partition(mesh, 8).labels
+    start = geotool.partition(mesh, 8, refine=False).labels
     assert np.bincount(start).max() > 1.1 * 1000
     part = improve(mesh, start, weights=weights, epsilon=(0.05, 0.02))
     assert np.bincount(part.labels).max() <= 1.05 * 1000
@@ -185,7 +185,9 @@ def test_two_weights_are_balanced_from_a_start_that_balances_one():
 def test_a_partition_brings_its_settings_along():
     mesh = examples.airfoil(3000)
     weights = 1 + mesh.points[:, 0].clip(0, 1)
-    start = geotool.partition(mesh, 3, targets=[1, 2, 5], weights=weights, epsilon=0.01)
+    start = geotool.partition(
+        mesh, 3, targets=[1, 2, 5], weights=weights, epsilon=0.01, refine=False
+    )
     part = improve(mesh, start)
     assert part.targets == pytest.approx(start.targets)
     assert (np.bincount(part.labels, weights) <= 1.01 * start.targets * (1 + 1e-9)).all()

@@ -32,7 +32,9 @@ from geotool.cli.commands import METHODS as OFFERED
     [
         ("", {}),
         ("--method rib -e 0.1", {"method": "rib", "epsilon": 0.1}),
-        ("--refine", {"refine": True}),
+        ("--no-refine", {"refine": False}),
+        ("--refine volume", {"refine": "volume"}),
+        ("--method rcb --refine", {"method": "rcb", "refine": True}),
         ("--targets 3,1,1,1 -w unit", {"targets": [3, 1, 1, 1], "weights": "unit"}),
         ("--preset paper --no-erosion --seed 3", {"preset": "paper", "erosion": False, "seed": 3}),
         ("--sample-growth 2 --tolerance 0.05", {"sample_growth": 2, "tolerance": 0.05}),
@@ -44,6 +46,32 @@ def test_partition_writes_the_labels_that_python_gives(cli, ocean, flags, option
     np.testing.assert_array_equal(io.read_labels("ocean.graph.part.4"), expected.labels)
     assert report["edge_cut"] == geotool.evaluate(ocean, expected).edge_cut
     assert report["imbalance"] == expected.imbalance
+
+
+def test_the_stencil_and_the_sizes_decide_the_volume_and_the_pieces(cli):
+    square = geotool.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], cells={"quad": [[0, 1, 2, 3]]})
+    square.point_data["dofs"] = np.array([1, 2, 4, 8])
+    io.write_vtu("square.vtu", square)
+    Path("labels").write_text("0\n1\n1\n1\n")
+    Path("sizes.csv").write_text("id,size\n1,3\n2,3\n3,3\n4,3\n")
+    for flags, volume in [("", 4), ("--sizes sizes.csv", 12), ("--stencil edges --sizes dofs", 11)]:
+        report = cli(f"evaluate square.vtu labels {flags} --pieces out --json")
+        pieces = [dict(np.load(path)) for path in Path("out").glob("*.npz")]
+        sent = [each.get("sizes", np.ones(4))[each["send"]].sum() for each in pieces]
+        assert report["total_comm_volume"] == sum(sent) == volume
+    cli("info square.vtu --sizes dofs --metis square.graph")
+    assert geotool.read("square.graph").sizes.tolist() == [1, 2, 4, 8]
+
+
+def test_previous_brings_its_fixed_points_unless_they_are_dropped(cli, ocean):
+    np.savetxt("fixed.txt", np.where(np.arange(len(ocean)) == 7, 2, -1), "%d")
+    cli("partition ocean.graph -k 4 --fixed fixed.txt --save old.npz")
+    again = "partition ocean.graph -k 4 --previous old.npz --save new.npz"
+    cli(f"{again} --same-points")
+    assert geotool.load("new.npz").fixed[7] == 2
+    assert "fixed" in cli(f"{again} --no-same-points", status=1).output
+    cli(f"{again} --no-same-points --fixed none")
+    assert geotool.load("new.npz").fixed is None
 
 
 def test_a_hierarchy_with_two_weights_and_an_epsilon_each(cli, ocean):
@@ -189,7 +217,10 @@ def test_compare_takes_the_refined_row_by_name(cli, ocean):
     flags = "--method kmeans+refine --no-spmv --no-refine"
     [row] = cli(f"compare ocean.graph -k 4 {flags} --json")["results"]
     assert row["tool"] == "kmeans+refine"
-    assert row["edge_cut"] < geotool.evaluate(ocean, geotool.partition(ocean, 4)).edge_cut
+    assert (
+        row["edge_cut"]
+        < geotool.evaluate(ocean, geotool.partition(ocean, 4, refine=False)).edge_cut
+    )
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_rows_are_what_partition_and_evaluate_give(comparison):
     calls = {"kmeans": {}, "kmeans+refine": {"refine": True}, "rib": {"method": "rib"}}
     for name, mesh in MESHES.items():
         for tool, options in calls.items():
-            part = geotool.partition(mesh, 4, seed=3, **options)
+            part = geotool.partition(mesh, 4, seed=3, **{"refine": False, **options})
             assert (comparison.labels[name][tool] == part.labels).all()
             assert table.loc[(name, tool), "edge_cut"] == geotool.evaluate(mesh, part).edge_cut
         assert table.loc[name, "seconds"].isna().tolist() == [False] * 7 + [True]
@@ -48,7 +48,7 @@ def test_the_named_row_is_refined_whatever_refine_says():
     mesh = MESHES["../<b>solid"]
     labels = {goal: geotool.partition(mesh, 4, refine=goal).labels for goal in ("cut", "volume")}
     assert (labels["cut"] != labels["volume"]).any()
-    assert (labels["cut"] != geotool.partition(mesh, 4).labels).any()
+    assert (labels["cut"] != geotool.partition(mesh, 4, refine=False).labels).any()
     for refine, goal in [(False, "cut"), (True, "cut"), ("volume", "volume")]:
         result = geotool.compare(mesh, 4, methods=["kmeans+refine"], **QUICK | {"refine": refine})
         assert result.tools == ("kmeans+refine",)

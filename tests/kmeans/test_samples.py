@@ -35,7 +35,9 @@ def test_the_defaults_are_never_much_worse_than_no_samples(kind, grading, k, see
     points *= np.linalg.norm(points, axis=1, keepdims=True) ** (grading - 1)
     mesh = geotool.Mesh(points, cells=Delaunay(points).simplices)
     options = {"weights": weight_field(kind, points, rng), "epsilon": 0.05}
-    sampled, whole = (geotool.partition(mesh, k, sample_size=size, **options) for size in (32, 0))
+    sampled, whole = (
+        geotool.partition(mesh, k, sample_size=size, **options, refine=False) for size in (32, 0)
+    )
     assert cut(mesh.graph, sampled.labels) <= 1.3 * cut(mesh.graph, whole.labels)
     assert count_pieces(mesh.graph, sampled.labels) <= k + count_pieces(mesh.graph, whole.labels)
     assert (sampled.block_weights / sampled.targets).min() > 0.6
@@ -63,4 +65,4 @@ def test_a_large_repair_is_noted(refine):
     mesh = geotool.examples.airfoil(3000)
     part = geotool.partition(mesh, 16, influence_cap=0, refine=refine)
     assert "repair had to move" in part.notes[0]
-    assert not geotool.partition(mesh, 16, epsilon=0).notes
+    assert not geotool.partition(mesh, 16, epsilon=0, refine=False).notes

@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 import pytest
 import pyvista
-from backends.cases import quadratic_mesh
 from backends.thread_backend import ThreadBackend
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,6 +19,7 @@ from mesh.stencil_cases import (
     traffic_by_sets,
     traffic_of_pieces,
 )
+from refine.refine_cases import quadratic_triangles
 from refine.test_distributed import as_if_large
 from scipy import sparse
 from thread_ranks import on_ranks
@@ -137,8 +137,8 @@ def test_refining_for_volume_never_sends_more_and_is_the_same_on_ranks(case, k, 
         assert sum(after) <= sum(before)
 
 
-@pytest.mark.parametrize("overview", [300, 30_000])
-@pytest.mark.parametrize("make", [lambda: bricks(20, 17, 15), quadratic_mesh])
+@pytest.mark.parametrize("overview", [1000, 30_000])
+@pytest.mark.parametrize("make", [lambda: bricks(20, 17, 15), lambda: quadratic_triangles(3000)])
 def test_refining_for_volume_lowers_what_is_sent(make, overview):
     mesh = make()
     with as_if_large(overview, sector=400):

@@ -218,3 +218,12 @@ def test_skipped_searches_could_not_have_raised_the_bound(seed, k):
     for block, bound in enumerate(bounds):
         inside = np.flatnonzero(labels == block)
         assert bound == csgraph.shortest_path(mesh.graph[inside][:, inside]).max()
+
+
+@pytest.mark.parametrize("weight", [1e306, 1e308])
+def test_a_cut_too_large_for_a_float_is_infinite(weight):
+    square = grid(30, 30)
+    metrics = geotool.evaluate(square.graph * weight, np.arange(900) % 4)
+    assert metrics.edge_cut == np.inf
+    assert (metrics.block_cuts > 0).all()
+    assert "inf" in str(metrics)

@@ -212,7 +212,7 @@ def test_a_restart_without_inertia_gives_compact_blocks():
 
 def test_constraints_are_saved_and_go_on_from_a_checkpoint(tmp_path):
     constraints = {"keep_together": np.arange(N) // 2, "fixed": with_rows(4, -1, 0)}
-    part = geotool.partition(MESH, 5, underload=0.02, **constraints)
+    part = geotool.partition(MESH, 5, underload=0.02, **constraints, refine=False)
 
     def save(comm, rows):
         own = {name: values[rows] for name, values in constraints.items()}

@@ -16,7 +16,7 @@ from geotool import Mesh, examples, partition
 @pytest.mark.parametrize(("refine", "measure"), [(True, cut), ("volume", volume)])
 def test_blocks_come_out_better_balanced_and_connected(example, refine, measure):
     mesh = example(6000)
-    plain, refined = partition(mesh, 12), partition(mesh, 12, refine=refine)
+    plain, refined = partition(mesh, 12, refine=False), partition(mesh, 12, refine=refine)
     assert measure(mesh.graph, refined.labels) < 0.97 * measure(mesh.graph, plain.labels)
     assert refined.balanced
     assert refined.notes == ()
@@ -42,7 +42,7 @@ def test_stretched_cells_cost_nothing():
         stages = [snapshot for snapshot in run if snapshot.phase == "refine"]
         labels = run.result().labels
         assert np.array_equal(stages[-1].labels, labels)
-    assert cut(mesh.graph, partition(mesh, 16).labels) >= 15 * 96
+    assert cut(mesh.graph, partition(mesh, 16, refine=False).labels) >= 15 * 96
     assert cut(mesh.graph, labels) <= 1.1 * 6 * 96
 
 
@@ -114,7 +114,9 @@ def test_mid_side_nodes_follow_their_corners():
     part = partition(mesh, 8, refine=True)
     assert np.array_equal(part.labels, part.labels[mesh.anchors])
     assert np.bincount(part.labels).max() <= 1.03 * np.ceil(len(mesh) / 8)
-    assert cut(mesh.graph, part.labels) < 0.9 * cut(mesh.graph, partition(mesh, 8).labels)
+    assert cut(mesh.graph, part.labels) < 0.9 * cut(
+        mesh.graph, partition(mesh, 8, refine=False).labels
+    )
     assert part.notes == ()
     points = geotool.embed(mesh)
     assert np.array_equal(points, points[mesh.anchors])
@@ -172,7 +174,9 @@ def test_a_large_mesh_gives_the_same_good_blocks_on_any_threads(large_mesh, k, e
     assert np.array_equal(one, three)
     assert np.bincount(one).max() <= (1 + epsilon) * 120_000 / k
     assert count_pieces(graph, one) == k
-    assert cut(graph, one) < 0.87 * cut(graph, partition(large_mesh, k, epsilon=epsilon).labels)
+    assert cut(graph, one) < 0.87 * cut(
+        graph, partition(large_mesh, k, epsilon=epsilon, refine=False).labels
+    )
 
 
 @pytest.mark.parametrize("name", ["naca4412", "cht_3cyl", "fesom_pi", "bubbles", "fea_tet10"])

@@ -194,7 +194,7 @@ def test_each_stage_of_a_hierarchy_divides_the_groups_before_it():
 
 def test_a_hierarchy_cuts_less_between_nodes_than_a_flat_partition():
     mesh = geotool.examples.delaunay(20_000)
-    nested, flat = (geotool.partition(mesh, k).labels for k in ((4, 16), 64))
+    nested, flat = (geotool.partition(mesh, k, refine=False).labels for k in ((4, 16), 64))
     between = [
         geotool.evaluate(mesh, each, k=(4, 16)).levels[0].edge_cut for each in (nested, flat)
     ]

@@ -68,7 +68,7 @@ def test_ranks_agree_and_the_rules_hold(case, data):
     }
     cuts = data.draw(st.lists(st.integers(0, n), min_size=1, max_size=3))
     with as_if_large():
-        plain = geotool.partition(mesh, k, epsilon=options["epsilon"], **per_point)
+        plain = geotool.partition(mesh, k, epsilon=options["epsilon"], **per_point, refine=False)
         alone = geotool.partition(mesh, k, threads=2, **per_point, **options)
         parts, _ = on_shares(mesh, k, cuts, per_point, **options)
     assert np.array_equal(np.concatenate([part.labels for part in parts]), alone.labels)
@@ -193,12 +193,14 @@ def test_mid_side_nodes_follow_their_corners():
         part = geotool.partition(mesh, 5, refine=True)
     assert np.array_equal(part.labels, part.labels[mesh.anchors])
     assert part.balanced
-    assert cut(mesh.graph, part.labels) < 0.9 * cut(mesh.graph, geotool.partition(mesh, 5).labels)
+    assert cut(mesh.graph, part.labels) < 0.9 * cut(
+        mesh.graph, geotool.partition(mesh, 5, refine=False).labels
+    )
 
 
 def test_a_repartition_moves_few_points():
     mesh = examples.delaunay(20_000)
-    old = geotool.partition(mesh, 16)
+    old = geotool.partition(mesh, 16, refine=False)
     changed = {"weights": 1 + 0.1 * mesh.points[:, 0], "previous": old}
     with as_if_large(overview=1000, sector=1000):
         plain, new = (geotool.partition(mesh, 16, refine=r, **changed) for r in (False, True))

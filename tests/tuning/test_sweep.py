@@ -24,7 +24,9 @@ def test_a_row_for_each_run_holds_what_partition_and_evaluate_give(capsys):
     assert list(table.columns[:4]) == ["k", "epsilon", "max_moves", "seed"]
     assert len(table.drop_duplicates(["k", "epsilon", "seed"])) == 8
     for row in table.itertuples():
-        part = geotool.partition(MESH, row.k, epsilon=row.epsilon, seed=row.seed, max_moves=5)
+        part = geotool.partition(
+            MESH, row.k, epsilon=row.epsilon, seed=row.seed, max_moves=5, refine=False
+        )
         assert (row.edge_cut, row.imbalance) == (
             geotool.evaluate(MESH, part).edge_cut,
             part.imbalance,
@@ -120,6 +122,9 @@ def test_running_engines_share_the_runs_and_their_death_loses_none_of_the_rest()
 def test_constraints_hold_in_every_run_and_underload_is_an_axis():
     mesh, pairs = geotool.examples.delaunay(1000), np.arange(1000) // 2
     table = geotool.sweep(mesh, 4, underload=[None, 0.02], keep_together=pairs, progress=False)
-    parts = (geotool.partition(mesh, 4, underload=u, keep_together=pairs) for u in (None, 0.02))
+    parts = (
+        geotool.partition(mesh, 4, underload=u, keep_together=pairs, refine=False)
+        for u in (None, 0.02)
+    )
     assert table.edge_cut.tolist() == [geotool.evaluate(mesh, part).edge_cut for part in parts]
     assert table.best.any()

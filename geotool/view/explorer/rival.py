@@ -12,7 +12,7 @@ from geotool.api.partition import partition
 from geotool.base.arrays import Labels
 from geotool.baselines import METHODS
 from geotool.errors import InputError
-from geotool.io import read_labels
+from geotool.io.labels import blocks_in_name, read_labels
 from geotool.view.explorer.timeline import Timeline
 from geotool.view.plot import checked_labels, loads
 from geotool.view.scene.state import State
@@ -28,13 +28,15 @@ class Rival:
         self._made_for: object = None
         self._method = against if isinstance(against, str) and _is_method(against) else None
         self.name = self._method or getattr(against, "method", "given labels")
+        k = getattr(against, "k", 0)
         if isinstance(against, str | os.PathLike) and self._method is None:
             if not Path(against).expanduser().is_file():
                 known = ", ".join(map(repr, [*_KMEANS, *METHODS]))
                 raise InputError(f"against must be {known}, labels or their file; got {against!r}")
+            k = min(blocks_in_name(against) or 0, timeline.total)
             self.name, against = Path(against).name, read_labels(against)
         if self._method is None:
-            self._take(_checked(against, timeline.total))
+            self._take(_checked(against, timeline.total), k)
         self.follow()
 
     def follow(self) -> None:
@@ -50,16 +52,17 @@ class Rival:
         if self._method in _KMEANS:
             given |= timeline.run.snapshot.checkpoint.constraints.given
         k = timeline.k if self._method in _KMEANS else math.prod(np.ravel(timeline.k).tolist())
-        self._take(partition(timeline.run.mesh, k, **given).labels)
+        part = partition(timeline.run.mesh, k, **given)
+        self._take(part.labels, part.k)
         self._made_for = timeline.k, options.epsilon
 
     def state_of(self, indices: Any) -> State:
         """Return the blocks of some of the mesh's points."""
         return self.state.of_rows(indices)
 
-    def _take(self, labels: Labels) -> None:
+    def _take(self, labels: Labels, k: int) -> None:
         mesh, arguments = self._timeline.run.mesh, self._timeline.arguments
-        k, self.title = int(labels.max()) + 1, self.name
+        k, self.title = max(k, int(labels.max()) + 1), self.name
         self.state = State(labels, k)
         self.figures: dict[str, float] = {}
         if mesh is not None and mesh.graph is not None:

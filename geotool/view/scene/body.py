@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Ints, distinct
+from geotool.base.arrays import Array, Floats, Ints
+from geotool.mesh.stencil import Stencil
 from geotool.view.render.camera import Camera
 from geotool.view.render.owners import OwnerImage
 from geotool.view.render.shapes import LAND, Shape, Shapes
@@ -88,12 +89,13 @@ class Body:
 
     @cached_property
     def ghosts(self) -> Ints:
-        """The other blocks' points that have an edge into the isolated block."""
-        edges = self.geometry.edges
-        if edges is None or self.isolated is None:
+        """The other blocks' points that the isolated block needs, under the mesh's stencil."""
+        mesh = self.geometry.mesh
+        if mesh is None or self.geometry.edges is None or self.isolated is None:
             return np.empty(0, np.int64)
-        is_own = (self._state.labels == self.isolated)[edges]
-        return distinct(edges[~is_own & is_own[:, ::-1]])
+        is_other = (self._state.labels != self.isolated).astype(np.int32)
+        points, blocks = np.divmod(Stencil.of(mesh).copies(is_other, 2), 2)
+        return points[blocks == 0]
 
     @cached_property
     def shifts(self) -> Floats:

@@ -48,7 +48,7 @@ def test_it_shows_the_true_cells_and_cut_edges(name):
 
 
 def test_a_still_picture_zooms_in_as_well():
-    part = geotool.partition(FLAT, 9)
+    part = geotool.partition(FLAT, 9, refine=False)
     look = {"window": [(0.3, 0.3), (0.5, 0.5)], "cut": True, "color_by": "load"}
     look |= {"size": (200, 160), "title": ""}
     full, close = (np.asarray(part.plot(**look, detail=each))[:160] for each in (4000, 2500))

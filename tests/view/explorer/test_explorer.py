@@ -30,8 +30,8 @@ def test_stepping_scrubbing_and_resetting_leave_the_result_of_partition():
         explorer.reset()
         steps = [snapshot.step for snapshot in explorer]
         assert steps == list(range(1, len(steps) + 1))
-        assert explorer.code == "part = geotool.partition(MESH, 5, epsilon=0.02)"
-        expected = geotool.partition(MESH, 5, epsilon=0.02)
+        assert explorer.code == "part = geotool.partition(MESH, 5, epsilon=0.02, refine=False)"
+        expected = geotool.partition(MESH, 5, epsilon=0.02, refine=False)
         assert np.array_equal(explorer.result().labels, expected.labels)
 
 
@@ -119,7 +119,9 @@ def test_a_refused_change_leaves_the_timeline_as_it_was(call, cause):
         with pytest.raises(InputError, match=cause):
             call(explorer)
         assert (explorer.snapshot.step, explorer.goto(-1).step) == (3, 8)
-        assert np.array_equal(explorer.result().labels, geotool.partition(MESH, 5).labels)
+        assert np.array_equal(
+            explorer.result().labels, geotool.partition(MESH, 5, refine=False).labels
+        )
 
 
 def test_refinement_shows_as_steps_with_the_moved_points():
@@ -162,7 +164,7 @@ def test_a_thousand_steps_store_no_array_of_points():
 @pytest.mark.parametrize("kind", ["method", "refined", "labels", "partition", "file"])
 def test_a_rival_shows_beside_the_run_with_its_cut_and_volume(kind, tmp_path):
     how = {"refine": True} if kind == "refined" else {"method": "rcb"}
-    other = geotool.partition(MESH, 4, **how)
+    other = geotool.partition(MESH, 4, **{"refine": False, **how})
     np.savetxt(tmp_path / "other.part", other.labels, "%d")
     against = {"method": "rcb", "refined": "kmeans+refine", "labels": other.labels.tolist()}
     against |= {"partition": other, "file": str(tmp_path / "other.part")}
@@ -194,7 +196,7 @@ def test_a_wrong_rival_is_refused(against, cause):
 
 @pytest.mark.parametrize("k", [6, (2, 3)])
 def test_the_curve_of_migration_ends_at_the_partitions_own(k):
-    previous, weights = geotool.partition(MESH, k), 1 + 3 * (MESH.points[:, 0] > 0.5)
+    previous, weights = geotool.partition(MESH, k, refine=False), 1 + 3 * (MESH.points[:, 0] > 0.5)
     with geotool.explore(MESH, k, previous=previous, weights=weights) as explorer:
         share, labels = explorer.result().migration.share, explorer.goto(-2).labels
         curve = explorer.history()["migration"].to_numpy()
@@ -221,3 +223,9 @@ def test_fixed_points_and_groups_are_marked(detail):
         again = reproduce(explorer, MESH=MESH, pins=pins, groups=groups)
     assert len(set(pictures)) == 3
     assert np.array_equal(again.labels, part.labels)
+
+
+def test_a_rival_file_has_the_blocks_that_its_name_says(tmp_path):
+    geotool.io.write_labels(path := tmp_path / "mesh.part.4", np.arange(len(MESH)) % 2)
+    with geotool.explore(MESH, 4, against=path) as explorer:
+        assert "imbalance 100.0%" in explorer._controller.stage.rival.title

@@ -116,3 +116,15 @@ def test_a_periodic_cut_edge_is_not_drawn_across_the_mesh(real_meshes, of_cells)
         lines, ends = (marks.corners for marks in scene.marker.cut(scene.camera))
     assert len(lines) + len(ends) / 2 == cut > len(lines)
     assert np.linalg.norm(lines[:, 0] - lines[:, 1], axis=1).max() < np.ptp(mesh.points) / 4
+
+
+@pytest.mark.parametrize("stencil", ["cells", "edges"])
+def test_ghosts_neighbours_and_volume_follow_the_stencil(stencil):
+    grid = pv.ImageData(dimensions=(8, 8, 8)).cast_to_structured_grid()
+    mesh = Mesh(grid.cast_to_unstructured_grid(), stencil=stencil)
+    with geotool.explore(mesh, 8, show={"selected": 2, "isolate": True}) as explorer:
+        piece = geotool.io.pieces(mesh, explorer.result())[2]
+        facts = explorer.block(2)
+        assert scene_of(explorer).body.ghosts.tolist() == sorted(piece.global_ids[piece.owned :])
+        assert facts["neighbours"] == piece.neighbours
+        assert facts["comm_volume"] == sum(map(len, piece.send.values()))
