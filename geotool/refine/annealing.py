@@ -26,8 +26,8 @@ class Schedule(NamedTuple):
     cooling: float = 0.35  # the last temperature, as a share of the first
     stiffness: float = 0.35  # a block's resistance for each average vertex it is out of bounds
     hardening: float = 1.0  # the last stiffness, as a multiple of the first
-    insistence: float = 0.0  # the share of a block's excess by which each sweep lowers its limit
-    margin: float = 0.0  # how many average vertices to stay below the limits, if there is room
+    insistence: float = 0.0  # the share of a block's excess by which each sweep tightens its bound
+    margin: float = 0.0  # how many average vertices to stay within firm bounds, if there is room
 
 
 class _Work(NamedTuple):
@@ -39,21 +39,25 @@ class _Work(NamedTuple):
     listed: Flags  # (n,) whether a vertex is in `boundary`, or must never be
     pressures: Floats  # (k,)
     aims: TwoD[Floats]  # (k, m) the loads to get under
+    low_aims: TwoD[Floats]  # and those to get over
 
 
 def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
     """Sweep over the boundary while cooling down. Blocks may end a little out of bounds."""
     n, k = graph.size, len(state.counts)
     totals = state.loads.sum(axis=0) - graph.weights[: graph.cores].sum(axis=0)
-    scales, aims = (n - graph.cores) / np.maximum(totals, 1), state.limits
+    scales, aims, low_aims = (n - graph.cores) / np.maximum(totals, 1), state.limits, state.floors
     if schedule.margin:
         room = np.maximum((state.limits - state.loads).mean(axis=0), 0)
         aims = aims - np.minimum(schedule.margin / scales, room / 2)
+        spare = np.maximum((state.loads - state.floors).mean(axis=0), 0)
+        low_aims = low_aims + state.firm * np.minimum(schedule.margin / scales, spare / 2)
     boundary, listed = np.empty(2 * n + 1, np.uint32), np.empty(n, np.bool_)
-    work = _Work(scales, np.empty(n, np.float32), boundary, listed, np.empty(k), aims)
+    work = _Work(scales, np.empty(n, np.float32), boundary, listed, np.empty(k), aims, low_aims)
     if count := _list_boundary(graph, state, work):
         sample = np.sort(work.mean_costs.take(boundary[: count : count // 512 + 1]))
-        typical, soft = float(sample[len(sample) // 2]), state._replace(limits=aims.copy())
+        typical = float(sample[len(sample) // 2])
+        soft = state._replace(limits=aims.copy(), floors=low_aims.copy())
         _sweep(graph, soft, work, schedule, count, typical, new_seed(rng))
 
 
@@ -122,12 +126,15 @@ def _sweep(
 
 @inlined
 def _adjust_limits(state: State, work: _Work, insistence: float) -> None:
-    """Tighten the springs of blocks that stay too heavy, as the method of multipliers does."""
+    """Tighten the springs of blocks that stay out of bounds, as the method of multipliers does."""
     for block in range(len(work.pressures)):
         for kind in range(len(work.scales)):
             aim = work.aims[block, kind]
             lowered = state.limits[block, kind] - insistence * (state.loads[block, kind] - aim)
             state.limits[block, kind] = min(lowered, aim)
+            aim = work.low_aims[block, kind]
+            raised = state.floors[block, kind] + insistence * (aim - state.loads[block, kind])
+            state.floors[block, kind] = max(raised, aim) if state.firm else aim
         work.pressures[block] = _pressure(state, block, work.scales)
 
 
