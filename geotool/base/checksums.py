@@ -4,13 +4,20 @@ import numpy as np
 
 from geotool.base.arrays import Array, UInt32s, UInt64s
 from geotool.base.jit import inlined, lean_kernel
+from geotool.base.threads import over_ranges, useful_threads
 
 _ODD = np.uint64(0x5851F42D4C957F2D)
 
 
-def checksum(values: Array, first: int) -> int:
+def checksum(values: Array, first: int, threads: int = 1) -> int:
     """Hash values that start at flat position `first`, so that the parts' hashes add up."""
-    return int(_hash_words(values.reshape(-1).view(f"u{values.itemsize}"), first))
+    words = values.reshape(-1).view(f"u{values.itemsize}")
+    parts = over_ranges(
+        lambda start, stop: int(_hash_words(words[start:stop], first + start)),
+        len(words),
+        useful_threads(len(words) // 16, threads),
+    )
+    return sum(parts) % 2**64
 
 
 @lean_kernel

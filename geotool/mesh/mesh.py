@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from geotool.base.arrays import Floats, Ints
 from geotool.base.checks import as_count, as_floats, as_points, as_sizes, as_weights
 from geotool.base.checksums import checksum
+from geotool.base.threads import available_threads
 from geotool.errors import InputError, InputWarning, warn
 from geotool.mesh import shapes
 from geotool.mesh.cells import Cells, as_cells, dimensions_of, select_cells
@@ -337,8 +338,9 @@ class Mesh:
         if not isinstance(self.cells, Cells | None):
             self.cells = self._checked_cells(self.cells)
         cells = self.cells
-        nodes = 0 if cells is None else checksum(np.ascontiguousarray(cells.nodes), 0)
-        if (found := (len(self), len(cells or ()), nodes)) == self._cells_checksum:
+        nodes = np.empty(0, np.int64) if cells is None else np.ascontiguousarray(cells.nodes)
+        found = len(self), len(cells or ()), checksum(nodes, 0, available_threads())
+        if found == self._cells_checksum:
             return
         self.cells = None if cells is None else self._checked_cells(cells)
         is_stale = self._has_derived_graph or self.__dict__.get("graph") is None

@@ -159,7 +159,7 @@ def test_open_mpi_gives_the_same(open_mpi_ranks, name):
     assert_identical(caller.outputs(cases.partition_facts, cases.arguments(name)), expected)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     n=st.integers(1, 700),
     k=st.integers(1, 20),

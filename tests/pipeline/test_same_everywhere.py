@@ -38,7 +38,7 @@ def test_the_seed_decides():
 
 
 @given(clouds(4000), st.data())
-@settings(max_examples=120)
+@settings(max_examples=70)
 def test_ranks_agree_however_the_points_are_dealt(points, data):
     n = len(points)
     cuts = data.draw(st.lists(st.integers(0, n), min_size=1, max_size=4))

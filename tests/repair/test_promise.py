@@ -139,7 +139,9 @@ def test_a_large_repair_names_few_points_to_the_other_ranks(weighted):
 
     def work(comm, rows):
         own = {"weights": weights[rows], "backend": comm}
-        return geotool.partition(points[rows], 8, **own, **options).labels, comm.most_gathered
+        with geotool.Run(points[rows], 8, **own, **options) as run:
+            most_in_a_step = max(comm.most_gathered for _ in run)
+            return run.result().labels, most_in_a_step
 
     labels, gathered = zip(*on_stretches([50_000, 120_000], 200_000, work), strict=True)
     alone = geotool.partition(points, 8, weights=weights, **options)
