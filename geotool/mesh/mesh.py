@@ -255,10 +255,8 @@ class Mesh:
                 self.graph = as_graph(graph, n)
         self.point_data = as_fields(self.point_data, len(self), "point")
         self.cell_data = as_fields(self.cell_data, len(self.cells or ()), "cell")
-        self.weights, self.sizes = (
-            self.resolve_weights(self.weights),
-            self.resolve_sizes(self.sizes),
-        )
+        self.weights = self.resolve_weights(self.weights)
+        self.sizes = self.resolve_sizes(self.sizes)
         return self
 
     def dual(self, *, dimensions: str = "highest", common: int | None = None) -> Mesh:

@@ -127,9 +127,12 @@ class Stencil:
         arrived, _ = rows.comm.exchange(sent, count_by_rank(sent // k, rows.starts))
         return distinct(arrived) - rows.first * k
 
-    def traffic(self, labels: Labels, k: int, copies: Ints) -> sparse.csr_array:
-        """Return how many values block i sends to block j, given the `copies`."""
-        comm, (points, receivers) = self.rows.comm, np.divmod(copies, k)
+    def traffic(
+        self, labels: Labels, k: int, rim: Ints | None = None, threads: int = 1
+    ) -> sparse.csr_array:
+        """Return how many values block i sends to block j. The arguments are those of `copies`."""
+        comm = self.rows.comm
+        points, receivers = np.divmod(self.copies(labels, k, rim, threads), k)
         own = labels[points].astype(np.int64) * k + receivers
         pairs = distinct(comm.gather_rows(distinct(own)))
         places = pairs.searchsorted(own)
@@ -137,9 +140,8 @@ class Stencil:
             amounts = comm.sum(np.bincount(places, minlength=len(pairs)))
         else:
             amounts = block_sums(self.sizes[points], places, len(pairs), comm)
-            if (amounts == np.floor(amounts)).all() and amounts.max(initial=0) < 2**53 / max(
-                len(pairs), 1
-            ):
+            sum_is_exact = amounts.max(initial=0) < 2**53 / max(len(pairs), 1)
+            if sum_is_exact and (amounts == np.floor(amounts)).all():
                 amounts = amounts.astype(np.int64)
         starts = pairs.searchsorted(np.arange(k + 1) * k)
         return sparse.csr_array((amounts, pairs % k, starts), shape=(k, k))

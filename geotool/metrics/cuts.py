@@ -44,7 +44,7 @@ def measure_boundaries(stencil: Stencil, labels: Labels, k: int, threads: int) -
     edges = rows.comm.sum(np.sum(over_ranges(scan, rows.count, threads), axis=0))
     rim = np.flatnonzero(point_cuts > 0)
     cuts = block_sums(point_cuts[rim], labels[rim], k, rows.comm)
-    return Boundaries(cuts, edges, stencil.traffic(own, k, stencil.copies(own, k, rim, threads)))
+    return Boundaries(cuts, edges, stencil.traffic(own, k, rim, threads))
 
 
 @lean_kernel

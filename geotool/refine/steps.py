@@ -135,9 +135,7 @@ def _is_worse(whole: SpreadProblem, task: Task, result: Labels, given: Labels) -
 
     def true_volume(labels: Labels) -> float:
         assert task.stencil is not None
-        return total(
-            task.stencil.traffic(labels, whole.k, task.stencil.copies(labels, whole.k)).data
-        )
+        return total(task.stencil.traffic(labels, whole.k).data)
 
     group_of = task.nesting.top
     if group_of is not None and true_cut(group_of[result]) > true_cut(group_of[given]):
