@@ -5,7 +5,7 @@ READY := .venv/.ready
 # Leave mpich out to use a site's own MPI: make test EXTRAS=metis,gmsh,dev
 EXTRAS ?= mpich,metis,gmsh,dev
 INSTALL ?= "$(BIN)/python" -m pip install --quiet --no-compile
-BENCHMARKS ?= speed mpi quality optimisations footprint waiting baselines refine refine_ranks \
+BENCHMARKS ?= setting speed mpi quality optimisations footprint waiting baselines refine refine_ranks \
 	repartition several_weights hierarchy constraints solvers reading formats explorer cost_model
 # The system's Python brings its own mpi4py, of which the lowest version has no wheel.
 LOWEST_PYTHON ?= /usr/bin/python3
@@ -43,7 +43,8 @@ lint: $(READY)
 bench: $(READY)
 	$(INSTALL) "kaminpar>=3.7" "mtkahypar>=1.7"
 	@failed=; for name in $(BENCHMARKS); do \
-		echo; echo "## $$name"; "$(BIN)/python" -m benchmarks.$$name || failed="$$failed $$name"; \
+		echo; echo "## $$name"; \
+		GEOTOOL_PUBLISH="$(CURDIR)" "$(BIN)/python" -m benchmarks.$$name || failed="$$failed $$name"; \
 	done; test -z "$$failed" || { echo "could not run:$$failed"; exit 1; }
 
 $(READY): pyproject.toml

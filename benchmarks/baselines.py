@@ -7,7 +7,14 @@ import numpy as np
 import geotool
 from benchmarks import zoltan
 from benchmarks.meshes import peers, real_meshes
-from benchmarks.report import Target, best_of, geometric_mean, print_table, print_targets
+from benchmarks.report import (
+    Target,
+    best_of,
+    geometric_mean,
+    print_figures,
+    print_table,
+    print_targets,
+)
 from geotool.baselines import METHODS
 from geotool.baselines.metis import is_installed
 
@@ -32,9 +39,14 @@ def report_cuts() -> None:
             rows.append([name, k, *(ratios[method][-1] for method in methods)])
     print_table("Edge cut of each baseline over its peer's", ["mesh", "k", *methods], rows)
     targets = [
-        Target(f"{method}: geometric mean", geometric_mean(values), at_most=MOST_CUT_RATIO)
+        Target(
+            f"{method}: mean cut over the original's",
+            geometric_mean(values),
+            at_most=MOST_CUT_RATIO,
+        )
         for method, values in ratios.items()
     ]
+    print_figures(targets, "baseline-cuts")
     print_targets([*targets, Target("unbalanced runs", unbalanced, at_most=0)])
 
 
@@ -48,7 +60,9 @@ def report_times() -> None:
                 theirs, _ = peer.run(name, k, ranks=2, repeats=3)
                 rows.append([method, ours, theirs, ours / theirs])
     title = f"Seconds for {TIMED_POINTS:,} uniform 2D points, k = {k}, best of 3"
-    print_table(title, ["method", "ours, 2 threads", "Zoltan2, 2 ranks", "ratio"], rows)
+    print_table(
+        title, ["method", "ours, 2 threads", "Zoltan2, 2 ranks", "ratio"], rows, "baseline-times"
+    )
 
 
 if __name__ == "__main__":

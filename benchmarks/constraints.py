@@ -23,13 +23,18 @@ def cut(mesh: Mesh, k: int, **options: Any) -> float:
     return float(np.mean([geotool.evaluate(mesh, p, diameters=False).edge_cut for p in parts]))
 
 
-def ratios_by_k(title: str, bound: float, blocks: tuple[int, ...], ratios: Any) -> list[Target]:
+def ratios_by_k(
+    title: str, place: str, bound: float, blocks: tuple[int, ...], ratios: Any
+) -> list[Target]:
     """Show `ratios(k, refine)`, which has one for each mesh."""
     table = {(refine, k): ratios(k, refine) for refine in (False, True) for k in blocks}
-    rows = [(*case, geometric_mean(each), max(each)) for case, each in table.items()]
-    print_table(title, ["refine", "k", "mean", "worst"], rows)
-    means = (geometric_mean(row[2] for row in rows if row[0] == refine) for refine in (False, True))
-    return [Target(f"{title}, refine={bool(n)}", mean, bound) for n, mean in enumerate(means)]
+    rows: list[tuple[Any, ...]] = []
+    for name, refine in (("k-means alone", False), ("refined", True)):
+        cases = [ratio for k in blocks for ratio in table[refine, k]]
+        by_k = (geometric_mean(table[refine, k]) for k in blocks)
+        rows.append((name, *by_k, geometric_mean(cases), max(cases)))
+    print_table(title, ["run", *(f"k = {k}" for k in blocks), "mean", "worst case"], rows, place)
+    return [Target(f"{title}, {name}", mean, bound) for name, *_, mean, _ in rows]
 
 
 def underload(meshes: dict[str, Mesh]) -> list[Target]:
@@ -39,7 +44,9 @@ def underload(meshes: dict[str, Mesh]) -> list[Target]:
             for mesh in meshes.values()
         ]
 
-    return ratios_by_k("cut with underload=0.03 over the default's", 1.02, (2, 8, 64, 512), ratios)
+    return ratios_by_k(
+        "cut with underload=0.03 over the default's", "underload", 1.02, (2, 8, 64, 512), ratios
+    )
 
 
 def default_floor(meshes: dict[str, Mesh]) -> list[Target]:
@@ -49,7 +56,9 @@ def default_floor(meshes: dict[str, Mesh]) -> list[Target]:
             for mesh in meshes.values()
         ]
 
-    return ratios_by_k("cut with the default floor over none", 1.01, (2, 8, 64, 512), ratios)
+    return ratios_by_k(
+        "cut with the default floor over none", "floor", 1.01, (2, 8, 64, 512), ratios
+    )
 
 
 def extruded(surface: Mesh) -> Mesh:
@@ -73,7 +82,9 @@ def columns(meshes: dict[str, Mesh]) -> list[Target]:
             for surface, solid in pairs
         ]
 
-    return ratios_by_k("cut of whole columns over their surface's", 1.02, (8, 64), ratios)
+    return ratios_by_k(
+        "cut of whole columns over their surface's", "columns", 1.02, (8, 64), ratios
+    )
 
 
 def dearer_region(meshes: dict[str, Mesh]) -> None:
@@ -88,7 +99,7 @@ def dearer_region(meshes: dict[str, Mesh]) -> None:
         rows.append((moved, geotool.evaluate(mesh, new).edge_cut / cut(mesh, 32, weights=weights)))
     figures = [f(column) for column in zip(*rows, strict=True) for f in (geometric_mean, max)]
     title = "repartitioning after a twentieth has become half as dear again, k = 32"
-    print_table(title, ["migrated", "worst", "cut / afresh", "worst"], [figures])
+    print_table(title, ["migrated", "worst", "cut / afresh", "worst"], [figures], "dearer-region")
 
 
 def restarts() -> None:
@@ -102,7 +113,7 @@ def restarts() -> None:
             row += [new.migration.share, geotool.evaluate(mesh, new).edge_cut / fresh]
         rows.append(row)
     header = ["blocks", "forced", "migrated", "cut / afresh", "inertia=0: migrated", "cut / afresh"]
-    print_table("restarts on fewer blocks", header, rows)
+    print_table("restarts on fewer blocks", header, rows, "restarts")
 
 
 def main() -> None:

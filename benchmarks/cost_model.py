@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import geotool
-from benchmarks.report import Target, print_table, print_targets
+from benchmarks.report import Target, print_figures, print_table, print_targets
 from geotool.base import launcher
 from geotool.refine.distributed.balancing import overview_size
 from geotool.refine.distributed.band import _LARGEST_SECTOR
@@ -30,7 +30,7 @@ LATENCY = 5e-6
 BYTES_PER_SECOND = 5e9 / 16
 
 SCENARIOS: dict[str, dict[str, Any]] = {
-    "the defaults": {},
+    "bare points": {},
     "epsilon = 0": {"epsilon": 0.0},
     # The worst case: with its balancing cut short, k-means leaves the repair much to move.
     "a forced repair": {"epsilon": 0.0, "final_rounds": 1},
@@ -102,7 +102,10 @@ def seconds_per_step(k: int) -> float:
     return statistics.fmean(sorted(seconds)[: len(seconds) * 9 // 10])
 
 
-def report(name: str, weak: list[Recording], full_k: Recording, per_step: float) -> Target:
+def report(
+    name: str, weak: list[Recording], full_k: Recording, per_step: float
+) -> tuple[list[float], Target]:
+    """Return the seconds of communication, of work on a rank's own points, and of all else."""
     lines = project(weak, full_k)
     sizes = [f"bytes, {ranks} ranks" for ranks in MEASURED_RANKS]
     print_table(
@@ -128,7 +131,10 @@ def report(name: str, weak: list[Recording], full_k: Recording, per_step: float)
         [*parts.items(), ("total", sum(parts.values())), ("the paper, measured", PAPER_SECONDS)],
     )
     growth = max(line.measured[-1] / line.measured[0] for line in lines if all(line.measured))
-    return Target(f"{name}: growth of a message for 4 times the ranks (16 if quadratic)", growth, 8)
+    communication, own, *others = parts.values()
+    return [communication, own, sum(others)], Target(
+        f"{name}: growth of a message for 4 times the ranks (16 if quadratic)", growth, 8
+    )
 
 
 def main() -> None:
@@ -146,9 +152,15 @@ def main() -> None:
     print_table("Work that every rank repeats", ["k", "ms per step, at most"], rows)
     growth = per_step[RANKS] / per_step[RANKS // 4]
     targets = [Target("growth of a step's work for 4 times the k (16 if quadratic)", growth, 8)]
+    totals = []
     for name in SCENARIOS:
         *weak, full_k = (next(recordings) for _ in runs)
-        targets.append(report(name, weak, full_k, per_step[RANKS]))
+        parts, target = report(name, weak, full_k, per_step[RANKS])
+        totals.append((name, *parts, sum(parts)))
+        targets.append(target)
+    header = ["case", "communication", "work on own points", "other work", "total"]
+    print_table("Projected seconds", header, totals, "projection")
+    print_figures(targets, "projection-growth")
     print(
         f"\nAssumed: {LATENCY * 1e6:g} us latency, {BYTES_PER_SECOND / 1e6:g} MB/s for each rank."
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 import geotool
 from benchmarks.lab import Lab, Notebook, open_lab
-from benchmarks.report import Target, print_table, print_targets
+from benchmarks.report import Target, print_figures, print_table, print_targets
 from benchmarks.slow_link import SlowLink
 
 # At most one frame is drawn for a step, so this speed is also the highest possible frame rate.
@@ -139,8 +139,10 @@ def link(lab: Lab) -> list[Target]:
         notebook.settle()
         proxy.throttle(2e6, 0.1)
         rate, _, pause = _play_through(notebook, 3)
-    print(f"Through the slow link: {rate:.1f} frames a second")
-    return [Target("2 Mbit/s, 100 ms: seconds to pause", pause, at_most=1)]
+    return [
+        Target("through the slow link: frames a second", rate, at_least=1),
+        Target("through the slow link: seconds to pause", pause, at_most=1),
+    ]
 
 
 def zoom(lab: Lab) -> list[Target]:
@@ -191,19 +193,21 @@ def main(cases: list[str]) -> None:
     if unknown := set(cases) - {*_CASES, *_OTHERS}:
         known = ", ".join([*_CASES, *_OTHERS])
         raise SystemExit(f"unknown case {unknown.pop()!r}; choose from {known}")
-    rows, targets = [], []
+    rows, targets, others = [], [], []
     with tempfile.TemporaryDirectory() as folder, open_lab(Path(folder)) as lab:
         for case in cases:
             if case in _OTHERS:
-                targets += _OTHERS[case](lab)
+                others += _OTHERS[case](lab)
             else:
                 row, more = playback(lab, case)
                 rows.append(row)
                 targets += more
     header = ["input", "detail", "renderer", "frames/s", "longest gap s", "pause s", "metrics s"]
     if rows:
-        print_table("The explorer in Chromium, k = 64", header, rows)
-    print_targets(targets)
+        print_table("The explorer in Chromium, k = 64", header, rows, "explorer")
+    if others:
+        print_figures(others, "explorer-figures")
+    print_targets(targets + others)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from benchmarks.report import Target, print_targets
+from benchmarks.report import Target, print_figures, print_targets
 
 RUN = """
 import re, numpy as np, geotool
@@ -19,7 +19,9 @@ print((memory("VmHWM") - before) / len(points))
 
 def main() -> None:
     per_point = float(subprocess.check_output([sys.executable, "-c", RUN]))
-    print_targets([Target("10M 2D points: bytes a point beyond the input", per_point, at_most=64)])
+    targets = [Target("bytes a point beyond the input, for 10M 2D points", per_point, at_most=64)]
+    print_figures(targets, "footprint")
+    print_targets(targets)
 
 
 if __name__ == "__main__":

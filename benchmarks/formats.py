@@ -80,7 +80,7 @@ def main() -> None:
             n = given.cells // (10 if name in ("xlsx", "hanging-3d") else 1)  # the slowest
             rows.append((name, 10 * n, *growth(cases[name](n), cases[name](10 * n))))
     header = ["case", "cells", "seconds", "time / a tenth's", "memory / a tenth's"]
-    print_table("Ten times the size", header, rows)
+    print_table("Ten times the size", header, rows, "formats")
     print_targets([Target(row[0], max(row[3:]), at_most=12) for row in rows])
 
 

@@ -28,9 +28,8 @@ def main() -> None:
         rows.append((name, *np.divide(ours, min(theirs))))
     means = [geometric_mean(column) for column in list(zip(*rows, strict=True))[1:]]
     title = "Cut of k = (4, 16) over that of a flat k = 64, in its better grouping"
-    print_table(
-        title, ["mesh", "between nodes", "between blocks"], [*rows, ("geometric mean", *means)]
-    )
+    header = ["mesh", "cut between nodes", "cut between blocks"]
+    print_table(title, header, [*rows, ("mean", *means)], "hierarchy")
     print_targets([Target("cut between nodes / flat", means[0], at_most=0.9)])
 
 

@@ -18,7 +18,14 @@ import numpy as np
 import geotool
 import geotool_ipyparallel
 from benchmarks.clouds import CLOUDS, cloud
-from benchmarks.report import Target, geometric_mean, print_table, print_targets, timed
+from benchmarks.report import (
+    Target,
+    geometric_mean,
+    print_figures,
+    print_table,
+    print_targets,
+    timed,
+)
 from benchmarks.zoltan import ZoltanPeer
 from geotool.base import launcher
 from geotool.base.arrays import Floats
@@ -63,10 +70,9 @@ def scaling() -> list[Target]:
     ]
     rows.append(["MultiJagged, 2 ranks", peers, *[None] * len(phases)])
     print_table("10M uniform 2D points, k = 64: seconds", ["run", "total", *phases], rows)
-    return [
-        Target("speed-up of 2 ranks over 1", one.seconds / two.seconds, at_least=1.4),
-        Target("2 ranks over MultiJagged's 2", two.seconds / peers, at_most=1.0),
-    ]
+    speed_up = Target("speed of 2 ranks over that of 1", one.seconds / two.seconds, at_least=1.4)
+    print_figures([speed_up], "mpi-scaling")
+    return [speed_up, Target("2 ranks over MultiJagged's 2", two.seconds / peers, at_most=1.0)]
 
 
 def memory() -> list[Target]:
@@ -76,6 +82,7 @@ def memory() -> list[Target]:
         "10M uniform 2D points, k = 64: peak memory of the fullest rank, its input included",
         ["ranks", "MB", "bytes per point held", "of 1 rank's"],
         [(ranks, peak / 1e6, peak * ranks / N, peak / peaks[1]) for ranks, peak in peaks.items()],
+        "mpi-memory",
     )
     return [Target("peak memory at 4 ranks over 1", peaks[4] / peaks[1], at_most=0.4)]
 
@@ -101,6 +108,7 @@ def stepping() -> list[Target]:
         "10M uniform 2D points on 2 engines, stepped from outside",
         ["k", "steps", "mean ms per step", "of which added", "most added"],
         rows,
+        "mpi-stepping",
     )
     return overheads
 
@@ -121,12 +129,13 @@ def peers(names: tuple[str, ...] = CLOUDS) -> list[Target]:
                 ]
                 ours, theirs = (min(column) for column in zip(*runs, strict=True))
                 rows.append((name, k, ours.imbalance, ours.seconds, theirs, ours.seconds / theirs))
+    mean = geometric_mean(row[-1] for row in rows)
     print_table(
         "10M points in random order, on 2 ranks each",
         ["points", "k", "our imbalance", "our seconds", "MultiJagged's", "ratio"],
-        rows,
+        [*rows, ("mean", *[None] * 4, mean)],
+        "mpi-speed",
     )
-    mean = geometric_mean(row[-1] for row in rows)
     return [Target(f"time over MultiJagged's, mean of {len(rows)} cases", mean, at_most=0.8)]
 
 

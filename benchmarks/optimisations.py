@@ -68,9 +68,9 @@ def main() -> None:
         skipped.append((name, skipped_share(points)))
     names = ["defaults, seconds", *VARIANTS, "no AVX", "numpy's argsort (estimate)"]
     title = f"{N:,} points, k = {K}: time over that of the defaults"
-    print_table(title, ["variant", *CLOUDS], zip(names, *columns, strict=True))
+    print_table(title, ["variant", *CLOUDS], zip(names, *columns, strict=True), "optimisations")
     title = "The paper's settings: inner loops that the bounds skip, in rounds on all points"
-    print_table(title, ["points", "share"], skipped)
+    print_table(title, ["points", "share"], skipped, "skipped")
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ def run(folder: Path, n: int, shuffled: bool, prepare_only: bool) -> None:
         for what, a, b in zip(("time", "memory"), once, tenfold, strict=True):
             targets.append(Target(f"{name}: {what} at 10 times the size", b / a, at_most=12))
     title = f"Reading, points numbered {'at random' if shuffled else 'as generated'}"
-    print_table(title, ["work", "points", "seconds", "peak MB"], rows)
+    print_table(title, ["work", "points", "seconds", "peak MB"], rows, "reading")
     print_targets(targets)
 
 

@@ -17,12 +17,21 @@ import geotool
 from benchmarks import kinds, partitioners
 from benchmarks.meshes import real_meshes, stored
 from benchmarks.partitioners import EPSILON, Partitioner
-from benchmarks.report import Target, geometric_mean, print_table, print_targets, timed
+from benchmarks.report import (
+    Target,
+    geometric_mean,
+    print_figures,
+    print_table,
+    print_targets,
+    publish_headline,
+    timed,
+)
 from geotool import Mesh, examples
 from geotool.base.threads import available_threads
 
 BLOCKS = (2, 8, 64, 512)
 THREADS = available_threads()
+BESIDE_STRONG = ["geotool", "METIS", "KaMinPar strong"]
 
 
 class Result(NamedTuple):
@@ -45,6 +54,7 @@ def ours(mesh: Mesh, **options: Any) -> Partitioner:
 
 TOOLS: dict[str, Callable[[Mesh], Partitioner]] = {
     "geotool": ours,
+    "effort=1": ours,
     "effort=10": partial(ours, effort=10),
     "for volume": partial(ours, refine="volume"),
     "METIS": partitioners.metis,
@@ -87,18 +97,25 @@ def mean(results: Results, field: str, name: str, *peers: str) -> float:
     return geometric_mean(ratios(results, field, name, *peers).values())
 
 
-def show(title: str, results: Results, field: str = "cut") -> None:
+def show(part: str, results: Results, field: str = "cut") -> None:
+    """Print every case, and publish the means: for each mesh at 1M vertices, else for each k."""
     name, *peers = next(iter(results.values()))
     columns = [ratios(results, each, name, peer) for each in (field, "seconds") for peer in peers]
+    header = [f"{each} over {peer}" for each in (field, "time") for peer in peers]
     rows = [
         (*case, round(getattr(row[name], field)), row[name].seconds, *(c[case] for c in columns))
         for case, row in results.items()
     ]
-    for k in dict.fromkeys(k for _, k in results):
-        means = (geometric_mean(c[case] for case in c if case[1] == k) for c in columns)
-        rows.append(("geometric mean", k, None, None, *means))
-    header = [f"{each} / {peer}" for each in (field, "time") for peer in peers]
-    print_table(f"{title}, on {THREADS} threads", ["mesh", "k", field, "seconds", *header], rows)
+    print_table(f"{part}, on {THREADS} threads", ["mesh", "k", field, "seconds", *header], rows)
+    groups: dict[str, list[tuple[str, int]]] = {}
+    for mesh, k in results:
+        groups.setdefault(mesh if part == "large" else f"k = {k}", []).append((mesh, k))
+    means = [
+        (group, *(geometric_mean(column[case] for case in cases) for column in columns))
+        for group, cases in (groups | {"mean of all": list(results)}).items()
+    ]
+    worst = ("worst case", *(max(column.values()) for column in columns))
+    print_table(f"{part}: means", ["cases", *header], [*means, worst], f"refine-{part}")
 
 
 def no_bad_case(title: str, results: Results, bound: float = 1.05) -> list[Target]:
@@ -117,9 +134,8 @@ def no_bad_case(title: str, results: Results, bound: float = 1.05) -> list[Targe
     ]
 
 
-def against_strong(title: str, meshes: dict[str, Mesh], seeds: int) -> list[Target]:
+def against_strong(title: str, results: Results) -> list[Target]:
     peer = "KaMinPar strong"
-    results = run(meshes, BLOCKS, ["geotool", "METIS", peer], seeds)
     show(title, results)
     return [
         Target(f"{title}: cut over METIS's", mean(results, "cut", "geotool", "METIS"), 1),
@@ -139,20 +155,26 @@ def generated_meshes() -> dict[str, Mesh]:
 
 
 def real(seeds: int, folder: Path) -> list[Target]:
-    return against_strong("real meshes", real_meshes(), seeds)
+    results = run(real_meshes(), BLOCKS, BESIDE_STRONG, seeds)
+    publish_headline(mean(results, "cut", "geotool", "METIS"), "cut-over-metis")
+    publish_headline(mean(results, "cut", "geotool", "KaMinPar strong"), "cut-over-kaminpar")
+    return against_strong("real", results)
 
 
 def generated(seeds: int, folder: Path) -> list[Target]:
     rivers = {f"river {side} x {side}": kinds.river(side, seed=side) for side in (150, 250, 400)}
-    results = run(rivers, BLOCKS, ["geotool", "METIS", "KaMinPar strong"], max(seeds, 3))
-    show("trees", results)
-    return no_bad_case("trees", results, 1.25) + against_strong("kinds", generated_meshes(), seeds)
+    trees, others = (
+        run(each, BLOCKS, BESIDE_STRONG, seeds) for each in (rivers, generated_meshes())
+    )
+    show("trees", trees)
+    return no_bad_case("trees", trees, 1.25) + against_strong("kinds", others)
 
 
 def effort(seeds: int, folder: Path) -> list[Target]:
+    """Take one seed only, as these runs are long."""
     name, peers = "effort=10", ("KaMinPar strong", "Mt-KaHyPar")
-    results = run(real_meshes() | generated_meshes(), BLOCKS, [name, "geotool", *peers], seeds)
-    show(name, results)
+    results = run(real_meshes() | generated_meshes(), BLOCKS, [name, "effort=1", *peers], 1)
+    show("effort", results)
     return [
         Target(f"{name}: cut over the better peer's", mean(results, "cut", name, *peers), 0.99),
         Target(f"{name}: time over Mt-KaHyPar's", mean(results, "seconds", name, peers[1]), 3),
@@ -168,12 +190,18 @@ def large(seeds: int, folder: Path) -> list[Target]:
     meshes = {make.__name__: stored(make, 1_000_000, folder) for make in makers}
     meshes["lattice"], peer = kinds.lattice(100, 100, 100), "KaMinPar default"
     results = run(meshes, (8, 64, 1024), ["geotool", "METIS", peer], seeds)
-    show("1M vertices", results)
+    show("large", results)
     cuts, times = (
         ratios(results, "cut", "geotool", "METIS"),
         ratios(results, "seconds", "geotool", peer),
     )
     cube = measure(mesh := kinds.lattice(160, 160, 160), ours(mesh), 64, 1)
+    lattices = {160: cube.cut, 100: results["lattice", 64]["geotool"].cut}
+    figures = [
+        (f"cut over that of straight planes, {side}³ lattice, k = 64", cut / (9 * side**2))
+        for side, cut in lattices.items()
+    ]
+    print_figures(figures, "lattices")
     return [
         Target("1M: cut over METIS's, mean", geometric_mean(cuts.values()), 0.98),
         Target("1M: cut over METIS's, worst", max(cuts.values()), 0.98),
@@ -194,7 +222,7 @@ def main() -> None:
     parts = {"real": real, "kinds": generated, "effort": effort, "large": large, "volume": volume}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; default: all")
-    parser.add_argument("--seeds", type=int, default=1, help="runs of each tool for each case")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each tool for each case")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the large meshes")
     arguments = parser.parse_args()
     for name in set(arguments.parts) - set(parts):

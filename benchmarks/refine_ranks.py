@@ -87,23 +87,16 @@ def pt_scotch(mesh: Mesh, path: Path, ranks: int) -> tuple[float, float]:
     return geotool.evaluate(mesh, labels, diameters=False).edge_cut, float(found[1])
 
 
-def compare(name: str, mesh: Mesh, scratch: Path) -> list[Target]:
+def compare(name: str, mesh: Mesh, scratch: Path) -> tuple[list[tuple], list[Target]]:
     runs = {ranks: ours(mesh, ranks) for ranks in (1, 2, 4)}
     write_scotch(mesh, scratch / "mesh.grf")
     peers = {ranks: pt_scotch(mesh, scratch / "mesh.grf", ranks) for ranks in (1, 2)}
-    print_table(
-        f"{name}: {len(mesh):,} vertices, k = {K}, one thread a rank",
-        ["ranks", "cut", "seconds", "peak bytes per vertex", "PT-Scotch: cut", "seconds"],
-        [
-            (
-                *(ranks, run["cut"], run["seconds"], run["bytes"] / len(mesh)),
-                *peers.get(ranks, (None, None)),
-            )
-            for ranks, run in runs.items()
-        ],
-    )
+    rows = [
+        (name, ranks, run["cut"], run["seconds"], run["bytes"] / len(mesh), *peer)
+        for (ranks, run), peer in zip(runs.items(), [*peers.values(), (None, None)], strict=True)
+    ]
     one, two, four = runs.values()
-    return [
+    return rows, [
         Target(f"{name}: speed on 2 ranks over 1", one["seconds"] / two["seconds"], at_least=1.4),
         Target(f"{name}: peak memory on 4 ranks over 1", four["bytes"] / one["bytes"], at_most=0.4),
         Target(f"{name}: cut over PT-Scotch's, 2 ranks", two["cut"] / peers[2][0], at_most=1),
@@ -126,11 +119,17 @@ def main() -> None:
         "triangles in random order": examples.delaunay,
         "tetrahedra": examples.tetrahedra,
     }
-    targets = []
+    rows, targets = [], []
     with tempfile.TemporaryDirectory() as scratch:
         for name, make in makers.items():
             mesh = stored(make, arguments.points, arguments.keep or Path(scratch))
-            targets += compare(name, mesh, Path(scratch))
+            more_rows, more_targets = compare(name, mesh, Path(scratch))
+            rows += more_rows
+            targets += more_targets
+    header = ["mesh", "ranks", "cut", "seconds", "peak bytes a vertex"]
+    header += ["PT-Scotch's cut", "PT-Scotch's seconds"]
+    title = f"{arguments.points:,} vertices, k = {K}, one thread a rank"
+    print_table(title, header, rows, "refine-ranks")
     print_targets(targets)
 
 

@@ -115,6 +115,7 @@ def main(kinds: Iterable[str] = KINDS) -> None:
         f"A moving front on {N:,} points, k = {K}: means over {FRAMES} frames",
         ["front", "method", "migrated", "forced", "cut", "seconds", "of them relabelling"],
         rows,
+        "repartition",
     )
     print_targets(targets)
 

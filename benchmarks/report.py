@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from benchmarks.pages import publish
+
 T = TypeVar("T")
 
 
@@ -35,20 +37,25 @@ class Target:
         return f"<= {self.at_most:g}" if self.at_least is None else f">= {self.at_least:g}"
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a Markdown table, with its columns of numbers aligned to the right."""
-    body = list(rows)
-    lines = [list(header), *([_format(value) for value in row] for row in body)]
-    columns = range(len(header))
-    widths = [max(3, *(len(line[column]) for line in lines)) for column in columns]
-    is_text = [all(isinstance(row[column], str) for row in body) for column in columns]
-    lines.insert(1, ["-" * (widths[c] - 1) + ("-" if is_text[c] else ":") for c in columns])
-    print(f"\n### {title}\n")
-    for line in lines:
-        cells = (
-            line[c].ljust(widths[c]) if is_text[c] else line[c].rjust(widths[c]) for c in columns
-        )
-        print(f"| {' | '.join(cells)} |", flush=True)
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[object]], place: str | None = None
+) -> None:
+    """Print a table, and publish it if it has a `place` in the docs."""
+    table = _markdown(header, list(rows))
+    print(f"\n### {title}\n\n{table}", flush=True)
+    if place:
+        publish(place, f"\n\n{table}\n\n")
+
+
+def print_figures(figures: Iterable[Target | tuple[str, object]], place: str) -> None:
+    """Print and publish single figures. The docs show what was measured, and no bounds."""
+    rows = [(each.name, each.value) if isinstance(each, Target) else each for each in figures]
+    print_table(place, ["figure", "measured"], rows, place)
+
+
+def publish_headline(value: float, place: str) -> None:
+    """Publish a ratio that the README repeats."""
+    publish(place, f"{value:.2f}")
 
 
 def print_targets(targets: Sequence[Target], title: str = "Targets") -> bool:
@@ -56,6 +63,20 @@ def print_targets(targets: Sequence[Target], title: str = "Targets") -> bool:
     rows = [(t.name, t.value, t.bound, "met" if t.met else "MISSED") for t in targets]
     print_table(title, ["target", "measured", "bound", "result"], rows)
     return all(target.met for target in targets)
+
+
+def _markdown(header: Sequence[str], body: list[Sequence[object]]) -> str:
+    """Return a table with its columns of numbers aligned to the right."""
+    lines = [list(header), *([_format(value) for value in row] for row in body)]
+    columns = range(len(header))
+    widths = [max(3, *(len(line[column]) for line in lines)) for column in columns]
+    is_text = [all(isinstance(row[column], str) for row in body) for column in columns]
+    lines.insert(1, ["-" * (widths[c] - 1) + ("-" if is_text[c] else ":") for c in columns])
+    padded = (
+        (line[c].ljust(widths[c]) if is_text[c] else line[c].rjust(widths[c]) for c in columns)
+        for line in lines
+    )
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in padded)
 
 
 def _format(value: object) -> str:
@@ -69,6 +90,8 @@ def _format(value: object) -> str:
         size = abs(float(value))
         if size >= 100:
             return f"{value:,.0f}"
+        if size >= 10:
+            return f"{value:.1f}"
         return f"{value:.2g}" if 0 < size < 0.01 else f"{value:.3f}"
     return str(value)
 

@@ -49,7 +49,7 @@ def main() -> None:
         "pieces",
         "seconds",
     ]
-    print_table("Two weights at once", header, rows)
+    print_table("Two weights at once", header, rows, "several-weights")
     print_targets(targets)
 
 

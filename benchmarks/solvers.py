@@ -150,11 +150,13 @@ def main() -> None:
             row for part in (in_openfoam, in_gmsh, in_running_solvers) for row in part(Path(folder))
         ]
     print_table("faces between ranks", [name.replace("_", " ") for name in Row._fields], rows)
-    targets = []
+    targets, means = [], []
     for pair in dict.fromkeys(row[:2] for row in rows):
         ratios = [row.our_faces / row.their_faces for row in rows if row[:2] == pair]
-        name = f"{pair[0]}: over {pair[1]}'s, from {min(ratios):.2f} to {max(ratios):.2f}"
-        targets.append(Target(name, geometric_mean(ratios), at_most=1))
+        means.append((*pair, mean := geometric_mean(ratios), min(ratios), max(ratios)))
+        targets.append(Target(f"{pair[0]}: over {pair[1]}'s", mean, at_most=1))
+    header = ["solver", "peer", "mean", "best case", "worst case"]
+    print_table("Our faces over the peer's", header, means, "solvers")
     print_targets(targets)
 
 

@@ -11,7 +11,15 @@ import numpy as np
 
 import geotool
 from benchmarks.clouds import CLOUDS, cloud
-from benchmarks.report import Target, best_of, geometric_mean, print_table, print_targets, timed
+from benchmarks.report import (
+    Target,
+    best_of,
+    geometric_mean,
+    print_table,
+    print_targets,
+    publish_headline,
+    timed,
+)
 from benchmarks.zoltan import ZoltanPeer
 from geotool.base.arrays import Floats
 
@@ -56,10 +64,13 @@ def against_multijagged(names: Sequence[str]) -> list[Target]:
         "MultiJagged",
         "ratio",
     ]
-    print_table("10M points in random order, seconds, best of 3", header, rows)
     ratios = [row[-1] for row in rows]
+    mean = geometric_mean(ratios)
+    last = ("mean", *[None] * 5, mean)
+    print_table("10M points in random order, seconds, best of 3", header, [*rows, last], "speed")
+    publish_headline(mean, "time-over-multijagged")
     return [
-        Target("time / MultiJagged, geometric mean", geometric_mean(ratios), at_most=0.12),
+        Target("time / MultiJagged, geometric mean", mean, at_most=0.12),
         Target("time / MultiJagged, worst case", max(ratios), at_most=0.3),
     ]
 
@@ -72,14 +83,14 @@ def growth() -> list[Target]:
         base, more_blocks, more_points = np.min(
             [[our_seconds(*case) for case in cases] for _ in range(REPEATS)], axis=0
         )
-        rows.append((name, base, more_blocks, more_points))
+        rows.append((name, more_blocks / base, more_points / base))
         targets += [
             Target(f"{name}: k = 16,384 / k = 1,024", more_blocks / base, at_most=4),
             Target(f"{name}: 100M / 10M points", more_points / base, at_most=12),
         ]
         del cases, large
-    header = ["points", "10M, k = 1,024", "10M, k = 16,384", "100M, k = 1,024"]
-    print_table("Growth, seconds, best of 3", header, rows)
+    header = ["points", "16 times the blocks", "10 times the points"]
+    print_table("Time over that for 10M points and k = 1,024, best of 3", header, rows, "growth")
     return targets
 
 

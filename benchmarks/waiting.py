@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import geotool
-from benchmarks.report import Target, print_table, print_targets, timed
+from benchmarks.report import Target, print_figures, print_table, print_targets, timed
 
 GEOTOOL = [sys.executable, "-m", "geotool"]
 PARTS = "compile", "start", "1M", "10M"
@@ -37,7 +37,9 @@ def compiling(folder: Path) -> list[Target]:
     with tempfile.TemporaryDirectory(dir=folder) as cache:
         cold = os.environ | {"NUMBA_CACHE_DIR": cache}
         seconds, _ = timed(lambda: subprocess.check_output([*GEOTOOL, "compile"], env=cold))
-    return [Target("geotool compile: seconds", seconds, at_most=60)]
+    targets = [Target("seconds for `geotool compile`", seconds, at_most=60)]
+    print_figures(targets, "compile")
+    return targets
 
 
 def starting(folder: Path) -> list[Target]:
@@ -51,9 +53,8 @@ def starting(folder: Path) -> list[Target]:
     rows = [
         (case, seconds, floor, seconds / floor) for case, seconds in zip(cases, ours, strict=True)
     ]
-    print_table(
-        "15,000 points, seconds, best of 9", ["partition", "geotool", "floor", "ratio"], rows
-    )
+    header = ["arguments", "geotool, seconds", "the script, seconds", "ratio"]
+    print_table("15,000 points, best of 9", header, rows, "start")
     return [Target(f"{row[0]} / floor", row[-1], at_most=1.2) for row in rows[:2]]
 
 
@@ -69,7 +70,7 @@ def file_to_labels(folder: Path, millions: int) -> list[Target]:
     title = (
         f"{millions}M vertices from file to labels, k = 64, with refinement and metrics, seconds"
     )
-    print_table(title, ["mesh", "geotool", "gpmetis", "ratio"], rows)
+    print_table(title, ["mesh", "geotool", "gpmetis", "ratio"], rows, f"file-{millions}M")
     bound = 1.5 if millions == 1 else 1.0
     return [Target(f"{row[0]}, {millions}M / gpmetis", row[-1], at_most=bound) for row in rows]
 

@@ -124,8 +124,8 @@ def test_blocks_are_about_as_compact_as_cubes(dim):
 
 
 def test_cuts_on_real_meshes_match_geographers(real_meshes):
-    from benchmarks.quality import ratios_to_geographer
+    from benchmarks.quality import ratios_to
 
-    cut, volume = np.exp(np.log(list(ratios_to_geographer().values())).mean(axis=0))
+    cut, volume = np.exp(np.log(list(ratios_to("geographer").values())).mean(axis=0))
     assert cut <= 1.02
     assert volume <= 1.02
