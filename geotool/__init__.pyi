@@ -25,6 +25,7 @@ from .metrics.result import Metrics as Metrics
 from .options import Options as Options
 from .results.partition import Partition as Partition
 from .results.snapshot import Snapshot as Snapshot
+from .rules import Rules as Rules
 from .tuning.grid import sweep as sweep
 from .view import explore as explore
 from .view import inspect as inspect

@@ -40,14 +40,29 @@ class Failure(NamedTuple):
         return error
 
 
+class Roll(NamedTuple):
+    """The engines that must all have begun a call, and how many seconds they wait for that."""
+
+    world_ranks: tuple[int, ...]
+    call: int
+    patience: float
+
+
 def is_remote(value: Any) -> bool:
     """Return whether `value` stands for something that each engine has or makes itself."""
     return isinstance(value, ipp.Reference) or callable(value)
 
 
-def perform(task: str, arguments: bytes) -> bytes | Failure:
-    """Call a function of this module. Plain bytes travel, whatever serializer the user chose."""
+def perform(task: str, roll: Roll | None, arguments: bytes) -> bytes | Failure | None:
+    """Call a function of this module. Plain bytes travel, whatever serializer the user chose.
+
+    Returns None, on every engine of the `roll`, if some of them were busy with something else.
+    """
     try:
+        if roll is not None:
+            comm = MpiBackend(_communicator(roll.world_ranks)).communicator()
+            if not comm.all_are_present(roll.call, roll.patience):
+                return None
         result = _TASKS[task](*pickle.loads(arguments))
         return pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
     except BaseException as error:

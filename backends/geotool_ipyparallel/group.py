@@ -1,6 +1,7 @@
 """Calls a function on a set of engines, and notices when one of them fails or dies."""
 
 import pickle
+import secrets
 import threading
 import time
 import weakref
@@ -20,6 +21,9 @@ _POLL_SECONDS = 0.2
 # How long the other engines get to answer once one has failed.
 _GRACE_SECONDS = 2.0
 _FIRST_ANSWER_SECONDS = 60.0
+# How long an engine waits for the others to begin a call, beyond the time that its data may take.
+_PATIENCE_SECONDS = 0.5
+_SLOW_BYTES_PER_SECOND = 10e6
 
 # Calls must reach all engines in the same order, whichever threads make them.
 _sending = threading.RLock()
@@ -88,16 +92,32 @@ class EngineGroup:
             raise
         return [reply.result() for reply in replies]
 
-    def perform(self, task: str, arguments: Sequence[bytes]) -> list[Any]:
-        """Like `call`, for a function of `engine` and its pickled arguments."""
-        replies = self.call(engine.perform, [(task, mine) for mine in arguments])
-        return [pickle.loads(reply) for reply in replies]
+    def perform(
+        self, task: str, arguments: Sequence[bytes], world_ranks: tuple[int, ...]
+    ) -> list[Any]:
+        """Like `call`, for a function of `engine` that these ranks run together.
+
+        If it crosses other work, such as a `%px` cell, it gives way and is sent again.
+        """
+        patience = _PATIENCE_SECONDS + sum(map(len, arguments)) / _SLOW_BYTES_PER_SECOND
+        while True:
+            roll = engine.Roll(world_ranks, secrets.randbits(62), patience)
+            try:
+                replies = self.call(engine.perform, [(task, roll, mine) for mine in arguments])
+            except BackendError as error:
+                # An engine drops the calls that wait behind a cell which has failed.
+                if not isinstance(error.__cause__, ipp.error.TaskAborted):
+                    raise
+                continue
+            if None not in replies:
+                return [pickle.loads(reply) for reply in replies]
+            patience *= 2  # in case that the engines are only slow
 
     def tell(self, task: str, *arguments: Any) -> None:
         """Have each engine that is left do a task of its own, without waiting for it."""
         for view in self._views:
             with suppress(KeyError, IndexError, OSError, RuntimeError, ipp.NoEnginesRegistered):
-                view.apply_async(engine.perform, task, pickle.dumps(arguments))
+                view.apply_async(engine.perform, task, None, pickle.dumps(arguments))
 
     def _send(
         self, function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]

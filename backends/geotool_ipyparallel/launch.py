@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import ipyparallel as ipp
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from geotool.base import launcher
 from geotool.base.atomic import atomic_text
 from geotool.errors import BackendError
+from geotool_ipyparallel import magics
 from geotool_ipyparallel.group import is_closed, require_answers
 
 T = TypeVar("T")
@@ -97,6 +98,7 @@ class LocalEngines:
             return
         client, self._client = self._client, None
         if client is not None:
+            magics.release(client)
             client.close(linger=0)
         if sys.platform == "win32":  # where `terminate` would leave it no time to clean up
             self._supervisor.communicate("stop\n")
@@ -150,6 +152,7 @@ class LocalEngines:
 
             self._wait_for(all_registered, deadline)
         require_answers(client, client.ids)
+        magics.hand_on(client)
 
     def _connection_file(self, name: str) -> Path:
         return self._folder / f"security/ipcontroller-{name}.json"

@@ -61,13 +61,10 @@ def start_engines(count: int | None = None) -> ipp.Client:
     -------
     ipyparallel.Client
     """
-    from IPython import get_ipython
+    from geotool_ipyparallel import magics
 
     client = local_engines(count).client
-    if get_ipython() is not None:
-        view = client[:]
-        view.block = True
-        view.activate()
+    magics.point_at(client)
     return client
 
 

@@ -93,7 +93,7 @@ class RemoteSession:
             size = len(self._world_ranks)
             jobs = self._load() if self.mesh is None else self._job.split(size)
             arguments = ((self._key, _pickled(job), self._world_ranks) for job in jobs)
-            return self._group.perform("start", [pickle.dumps(each) for each in arguments])[0]
+            return self._perform("start", [pickle.dumps(each) for each in arguments])[0]
         except BaseException:
             self.close()
             raise
@@ -102,7 +102,7 @@ class RemoteSession:
         """Have the engines fetch their points, and return each one's share of the other inputs."""
         job, size = self._job, len(self._world_ranks)
         arguments = [_pickled((self._key, job.data, rank, size)) for rank in range(size)]
-        bounds = list(accumulate(self._group.perform("load", arguments), initial=0))
+        bounds = list(accumulate(self._perform("load", arguments), initial=0))
         weights, previous = [job.weights] * size, [job.previous] * size
         if not (job.weights is None or is_remote(job.weights) or _names_fields(job.weights)):
             weights = _dealt(as_weights(job.weights, bounds[-1]), bounds)
@@ -127,7 +127,10 @@ class RemoteSession:
         first, others = (
             pickle.dumps((self._key, method, arguments, wanted)) for wanted in (True, from_all)
         )
-        return self._group.perform("call", [first] + [others] * (len(self._world_ranks) - 1))
+        return self._perform("call", [first] + [others] * (len(self._world_ranks) - 1))
+
+    def _perform(self, task: str, arguments: Sequence[bytes]) -> list[Any]:
+        return self._group.perform(task, arguments, self._world_ranks)
 
     def _reopen(self) -> None:
         """Send the points again, so that a closed run's snapshots give labels as in-process."""

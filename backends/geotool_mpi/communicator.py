@@ -14,6 +14,7 @@ from geotool.base.arrays import Array, Ints
 from geotool.base.communicator import Communicator
 from geotool.base.threads import available_threads
 from geotool.errors import InputError
+from geotool_mpi import roll_call
 from geotool_mpi.lockstep import MESSAGE_BYTES, Lockstep, Operation
 
 T = TypeVar("T")
@@ -55,6 +56,10 @@ class MpiCommunicator(Communicator):
     def guard(self) -> Iterator[None]:
         with self._lockstep.guard():
             yield
+
+    def all_are_present(self, call: int, patience: float) -> bool:
+        """Tell whether all ranks have come to the call of this number; see `roll_call`."""
+        return roll_call.all_are_present(self._comm, call, patience, self._lockstep.wait)
 
     def cancellable(self) -> AbstractContextManager[None]:
         """Return a context in which `CANCEL_SIGNAL` interrupts the work of all ranks."""

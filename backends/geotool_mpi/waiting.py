@@ -27,8 +27,11 @@ class Waiter:
 
     def for_ranks(self, request: MPI.Request, give_up: Callable[[], bool] = lambda: False) -> bool:
         """Wait for ranks that may be far behind, napping ever longer. Return whether they came."""
+        return self.until(request.Test, give_up)
+
+    def until(self, has_come: Callable[[], bool], give_up: Callable[[], bool]) -> bool:
         began = time.perf_counter()
-        while not request.Test():
+        while not has_come():
             waited = time.perf_counter() - began
             if waited < _SPIN_SECONDS:
                 self._give_way()

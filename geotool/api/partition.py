@@ -10,6 +10,7 @@ from geotool.base.communicator import together
 from geotool.errors import InputError
 from geotool.options import DEFAULTS
 from geotool.results.partition import Partition
+from geotool.rules import Rules, checked_rules
 
 
 def partition(
@@ -27,6 +28,7 @@ def partition(
     same_points: bool | None = None,
     keep_together: Any = None,
     fixed: Any = None,
+    rules: Rules | None = None,
     preset: str | None = None,
     progress: bool | None = None,
     threads: int | None = None,
@@ -66,6 +68,8 @@ def partition(
         Points with the same number from 0 up share a block; -1 is free.
     fixed : array-like of shape (n,), or field name, optional
         The block that each point stays in, or -1.
+    rules : Rules, optional
+        Your own functions for the first centers, the influences or the move of k-means.
     preset : {"paper"}, optional
         Starts from the paper's settings, which have no refinement and no floor.
     progress : bool, optional
@@ -99,11 +103,12 @@ def partition(
             raise InputError("partition() always starts afresh; use Run(..., resume=...).result()")
         if method != "kmeans" and backend != "numba":
             raise InputError(f"another backend than 'numba' needs method 'kmeans'; got {method!r}")
+        if method != "kmeans" and checked_rules(rules).given:
+            raise InputError(f"rules need method 'kmeans'; got {method!r}")
     if method != "kmeans":
         from geotool.api.baseline import partition_by
 
         return partition_by(method, data, k, **arguments)
-    with Run(
-        data, k, backend=backend, progress=progress, same_points=same_points, **arguments
-    ) as run:
+    arguments |= {"progress": progress, "same_points": same_points, "rules": rules}
+    with Run(data, k, backend=backend, **arguments) as run:
         return run.result()

@@ -28,12 +28,13 @@ from geotool.pipeline.imprint import Imprint
 from geotool.pipeline.job import Job, prepared
 from geotool.pipeline.origin import Origin, Previous
 from geotool.pipeline.reports import Outcome, RankReport, Record, Sample
-from geotool.pipeline.steering import start_only_changes, steered
+from geotool.pipeline.steering import following, start_only_changes, steered
 from geotool.results.history import History
 from geotool.results.migration import Migration
 from geotool.results.partition import Partition, warn_unless_balanced
 from geotool.results.snapshot import Snapshot
 from geotool.results.storage import Checkpoint, write_checkpoint
+from geotool.rules import LostRule, Rules, checked_rules
 
 # Steps per call to the backend: few enough to show progress, enough to hide a call's cost.
 _BATCH = 32
@@ -49,6 +50,7 @@ class Run:
     resume : Snapshot or path, optional
         A snapshot or checkpoint to go on from, on any backend, with its options, targets and
         constraints. The points, weights and previous partition must be those it was made with.
+        A file holds no code, so a run that had `rules` needs them again.
 
     Examples
     --------
@@ -71,6 +73,7 @@ class Run:
         same_points: bool | None = None,
         keep_together: Any = None,
         fixed: Any = None,
+        rules: Rules | None = None,
         preset: str | None = None,
         progress: bool | None = None,
         threads: int | None = None,
@@ -88,7 +91,7 @@ class Run:
                 settings = options_from(preset, options)
             else:
                 settings = start.options.changed(**options)
-            hierarchy = checked_hierarchy(k)
+            hierarchy, rules = checked_hierarchy(k), _rules(rules, start)
             if (
                 start is not None
                 and targets is None
@@ -113,6 +116,7 @@ class Run:
                 constraints=constraints,
                 same_points=None if same_points is None else bool(same_points),
                 dropped=dropped,
+                rules=rules,
             )
         self._progress = progress if comm.rank == 0 else False
         self._weights = weights
@@ -126,7 +130,8 @@ class Run:
             if start is None:
                 self._advance(self.session.first_state(settings), 0)
             else:
-                self.rewind(start)
+                state = following(start.checkpoint.state, rules)
+                self.rewind(replace(start, checkpoint=start.checkpoint._replace(state=state)))
                 self.update(**asdict(settings))
         except BaseException:
             self.close()
@@ -172,14 +177,18 @@ class Run:
         influences: ArrayLike | None = None,
         **options: Any,
     ) -> None:
-        """Change options, or set all centers or influences, from the next step on.
+        """Change options or `rules`, or set all centers or influences, from the next step on.
 
-        A finished run opens again. The options that act only on the start (`seed`, `seeding`,
-        `graded_start` and `sample_size`) can change only before the first step.
+        A finished run opens again; any other still ends within its limits on rounds and moves.
+        The options that act only on the start (`seed`, `seeding`, `graded_start` and
+        `sample_size`) can change only before the first step. Another `seeds` rule needs a new run.
         """
         self._require_open()
         state = self._state
         with together(self._comm):
+            rules = checked_rules(options.pop("rules", state.rules))
+            if rules.seeds and rules.names["seeds"] != state.rules.names.get("seeds"):
+                raise InputError("the seeds rule acts only on the start of a run; start another")
             changed = state.options.changed(**options)
             start_only = start_only_changes(state.options, changed)
             if start_only and state.step:
@@ -189,23 +198,24 @@ class Run:
                 )
             if changed.refine and self.mesh is not None:
                 graph_for("refine", self.mesh)
-            state = steered(state, self._problem, changed, centers, influences)
+            state = steered(state, self._problem, changed, rules, centers, influences)
         cells = {"centers": state.centers.tolist(), "influences": state.influences.tolist()}
-        require_agreement(self._comm, asdict(changed) | cells)
+        require_agreement(self._comm, asdict(changed) | cells | {"the rules": rules})
         if start_only:
-            first = self.session.first_state(changed)
-            state = steered(first, self._problem, changed, centers, influences)
+            first = following(self.session.first_state(changed), rules)
+            state = steered(first, self._problem, changed, rules, centers, influences)
         if state.assignment.is_outdated:
             self._advance(state, 0)
         else:
             self._show(state)
 
     def rewind(self, snapshot: Snapshot) -> None:
-        """Go on from another snapshot of the same input, with the options that it had."""
+        """Go on from another snapshot of the same input, with its options and rules."""
         self._require_open()
         if not isinstance(snapshot, Snapshot):
             raise InputError(f"rewind takes a Snapshot; got {type(snapshot).__name__}")
         _require_same_problem(snapshot.checkpoint.problem, self._problem)
+        _require_code(snapshot.checkpoint.state.rules)
         self._records = list(snapshot.history)  # a copy, so that the other branch keeps its own
         self._advance(snapshot.checkpoint.state, 0)
 
@@ -332,6 +342,20 @@ def _constraints(asked: Constraints, start: Snapshot | None) -> tuple[Constraint
     if start is None:
         return Constraints(**changes), dropped
     return start.checkpoint.constraints._replace(**changes), Constraints._fields
+
+
+def _rules(asked: Any, start: Snapshot | None) -> Rules:
+    if asked is None and start is not None:
+        _require_code(asked := start.checkpoint.state.rules)
+    return checked_rules(asked)
+
+
+def _require_code(rules: Rules) -> None:
+    if any(isinstance(rule, LostRule) for rule in rules.given.values()):
+        raise InputError(
+            f"this run was saved with rules of its own, and a file holds no code. Resume it with "
+            f"rules=geotool.{rules!r}, or with rules=geotool.Rules() for the built-in ones."
+        )
 
 
 def _as_snapshot(resume: Any) -> Snapshot | None:

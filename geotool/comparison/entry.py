@@ -18,14 +18,18 @@ class Column(NamedTuple):
 COLUMNS = {
     "seconds": Column("time (ms)", ",.1f", 1e3),
     "edge_cut": Column("cut", ",.10g"),
+    "cut_edges": Column("cut edges", ",.0f"),
     "top_level_cut": Column("top-level cut", ",.10g"),
     "max_comm_volume": Column("max volume", ",.0f"),
     "total_comm_volume": Column("total volume", ",.0f"),
+    "max_neighbours": Column("neighbours", ",.0f"),
     "harmonic_diameter": Column("diameter", ",.1f"),
     "spmv_seconds": Column("SpMV (us)", ",.1f", 1e6),
     "messages": Column("messages", ",.0f"),
     "imbalance": Column("imbalance", ".1%"),
+    "underload": Column("underload", ".1%"),
     "disconnected_blocks": Column("disconnected", ",.0f"),
+    "empty_blocks": Column("empty", ",.0f"),
 }
 
 # The measures whose ratios mean something, under names without units.
@@ -50,7 +54,5 @@ class Entry:
     messages: int | None = None
 
     def row(self) -> dict[str, float | None]:
-        values = self.metrics.to_dict() | vars(self)
-        if len(self.metrics.levels) > 1:
-            values["top_level_cut"] = self.metrics.levels[0].edge_cut
+        values = self.metrics.table_row() | vars(self)
         return {name: values[name] for name in COLUMNS if name in values}

@@ -5,14 +5,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from geotool.base.arrays import Labels
 from geotool.base.checks import as_labels
+from geotool.base.names import unused_name
 from geotool.baselines import METHODS
 from geotool.baselines.metis import is_installed
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh, graph_for
 from geotool.results.partition import Partition
+from geotool.rules import BUILT_IN, Rules, checked_rules
 
 KMEANS = "kmeans"
 REFINED = "kmeans+refine"
@@ -39,21 +43,26 @@ def named_meshes(meshes: Any) -> dict[str, Mesh]:
     return named
 
 
-def unused_name(wanted: str, taken: Iterable[str]) -> str:
-    """Return `wanted`, with a number if another name is the same or differs only in case."""
-    folded = {name.casefold() for name in taken}
-    name, number = wanted, 1
-    while name.casefold() in folded:
-        number += 1
-        name = f"{wanted}-{number}"
-    return name
+def one_k(k: Any) -> Any:
+    """Refuse a list, which means several ks to `sweep` and a hierarchy to `partition`."""
+    if isinstance(k, list | range | np.ndarray) and np.size(k) > 1:
+        ks = tuple(np.ravel(k).tolist())
+        raise InputError(
+            f"compare takes one k, and got several: {list(ks)}. Call it for each of them, or use "
+            f"sweep. For a hierarchy, write the tuple {ks}."
+        )
+    return k
 
 
-def chosen_methods(methods: Any, refine: Any, several_weights: bool) -> tuple[list[str], list[str]]:
-    """Return the names of the rows to compute, and notes on those left out."""
-    notes = []
+def chosen_methods(
+    methods: Any, refine: Any, several_weights: bool, rules: Any = None
+) -> tuple[dict[str, Rules | None], list[str]]:
+    """Return the names of the rows to compute, with any rules, and notes on those left out."""
+    notes, own = [], [] if rules is None else _listed(rules)
     if methods is not None:
-        names = _known_methods(methods)
+        given = _listed(methods)
+        names = _known_methods([each for each in given if not isinstance(each, Rules)])
+        own += [each for each in given if isinstance(each, Rules)]
     elif several_weights:
         names = [KMEANS]
         notes.append("The baselines are left out: they balance only one weight.")
@@ -63,15 +72,23 @@ def chosen_methods(methods: Any, refine: Any, several_weights: bool) -> tuple[li
             notes.append("METIS is left out; `pip install pymetis` adds it.")
     if refine and KMEANS in names and REFINED not in names:
         names.insert(names.index(KMEANS) + 1, REFINED)
-    return names, notes
+    rows: dict[str, Rules | None] = dict.fromkeys(names)
+    for each in own:
+        rows[unused_name(str(each or BUILT_IN), rows)] = checked_rules(each)
+    return rows, notes
 
 
-def _known_methods(methods: Any) -> list[str]:
-    is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
-    names, known = list(methods) if is_many else [methods], [KMEANS, REFINED, *METHODS]
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _known_methods(names: list[Any]) -> list[str]:
+    known = [KMEANS, REFINED, *METHODS]
     for name in names:
         if not isinstance(name, str) or name not in known:
-            raise InputError(f"methods must be among {', '.join(known)}; got {name!r:.60}")
+            raise InputError(
+                f"methods must be among {', '.join(known)}, or Rules; got {name!r:.60}"
+            )
     return list(dict.fromkeys(names))
 
 

@@ -13,8 +13,9 @@ import pandas as pd
 
 from geotool.base.arrays import Labels
 from geotool.base.atomic import all_or_none, atomic_text
+from geotool.base.names import unused_name
 from geotool.comparison.entry import COLUMNS, RATIOS, Column, Entry
-from geotool.comparison.inputs import KMEANS, unused_name
+from geotool.comparison.inputs import KMEANS
 from geotool.comparison.tables import Table
 from geotool.errors import InputError
 from geotool.mesh import Mesh
@@ -159,6 +160,9 @@ class Comparison:
 
     def _tables(self) -> list[Table]:
         frame = self.to_dataframe()
+        # These two only take room, unless there are edge weights or empty blocks.
+        frame = frame.drop(columns=["cut_edges"] * frame["cut_edges"].equals(frame["edge_cut"]))
+        frame = frame.drop(columns=["empty_blocks"] * (not frame["empty_blocks"].any()))
         tables = [
             Table.of(f"{name}: {len(mesh):,} points, k = {self._k}", frame.xs(name), COLUMNS)
             for name, mesh in self.meshes.items()

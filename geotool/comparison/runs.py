@@ -1,7 +1,6 @@
 """Runs the partitioners of a comparison and measures their results."""
 
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,13 +8,14 @@ from typing import Any
 
 import psutil
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from geotool.api.evaluate import evaluate
 from geotool.api.partition import partition
 from geotool.base import launcher
 from geotool.base.arrays import Labels
 from geotool.base.checks import as_count, checked_hierarchy
+from geotool.base.stopwatch import timed_warm
 from geotool.base.threads import usable_core_count
 from geotool.comparison import inputs
 from geotool.comparison.entry import Entry
@@ -26,6 +26,7 @@ from geotool.mesh import Mesh
 from geotool.mesh.stencil import stencil_matrix
 from geotool.options import options_from
 from geotool.results.partition import Partition
+from geotool.rules import Rules
 
 _QUIET_SECONDS = 3
 
@@ -34,7 +35,8 @@ def compare(
     meshes: Any,
     k: int | tuple[int, ...],
     *,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[str | Rules] | None = None,
+    rules: Rules | Sequence[Rules] | None = None,
     labels: Mapping[str, Any] | None = None,
     refine: bool | str = True,
     spmv: bool | None = None,
@@ -58,9 +60,11 @@ def compare(
     k : int or tuple of int
         The number of blocks. With a hierarchy such as (4, 16), the baselines make 64 blocks and
         the tables also give the cut between the 4 groups of consecutive blocks.
-    methods : list of str, optional
+    methods : list of str or Rules, optional
         By default "kmeans", "rcb", "rib", "multijagged", "hilbert" and, if installed, "metis".
         "kmeans+refine" may be named too, with or without "kmeans".
+    rules : Rules, or a list of them, optional
+        Each adds a row to the `methods`: that of "kmeans", unrefined, under these rules.
     labels : dict, optional
         Other tools' results, as ``{"scotch": labels}``; a Partition will do for labels. With
         several meshes, each tool has a list of labels, or a dict by mesh name.
@@ -73,7 +77,8 @@ def compare(
     ranks : int, optional
         The number of those ranks; by default one for each core, and at most k.
     repeats : int, default 2
-        Each method's time is the least of so many runs. With 1 it may include compiling.
+        Each method's time is the least of so many runs. A run that had to load or compile
+        anything does not count.
     epsilon, weights, targets, seed, threads
         As for `partition`; they hold for every method and mesh.
     progress : bool, optional
@@ -86,14 +91,14 @@ def compare(
     Comparison
         Print it for the tables; a notebook shows the figures too.
     """
-    blocks = math.prod(checked_hierarchy(k))
+    blocks = math.prod(checked_hierarchy(inputs.one_k(k)))
     options_from(preset, {"epsilon": epsilon, "seed": seed, "refine": refine, **_checked(tuning)})
     as_count(repeats, "repeats")
     named = inputs.named_meshes(meshes)
     loads = {name: mesh.resolve_weights(weights) for name, mesh in named.items()}
     several = any(load is not None and load.ndim == 2 for load in loads.values())
-    tools, notes = inputs.chosen_methods(methods, refine, several)
-    outside = inputs.outside_labels(labels, named, blocks, tools)
+    tools, notes = inputs.chosen_methods(methods, refine, several, rules)
+    outside = inputs.outside_labels(labels, named, blocks, list(tools))
     if not tools and not labels:
         raise InputError("there is nothing to compare: methods is empty and there are no labels")
     ranks = _spmv_ranks(spmv, ranks, blocks, notes)
@@ -105,6 +110,7 @@ def compare(
         "metis": {"k": blocks, "method": "metis", "underload": 1},  # a floor would raise its cut
     }
     calls = {tool: keywords.get(tool, {"k": blocks, "method": tool}) for tool in tools}
+    calls |= {tool: keywords[inputs.KMEANS] | {"rules": own} for tool, own in tools.items() if own}
     entries = {}
     with _progress_bar(len(named) * len(tools), progress) as bar:
         for name, mesh in named.items():
@@ -145,10 +151,9 @@ def _timed_runs(
     for tool, keywords in calls.items():
         least = math.inf
         for _ in range(repeats):
-            start = time.perf_counter()
-            labels = run(**keywords).labels
-            least = min(least, time.perf_counter() - start)
-        results[tool] = labels, least
+            seconds, part = timed_warm(partial(run, **keywords))
+            least = min(least, seconds)
+        results[tool] = part.labels, least
         bar.update()
     return results
 

@@ -9,7 +9,7 @@ import pandas as pd
 from geotool.comparison.entry import Column
 
 # Imbalance is a limit to keep, and no contest.
-_UNRANKED = {"imbalance", "disconnected_blocks"}
+_UNRANKED = {"imbalance", "underload", "disconnected_blocks", "empty_blocks"}
 
 
 class Cell(NamedTuple):

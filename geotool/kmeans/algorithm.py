@@ -6,6 +6,8 @@ distance, distance / influence. Influences make the blocks equal; moves make the
 Every rank of every backend runs this file on its own points, which are already sorted along the
 Hilbert curve and dealt out (the first lines of Algorithm 2). The loops yield the state after each
 step and consult nothing else, so a call with any earlier state goes on from there.
+
+`seed_centers`, `adapt_influences` and `towards_means` are what a user's `Rules` can replace.
 """
 
 from collections.abc import Generator
@@ -15,6 +17,7 @@ import numpy as np
 from geotool.kmeans import schedule
 from geotool.kmeans.balancing import adapt_influences, block_widths, graded_influences
 from geotool.kmeans.fixed import near_fixed_points, seeds_for
+from geotool.kmeans.moving import towards_means
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.revival import revived
 from geotool.kmeans.seeding import seed_centers
@@ -26,8 +29,8 @@ Steps = Generator[State, None, State]
 def place_centers(points: LocalPoints, state: State) -> State:
     """Begin Algorithm 2: spread the centers along the curve, each with influence 1."""
     options, problem = state.options, points.problem
-    shares, is_open = problem.stage_shares(state.stage), problem.is_open(state.stage)
-    centers = seed_centers(points.sample(state), shares, options, points.comm)
+    is_open = problem.is_open(state.stage)
+    centers, state = seed_centers(points, state)
     influences = np.outer(is_open, np.ones(problem.m))
     if options.graded_start and options.influence_cap:  # not in the paper
         influences[is_open] *= graded_influences(centers[is_open], problem.box.side)[:, None]
@@ -57,7 +60,7 @@ def assign_and_balance(points: LocalPoints, state: State) -> Steps:
     while schedule.needs_round(state):
         if state.adapt and not state.assignment.balanced:
             # Eq. 1: influence *= (target / weight) ** (1 / d), by at most `influence_cap`.
-            state = adapt_influences(state, points.problem)
+            state = adapt_influences(state, points.problem, points.comm)
         # Each point takes the nearest center by effective distance. Bounding boxes, or Hamerly's
         # bounds (Eq. 4 and 5), spare most distances. One global sum then gives every rank each
         # block's weight and weighted coordinates: the only communication of the loop.
@@ -70,8 +73,7 @@ def assign_and_balance(points: LocalPoints, state: State) -> Steps:
 def move_centers(points: LocalPoints, state: State) -> State:
     """Move each center to the weighted mean of its block: Lloyd's step."""
     options, box, influences = state.options, points.problem.box, state.influences
-    to_means = points.tree.quantizer.offsets_to_means(state.centers, state.assignment.sums)
-    centers = state.centers + options.relaxation * to_means
+    centers, state = towards_means(points, state)
     if fixed := points.fixed_in(len(centers)):
         centers = near_fixed_points(fixed, centers, influences)
     delta = np.sqrt(np.square(centers - state.centers).sum(axis=1))

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Floats, TwoD
+from geotool.base.balance import per_weight
+from geotool.base.communicator import Communicator
 from geotool.base.jit import inlined, lean_kernel
+from geotool.kmeans.asking import ask
 from geotool.kmeans.problem import Goals, Problem, goals_of
 from geotool.kmeans.state import State, StepControl
 from geotool.kmeans.tiles import Quantizer
@@ -31,7 +34,7 @@ class _Policy(NamedTuple):
     tolerated: float
 
 
-def adapt_influences(state: State, problem: Problem) -> State:
+def adapt_influences(state: State, problem: Problem, comm: Communicator) -> State:
     """Correct each influence once, for its block's weight in the latest assignment."""
     options, (goals, *_, tolerance) = state.options, goals_of(problem, state.stage, state.options)
     policy = _Policy(
@@ -46,9 +49,22 @@ def adapt_influences(state: State, problem: Problem) -> State:
         held, wanted = (each.reshape(groups, -1, problem.m).sum(axis=1) for each in (loads, goals))
         filled = np.maximum(held, 1) / np.where(wanted > 0, wanted, 1)
         goals = goals * np.repeat(filled, len(goals) // groups, axis=0)
+    if state.rules.influences is not None:
+        return _by_rule(state, problem, loads, goals, comm)
     influences, gains, steps = (array.copy() for array in (state.influences, *state.control))
     _adapt(loads, goals, policy, influences, gains, steps)
     return state._replace(influences=influences, control=StepControl(gains, steps))
+
+
+def _by_rule(
+    state: State, problem: Problem, loads: Floats, goals: Floats, comm: Communicator
+) -> State:
+    is_open, influences = problem.is_open(state.stage), state.influences.copy()
+    weights, targets = (np.ldexp(held, -problem.scale.exponents) for held in (loads, goals))
+    shown = [per_weight(each[is_open]) for each in (influences, weights, targets)]
+    answer, state = ask("influences", state, comm, shown[0].shape, *shown, problem.dim)
+    influences[is_open] = answer.reshape(-1, problem.m).clip(*INFLUENCE_RANGE)
+    return state._replace(influences=influences)
 
 
 @lean_kernel

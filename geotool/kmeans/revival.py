@@ -18,6 +18,8 @@ _MOST_AT_ONCE = 64
 def revived(points: LocalPoints, state: State) -> State:
     """Take the state after a move; the last on a sample is left as it is."""
     problem, options = points.problem, state.options
+    if state.rules.centers is not None:  # the user's rule alone moves them
+        return state
     squared_errors = state.assignment.scatter**2 * state.influences.size
     if squared_errors < (1 - _STARVED) ** 2 or state.moves >= moves_allowed(state):
         return state

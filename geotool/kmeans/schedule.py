@@ -23,6 +23,8 @@ def first_stride(problem: Problem, stage: int, options: Options) -> int:
 def moves_allowed(state: State) -> int:
     """Return how many moves the current sample gets."""
     options = state.options
+    if state.by_hand:  # time to react, even on a sample that would get few moves
+        return options.max_moves
     if options.schedule == "late":
         return options.max_moves if state.stride == 1 else min(options.max_moves, 1)
     return options.max_moves * state.stride // state.first_stride
@@ -47,6 +49,7 @@ def needs_round(state: State) -> bool:
 
 def larger_sample(state: State, n: int) -> State:
     """Go on to the next sample, or straight to all points if centers and influences are final."""
+    state = state._replace(by_hand=False)
     is_final = state.phase != "move" and state.assignment.balanced
     stride = 1 if is_final else max(state.stride // state.options.sample_growth, 1)
     is_dense = n // stride > _DENSE_SAMPLE * len(state.centers)

@@ -4,8 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats
+from geotool.base.arrays import Array, Floats
 from geotool.options import Options
+from geotool.rules import BUILT_IN, Rules
+
+Memory = dict[str, Array]
 
 
 class Stage(NamedTuple):
@@ -65,11 +68,15 @@ class State(NamedTuple):
     step: int = 0
     phase: str = "start"
     iteration: int = 0
-    moves: int = 0  # on this sample; negative when some were granted
+    moves: int = 0  # on this sample
+    by_hand: bool = False  # whether the caller has set centers or influences on this sample
     rounds: int = 0  # since the last move
     adapt: bool = False  # whether the next round first corrects the influences for `assignment`
     movement: float = 0.0
     settled: bool = False  # whether `movement` was within the tolerance
+
+    rules: Rules = BUILT_IN
+    memory: Memory = {}  # noqa: RUF012 (of the rules; only the first rank's counts)
 
     # What follows k-means.
     keep: bool = False  # whether the previous labels stand in for the cells

@@ -138,6 +138,12 @@ class Metrics:
         )
         return {name: getattr(self, name) for name in names.split()}
 
+    def table_row(self) -> dict[str, float | None]:  # internal
+        """Return what sweeps and comparisons list."""
+        row = self.to_dict()
+        del row["k"]
+        return row | ({"top_level_cut": self.levels[0].edge_cut} if len(self.levels) > 1 else {})
+
     def to_dataframe(self) -> "pd.DataFrame":
         """Return a table with a row for each block."""
         import pandas as pd

@@ -17,6 +17,7 @@ from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.inputs import Anchors, Inputs, checked_inputs
 from geotool.pipeline.matching import matched
 from geotool.pipeline.origin import Previous
+from geotool.rules import BUILT_IN, Rules
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Job:
     embedding: Floats | None = None  # set by `split` too, for a bare graph
     same_points: bool | None = None
     dropped: tuple[str, ...] = ()  # the constraints that are not to be taken from `previous`
+    rules: Rules = BUILT_IN
 
     def split(self, ranks: int) -> list["Job"]:
         """Check a job that holds all the points, and deal them out evenly, in order."""
@@ -82,6 +84,7 @@ def inputs_of(job: Job, comm: Communicator) -> Inputs:
         "the previous partition (by size and checksum)": imprint and (imprint.n, imprint.in_order),
         "same_points": job.same_points,
         "the constraints to drop": job.dropped,
+        "the rules": job.rules,
         **asdict(job.options),
     }
     inputs = checked_inputs(

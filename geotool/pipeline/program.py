@@ -50,6 +50,7 @@ class Program:
         self._timings["tree"] -= self._timings["sort"]
         self._communicating = 0.0  # the sort's messages count as sorting
         self._previous = job.previous and job.previous.voronoi
+        self._rules = job.rules
         self._finisher = Finisher(ordered, inputs, job)
         self._sample_trees: dict[int, Tree] = {}  # the latest, by its limit
         self.mesh = inputs.mesh
@@ -63,7 +64,7 @@ class Program:
     def first_state(self, options: Options) -> State:
         points, options = self._points, options.refining(self._refines)
         with self._working("kmeans"):
-            state = begin_stage(points, options, (), self._previous)
+            state = begin_stage(points, options, self._rules, (), self._previous)
             if self._finisher.is_unchanged and points.previous_labels is not None:
                 sums = points.sums(points.previous_labels, points.problem.k)
                 if self._finisher.keeps_promise(state, sums):
@@ -74,9 +75,9 @@ class Program:
         """Return a state that skips k-means and finishes the previous labels as they are."""
         points = self._points
         assert points.previous_labels is not None
-        state = begin_stage(points, options, (), self._previous)
+        state = begin_stage(points, options, self._rules, (), self._previous)
         while state.stage < points.problem.last_stage:
-            state = begin_stage(points, options, state.stages, self._previous)
+            state = begin_stage(points, options, self._rules, state.stages, self._previous)
         sums = points.sums(points.previous_labels, points.problem.k)
         return state._replace(assignment=points.assignment_with(state, sums), keep=True, stride=1)
 

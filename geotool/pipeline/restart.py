@@ -59,7 +59,7 @@ def shared_out(points: LocalPoints, state: State) -> Labels | None:
 
 def _kmeans_labels(job: Job, comm: Communicator) -> Labels:
     points, order, *_ = sorted_points(job, inputs_of(job, comm), comm)
-    first = begin_stage(points, job.options, (), None)
+    first = begin_stage(points, job.options, job.rules, (), None)
     (last,) = deque(kmeans_steps(points, first, None), maxlen=1) or [first]
     return order.to_input(repaired(points, last, points.labels(last)))
 

@@ -9,16 +9,22 @@ from geotool.kmeans.state import Assignment, Stage, State, StepControl
 from geotool.kmeans.voronoi import Voronoi
 from geotool.options import Options
 from geotool.pipeline.previous import with_previous_centers
+from geotool.rules import Rules
 
 
 def begin_stage(
-    points: LocalPoints, options: Options, parents: tuple[Stage, ...], previous: Voronoi | None
+    points: LocalPoints,
+    options: Options,
+    rules: Rules,
+    parents: tuple[Stage, ...],
+    previous: Voronoi | None,
 ) -> State:
     """Return the state in which the stage after `parents` begins."""
     problem, stage = points.problem, len(parents)
     k, stride = problem.blocks(stage), first_stride(problem, stage, options)
     unset, control = np.empty((k, 0)), StepControl.fresh(k, problem.m)
     state = State(options, parents, unset, unset, control, Assignment.outdated(), stride, stride)
+    state = state._replace(rules=rules)
     if points.previous_labels is None:
         state = place_centers(points, state)
     else:
@@ -35,6 +41,6 @@ def kmeans_steps(points: LocalPoints, state: State, previous: Voronoi | None) ->
             state = yield from balanced_kmeans(points, state)
         if state.stage == points.problem.last_stage:
             return state
-        begun = begin_stage(points, state.options, state.stages, previous)
+        begun = begin_stage(points, state.options, state.rules, state.stages, previous)
         state = begun._replace(step=state.step + 1, iteration=state.iteration)
         yield state

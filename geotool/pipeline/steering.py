@@ -8,11 +8,12 @@ import numpy as np
 from geotool.base.arrays import Floats
 from geotool.base.checks import as_floats, require_finite
 from geotool.errors import InputError
+from geotool.kmeans.asking import LARGEST_COORDINATE
 from geotool.kmeans.balancing import INFLUENCE_RANGE
 from geotool.kmeans.problem import Problem, goals_of
-from geotool.kmeans.schedule import moves_allowed
 from geotool.kmeans.state import Assignment, State, StepControl
 from geotool.options import Options
+from geotool.rules import Rules
 
 
 def start_only_changes(old: Options, new: Options) -> list[str]:
@@ -22,37 +23,49 @@ def start_only_changes(old: Options, new: Options) -> list[str]:
 
 
 def steered(
-    state: State, problem: Problem, options: Options, centers: Any, influences: Any
+    state: State, problem: Problem, options: Options, rules: Rules, centers: Any, influences: Any
 ) -> State:
-    """Return the state from which the run goes on. A finished run opens again."""
+    """Return the state from which the run goes on. A finished run opens again.
+
+    Any other keeps its count of rounds and moves, so that it ends however often it is changed.
+    """
     k, m = state.influences.shape
     goals = goals_of(problem, state.stage, options)
     by_hand = centers is not None or influences is not None
-    if not by_hand and options == state.options:
+    if not by_hand and options == state.options and rules is state.rules:
         return state
     assignment = Assignment.outdated()
     if state.phase == "move" and not by_hand:  # the next round still learns from the last
         balanced = goals.are_met(problem.loads(state.assignment.sums))
         assignment = state.assignment._replace(balanced=balanced)
-    remark = _remark(state, options, {"the centers": centers, "the influences": influences})
-    state = state._replace(options=options, assignment=assignment, rounds=0, remark=remark)
+    changes = {"the centers": centers, "the influences": influences}
+    changes["the rules"] = None if rules is state.rules else rules
+    remark = _remark(state, options, changes)
+    state = following(state, rules)._replace(options=options, assignment=assignment, remark=remark)
     if state.finishing or state.keep:
         state = state._replace(phase="balance", finishing=0, done=False, keep=False, adapt=False)
+        state = state._replace(rounds=0, moves=0 if by_hand else state.moves)
     if not by_hand:
         return state
     if centers is not None:
-        checked = _checked(centers, "centers", (k, problem.dim), -1e100, 1e100)
+        shape, reach = (k, problem.dim), LARGEST_COORDINATE
+        checked = _checked(centers, "centers", shape, -reach, reach)
         state = state._replace(centers=checked)
     if influences is not None:
-        is_open, shape = problem.is_open(state.stage), (k, m)[: 1 + (m > 1)]
-        checked = _checked(influences, "influences", shape, *INFLUENCE_RANGE, is_open)
+        is_open, per_block = problem.is_open(state.stage), (k, m)[: 1 + (m > 1)]
+        checked = _checked(influences, "influences", per_block, *INFLUENCE_RANGE, is_open)
         state = state._replace(influences=checked.reshape(k, m) * is_open[:, None])
-    moves = min(state.moves, moves_allowed(state) - options.max_moves)  # time to react
-    return state._replace(control=StepControl.fresh(k, m), moves=moves, adapt=False, settled=False)
+    return state._replace(control=StepControl.fresh(k, m), by_hand=True, adapt=False, settled=False)
 
 
-def _remark(state: State, options: Options, by_hand: dict[str, Any]) -> str:
-    names = [name for name, value in by_hand.items() if value is not None]
+def following(state: State, rules: Rules) -> State:
+    """Return the state with these rules. Other ones than before start with an empty memory."""
+    memory = state.memory if rules.names == state.rules.names else {}
+    return state._replace(rules=rules, memory=memory)
+
+
+def _remark(state: State, options: Options, changes: dict[str, Any]) -> str:
+    names = [name for name, value in changes.items() if value is not None]
     names += [name for name, value in vars(options).items() if value != vars(state.options)[name]]
     undone = ", so the blocks are the cells of k-means again" if state.finishing else ""
     return f"Changed {' and '.join(names)}{undone}."

@@ -151,11 +151,13 @@ class Snapshot:
 
 
 def _describe(state: State, problem: Problem, imbalance: str) -> str:
-    options, k = state.options, len(state.centers)
+    options, k, own = state.options, len(state.centers), state.rules.names
     if state.remark:
         return state.remark
     if state.phase == "start":
         where = "along the Hilbert curve" if options.seeding != "random" else "at random"
+        if "seeds" in own:
+            where = f"by the rule {own['seeds']}"
         if problem.start_fingerprint is not None:
             where = "where the previous partition had them"
         groups = f", within {len(state.parents[-1].centers)} groups" if state.parents else ""
@@ -163,15 +165,17 @@ def _describe(state: State, problem: Problem, imbalance: str) -> str:
     if state.phase == "move":
         scale = "its block's width" if options.tolerance_scale == "block" else "the diagonal"
         verdict = ", so they have settled" if state.settled else ""
+        how = f"by the rule {own['centers']}" if "centers" in own else "towards their blocks' means"
         return (
-            f"Moved the centers towards their blocks' means; the farthest went "
-            f"{state.movement:.1%} of {scale}{verdict}."
+            f"Moved the centers {how}; the farthest went {state.movement:.1%} of {scale}{verdict}."
         )
     size = state.assignment.sample_size
     kind = "points" if problem.movable == problem.n else "free points and groups"
     points = f"all {size:,} {kind}: the" if state.stride == 1 else f"a sample of {size:,}: its"
     if state.assignment.balanced:
         verdict = "which is within epsilon"
+    elif "influences" in own:
+        verdict = f"so the rule {own['influences']} will set new influences"
     elif options.influence_cap and options.influence_exponent:
         verdict = "so heavy blocks will lose influence and light ones gain"
     else:

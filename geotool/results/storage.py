@@ -33,6 +33,7 @@ from geotool.pipeline.origin import Origin
 from geotool.pipeline.reports import Record
 from geotool.results.history import History
 from geotool.results.migration import Migration
+from geotool.rules import LostRule, Rules
 
 VERSION = 3
 _HEADER = "geotool.json"
@@ -42,7 +43,7 @@ _IMPRINT_SCALARS = "cells_hold", "in_order", "in_any_order", "edges", "copied"
 _MEASURES = "balanced", "imbalance", "scatter", "objective", "saved", "skipped", "sample_size"
 _STATE_SCALARS = (
     *("stride", "first_stride", "step", "phase", "iteration", "moves", "rounds", "adapt"),
-    *("settled", "movement", "keep", "finishing", "done", "remark"),
+    *("settled", "movement", "keep", "finishing", "done", "remark", "by_hand"),
 )
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError),
@@ -106,6 +107,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "shares": problem.shares,
         "frame": np.array(problem.box),
         **constraints.given,
+        **{f"memory{number}": values[None] for number, values in enumerate(state.memory.values())},
     }
     scalars = state._asdict() | state.assignment._asdict()
     header = {
@@ -115,6 +117,8 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "history": records[: state.step],
         "fingerprint": problem.fingerprint,
         "start_fingerprint": problem.start_fingerprint,
+        "rules": state.rules.names,
+        "memory": list(state.memory),
         "n": problem.n,
         "movable": problem.movable,
         "state": {name: scalars[name] for name in (*_STATE_SCALARS, *_MEASURES)},
@@ -141,6 +145,8 @@ def read_saved(path: Path) -> Checkpoint | dict[str, Any]:
         if header["kind"] == "checkpoint":
             if header["version"] == 1:
                 _upgrade_checkpoint(header)
+            header = {"rules": {}, "memory": []} | header  # version 3 brought these
+            header["state"].setdefault("by_hand", False)
             return _checkpoint(header, arrays)
         return _partition(header, arrays)
     except InputError as error:
@@ -309,6 +315,9 @@ def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
         StepControl(*(_shaped(arrays, name, shape) for name in StepControl._fields)),
         Assignment(sums, **{name: header["state"][name] for name in _MEASURES}),
         **{name: header["state"][name] for name in _STATE_SCALARS},
+    )._replace(
+        rules=Rules(**{choice: LostRule(name) for choice, name in header["rules"].items()}),  # type: ignore[arg-type]
+        memory={key: arrays[f"memory{n}"][0, ...] for n, key in enumerate(header["memory"])},
     )
     if state.stride.bit_count() != 1 or not 0 < state.stride <= largest_stride(problem.movable):
         raise ValueError(f"its stride is {state.stride}")

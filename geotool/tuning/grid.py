@@ -14,11 +14,13 @@ from tqdm import tqdm
 
 from geotool.backend import TaskPool, resolve
 from geotool.base.checks import checked_threads
+from geotool.base.names import unused_name
 from geotool.base.notices import notebook_shell
 from geotool.errors import InputError, warn
 from geotool.io.conversion import as_mesh
 from geotool.options import DEFAULTS, Options
-from geotool.results.tradeoffs import MEASURES, default_quality, summarise
+from geotool.results.tradeoffs import default_quality, summarise
+from geotool.rules import BUILT_IN, checked_rules
 from geotool.tuning.trial import Trials, failure
 
 
@@ -59,15 +61,17 @@ def sweep(
     plot : bool
         Whether to show `geotool.view.plot_tradeoffs` of the result, in a notebook.
     **grid
-        `method`, `preset` or any option of `partition`, with one value or a list of them.
+        `method`, `preset`, `rules` or any option of `partition`, with one value or a list of them.
         A tuple is one value for `k`, and for `epsilon` if there are several weights.
-        `refine` is off unless it is asked for.
+        `refine` is off unless it is asked for. Among `rules`, None stands for the built-in ones.
 
     Returns
     -------
     DataFrame
         A row for each run: its parameters, `seconds`, `steps`, `imbalance`, `balanced`,
-        `objective`, and for a mesh with edges its metrics. `best` marks the combinations that no
+        `objective`, and for a mesh with edges every metric. No time includes loading kernels or
+        modules. Where `underload` is a parameter, the metric is `measured_underload`.
+        `best` marks the combinations that no
         other of the same k beats in both mean time and mean edge cut (objective, without edges).
         A run that failed has its message in `error`. After Ctrl-C, the finished runs are returned.
     """
@@ -82,19 +86,19 @@ def sweep(
         "fixed": fixed,
     }
     trials = Trials(mesh, resolved, others, checked_threads(threads))
-    rows: dict[int, dict[str, Any]] = {}
+    parameters, rows = _with_names_of_rules(settings), {}
     outcomes = _outcomes(trials, settings, backend)
     bar = tqdm(total=len(settings), desc="sweep", unit="run", disable=not progress)
     with bar, closing(outcomes):
         try:
             for index, outcome in outcomes:
-                rows[index] = settings[index] | outcome
+                rows[index] = outcome
                 bar.update()
         except KeyboardInterrupt:
             if not rows:
                 raise
             warn(f"interrupted after {len(rows)} of {len(settings)} runs")
-    table = _table([rows[index] for index in sorted(rows)], list(settings[0]))
+    table = _table([(parameters[index], rows[index]) for index in sorted(rows)])
     failed = table["error"][table["error"] != ""]
     if len(failed):
         message = f"{len(failed)} of {len(table)} runs failed, the first with: {failed.iloc[0]}"
@@ -110,7 +114,7 @@ def sweep(
 
 def _settings(k: Any, seeds: Any, grid: dict[str, Any], several: bool) -> list[dict[str, Any]]:
     """Return every combination; the seed varies fastest."""
-    known = {"method", "preset", *(option.name for option in fields(Options))}
+    known = {"method", "preset", "rules", *(option.name for option in fields(Options))}
     DEFAULTS.changed(**dict.fromkeys(grid.keys() - known))  # names the misspelt option
     if seeds is not None and "seed" in grid:
         raise InputError("give either seeds or seed, not both")
@@ -125,12 +129,24 @@ def _settings(k: Any, seeds: Any, grid: dict[str, Any], several: bool) -> list[d
         axes[name] = [tuple(value) if isinstance(value, list) else value for value in values]
         if not axes[name]:
             raise InputError(f"{name} has no values to try")
+    for rules in axes.get("rules", ()):
+        checked_rules(rules)
     return [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
 
 
-def _table(rows: list[dict[str, Any]], parameters: list[str]) -> pd.DataFrame:
-    measured = [name for name in MEASURES if name == "error" or any(name in row for row in rows)]
-    table = pd.DataFrame(rows, columns=[*parameters, *measured])
+def _with_names_of_rules(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Rules that share a name must not share a mean."""
+    names: dict[Any, str] = {}
+    for rules in dict.fromkeys(each["rules"] for each in settings if "rules" in each):
+        names[rules] = unused_name(str(rules or BUILT_IN), names.values())
+    return [each | {"rules": names[each["rules"]]} for each in settings] if names else settings
+
+
+def _table(runs: list[tuple[dict[str, Any], dict[str, Any]]]) -> pd.DataFrame:
+    parameters, figures = (pd.DataFrame(list(each)) for each in zip(*runs, strict=True))
+    fullest = max((list(each) for _, each in runs), key=len)
+    figures = figures[fullest].rename(columns={name: f"measured_{name}" for name in parameters})
+    table = pd.concat([parameters, figures], axis="columns")
     best = np.zeros(len(table), dtype=bool)
     if (table["error"] == "").any():
         summary = summarise(table, default_quality(table))

@@ -1,9 +1,8 @@
 """One run of a sweep, here or on an engine."""
 
-import contextlib
-import time
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,10 @@ import numpy as np
 from geotool.api.evaluate import evaluate
 from geotool.api.partition import partition
 from geotool.base.arrays import Floats, Labels
+from geotool.base.balance import shortfall
+from geotool.base.stopwatch import timed_warm
 from geotool.errors import BalanceWarning
-from geotool.examples import delaunay
 from geotool.mesh import Mesh
-
-_METRICS = ("edge_cut", "total_comm_volume", "max_comm_volume", "disconnected_blocks")
 
 
 @dataclass(frozen=True)
@@ -40,26 +38,15 @@ class Trials:
         mesh = self.mesh
         setting = {"refine": False, **setting, "threads": self.threads, "progress": False}
         has_edges = mesh.graph is not None  # derived now, outside the timing
-        self._load_kernels(setting)
-        start = time.perf_counter()
-        part = partition(mesh, weights=self.weights, **setting, **self.others)
-        figures = {"seconds": time.perf_counter() - start, "steps": len(part.history)}
+        run = partial(partition, mesh, weights=self.weights, **setting, **self.others)
+        seconds, part = timed_warm(run)
+        figures = {"seconds": seconds, "steps": len(part.history)}
         figures |= {"imbalance": part.imbalance, "balanced": part.balanced}
         if mesh.points is not None:
             figures["objective"] = self._objective(mesh.points, part.labels)
-        if has_edges:
-            metrics = evaluate(mesh, part, diameters=False, threads=self.threads)
-            figures |= {name: getattr(metrics, name) for name in _METRICS}
-        return figures
-
-    def _load_kernels(self, setting: dict[str, Any]) -> None:
-        """Run the setting on a tiny mesh, so that compiling does not count as its time."""
-        dim = 3 if self.mesh.points is None else self.mesh.points.shape[1]
-        weights = None if self.weights is None else np.ones((300, *self.weights.shape[1:]))
-        with contextlib.suppress(Exception):  # the real run reports what is wrong
-            tiny = delaunay(300, dim=dim)
-            small: dict[str, Any] = setting | {"k": 3, "weights": weights}
-            partition(tiny, **small)
+        if not has_edges:
+            return figures | {"underload": shortfall(part.block_weights, part.targets)}
+        return figures | evaluate(mesh, part, threads=self.threads).table_row()
 
     def _objective(self, points: Floats, labels: Labels) -> float:
         """Return the weighted mean squared distance from the points to their blocks' means."""

@@ -1,72 +1,31 @@
 """The plot of a sweep: time against quality."""
 
-import html
-import os
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import holoviews as hv
+import numpy as np
 import pandas as pd
-from bokeh.embed import components
-from bokeh.models import HoverTool, PrintfTickFormatter
+from bokeh.models import BasicTickFormatter, FixedTicker, HoverTool
 
-from geotool.base.atomic import atomic_text
 from geotool.errors import InputError
-from geotool.results.tradeoffs import default_quality, summarise
+from geotool.results.tradeoffs import default_quality, labels_of, summarise
+from geotool.view.chart import Chart
 from geotool.view.explorer.curve_plots import BLUE, GREY, ORANGE, blend_in
-from geotool.view.render.picture import check_suffix
-from geotool.view.widget.pages import bokeh_script
+from geotool.view.ticks import logarithmic_ticks
 
 _MOST_NUMBERED = 12
 _HEIGHT = 380
 
 
 class _Marks(NamedTuple):
-    """Rows with "seconds" and "quality", and how to mark them."""
+    """Rows with "label", "seconds" and "quality", and how to mark them."""
 
     rows: pd.DataFrame
     label: str
     color: str
     size: int
     marker: str = "circle"
-
-
-@dataclass(frozen=True)
-class Chart:
-    """A plot that shows itself in a notebook, offline and without ``holoviews.extension``.
-
-    Attributes
-    ----------
-    holoviews : holoviews.Overlay
-    """
-
-    holoviews: Any
-    _caption: str = ""
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a self-contained ".html" page."""
-        check_suffix(path, [".html"])
-        with atomic_text(path) as file:
-            file.write(self._page())
-
-    def _page(self) -> str:
-        # Bokeh's own page would link to the scripts of any other package that extends it.
-        script, place = components(hv.render(self.holoviews, backend="bokeh"))
-        head = '<!doctype html><meta charset="utf-8"><title>geotool</title>'
-        return f'{head}<body style="margin: 0"><script>{bokeh_script()}</script>{place}{script}'
-
-    def __repr__(self) -> str:
-        return f"<Chart of time against quality>\n{self._caption}".strip()
-
-    def _repr_html_(self) -> str:
-        # A frame needs no kernel, and keeps our BokehJS apart from any other on the page.
-        frame = (
-            f'<iframe class="gt-chart-page" srcdoc="{html.escape(self._page())}" width="100%" '
-            f'height="{_HEIGHT + 10}" style="border: 0; color-scheme: light"></iframe>'
-        )
-        # Where frames are dropped, as on GitHub, the caption stands in.
-        hiding = "<style>.gt-chart-page + pre { display: none }</style>"
-        return f"{hiding}{frame}<pre>{html.escape(self._caption)}</pre>"
 
 
 def plot_tradeoffs(table: pd.DataFrame, *, quality: str | None = None) -> Chart:
@@ -78,7 +37,7 @@ def plot_tradeoffs(table: pd.DataFrame, *, quality: str | None = None) -> Chart:
         What `sweep` returned, or some of its rows.
     quality : str, optional
         "edge_cut" (the default where there are edges), "total_comm_volume", "max_comm_volume",
-        "objective" or "imbalance".
+        "max_neighbours", "harmonic_diameter", "top_level_cut", "objective" or "imbalance".
     """
     if not isinstance(table, pd.DataFrame) or not {"k", "seed", "error"} <= set(table.columns):
         raise InputError("table must be a DataFrame from geotool.sweep")
@@ -86,7 +45,8 @@ def plot_tradeoffs(table: pd.DataFrame, *, quality: str | None = None) -> Chart:
         raise InputError("the table holds no successful run")
     quality = default_quality(table) if quality is None else quality
     summary = summarise(table, quality).drop(columns="rows")
-    runs = table[table["error"] == ""].assign(quality=table[quality])
+    labels = labels_of(table) + ", seed=" + table["seed"].map(str).to_numpy()
+    runs = table.assign(quality=table[quality], label=labels)[table["error"] == ""]
     best = summary[summary["best"]].sort_values(["k", "seconds"])
     others = summary[~summary["best"]]
     marks = [
@@ -97,29 +57,50 @@ def plot_tradeoffs(table: pd.DataFrame, *, quality: str | None = None) -> Chart:
     ]
     overlay = _overlay([each for each in marks if len(each.rows)], best, quality)
     listed = best.set_index("label")[["seconds", "quality"]].rename(columns={"quality": quality})
-    return Chart(overlay, listed.rename_axis("best trade-offs").to_string())
+    caption = listed.rename_axis("best trade-offs").to_string()
+    return Chart(overlay, "time against quality", _HEIGHT, caption)
 
 
 def _overlay(marks: list[_Marks], best: pd.DataFrame, quality: str) -> Any:
-    hover = HoverTool(tooltips=[("", "@label"), ("seconds", "@seconds"), (quality, "@quality")])
     elements = []
     for _, front in best.groupby("k"):
         stairs = hv.Curve(front[["seconds", "quality"]], "seconds", "quality")
         elements.append(stairs.opts(color=ORANGE, interpolation="steps-post", backend="bokeh"))
     for rows, label, color, size, marker in marks:
-        columns = [name for name in ("quality", "label") if name in rows]
-        scatter = hv.Scatter(rows[["seconds", *columns]], "seconds", columns, label=label)
+        texts = {"time": rows["seconds"].map(_plain), "value": rows["quality"].map(_plain)}
+        shown = rows[["seconds", "quality", "label"]].assign(**texts)
+        scatter = hv.Scatter(shown, "seconds", ["quality", "label", *texts], label=label)
         style = {"color": color, "size": size, "marker": marker}
-        elements.append(scatter.opts(tools=[hover] * ("label" in rows), backend="bokeh", **style))
+        # holoviews sends the texts along only for an element that has a hover.
+        elements.append(scatter.opts(tools=["hover"], backend="bokeh", **style))
     elements += _numbered(best)
+    low, high = marks[0].rows["seconds"].agg(["min", "max"])
+    margin = max((high / low) ** 0.1, 1.01)
+    span, name = (low / margin, high * margin), quality.replace("_", " ")
     return hv.Overlay(elements).opts(
         **{"responsive": True, "height": _HEIGHT, "logx": True, "padding": 0.1, "toolbar": None},
-        **{"xlabel": "seconds", "ylabel": quality.replace("_", " "), "legend_position": "right"},
-        xformatter=PrintfTickFormatter(format="%g"),
-        xticks=[float(f"{digit}e{power}") for power in range(-4, 5) for digit in (1, 2, 5)],
-        hooks=[blend_in, _blend_legend],
+        **{"xlabel": "seconds", "ylabel": name, "legend_position": "right", "xlim": span},
+        hooks=[blend_in, _blend_legend, partial(_in_plain_numbers, span, name)],
         backend="bokeh",
     )
+
+
+def _plain(value: float) -> str:
+    """Write a number without an exponent: to three digits, or as a whole one if it has more."""
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value, 3, fractional=False, trim="-")
+
+
+def _in_plain_numbers(span: tuple[float, float], quality: str, rendered: Any, element: Any) -> None:
+    figure, ticks = rendered.state, logarithmic_ticks(*span, 3, 6)
+    figure.xaxis.ticker = figure.xgrid.ticker = FixedTicker(ticks=ticks)
+    for axis in figure.axis:
+        axis.formatter = BasicTickFormatter(use_scientific=False)
+    figure.xaxis.major_label_overrides = {t: np.format_float_positional(t, trim="-") for t in ticks}
+    marks = [each for each in figure.renderers if "value" in each.data_source.data]
+    tooltips = [("run", "@label"), ("seconds", "@time"), (quality, "@value")]
+    figure.tools = [HoverTool(tooltips=tooltips, renderers=marks)]
 
 
 def _numbered(best: pd.DataFrame) -> list[Any]:

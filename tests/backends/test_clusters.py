@@ -200,3 +200,58 @@ def test_a_notebook_from_its_first_cell_to_kill_9(notebook, tmp_path):
         time.sleep(0.1)
     assert not list(filter(is_alive, descendants))
     assert not list(tmp_path.glob("geotool-engines-*"))
+
+
+PLAYING = """
+import geotool, geotool_ipyparallel, time, numpy as np
+client = geotool_ipyparallel.start_engines()
+points = np.random.default_rng(0).random((2000, 2))
+endless = dict(tolerance=0, max_moves=10**6, relaxation=0.001, sample_size=0)
+explorer = geotool.explore(points, 4, backend="ipyparallel", **endless)
+explorer.speed = 1000
+explorer.play()
+%px from mpi4py.MPI import COMM_WORLD as world; total = 0
+"""
+COLLECTIVES = """
+before = explorer.snapshot.step
+for _ in range({count}):
+    get_ipython().run_cell_magic("px", "", "total += world.allreduce(1)")
+assert explorer.playing and explorer.snapshot.step > before + 10
+"""
+# One engine gets the cell first and the other the step, which random timing gives only at times.
+CROSSED = """
+explorer.pause()
+import threading
+cell = "total += world.allreduce(1)"
+first = client[1].execute(cell, block=False)
+stepping = threading.Thread(target=explorer.step)
+stepping.start()
+time.sleep(0.2)
+client[0].execute(cell, block=False).get(60)
+stepping.join()
+"""
+
+
+def test_px_cells_with_collectives_pass_while_an_explorer_plays_and_after_a_new_start(notebook):
+    def run(code):
+        status, shown = notebook.run(code)
+        assert status == "ok", shown
+        return shown
+
+    assert "application/vnd.jupyter.widget" not in run(PLAYING)
+    run(COLLECTIVES.format(count=1000))
+    assert notebook.run("%px import time; time.sleep(0.3); 1 / mpi_rank")[0] == "error"
+    run("time.sleep(1)\n" + COLLECTIVES.format(count=20))
+    run(CROSSED)
+    run(
+        "assert client[:]['total'] == [2 * 1021] * 2\n"
+        "here = geotool.Run(points, 4, **endless)\n"
+        "while here.snapshot.step < explorer.snapshot.step: here.step()\n"
+        "assert (here.snapshot.centers == explorer.snapshot.centers).all()\n"
+        "explorer.close()"
+    )
+    for start in ("start_engines()", "local.local_engines()"):
+        run("geotool_ipyparallel.stop_engines()")
+        run("assert get_ipython().find_cell_magic('px') is None")  # so that any cluster can take it
+        run(f"geotool_ipyparallel.{start}")
+        assert "rank 1" in run("%px print('rank', mpi_rank)")

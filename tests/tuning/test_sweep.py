@@ -3,6 +3,8 @@
 import os
 import re
 import signal
+import subprocess
+import sys
 
 import holoviews as hv
 import numpy as np
@@ -15,6 +17,7 @@ from geotool import InputError, examples
 from geotool.results.tradeoffs import summarise
 from geotool.tuning import trial
 from geotool.view import plot_tradeoffs
+from geotool.view.ticks import logarithmic_ticks
 
 MESH = examples.airfoil(800)
 
@@ -132,3 +135,76 @@ def test_constraints_hold_in_every_run_and_underload_is_an_axis():
     )
     assert table.edge_cut.tolist() == [geotool.evaluate(mesh, part).edge_cut for part in parts]
     assert table.best.any()
+
+
+LOADS_IN_TIMED_RUNS = """
+import sys, geotool
+from geotool.base.jit import KERNELS
+from geotool.base import stopwatch
+
+def loaded():
+    return len(sys.modules) + sum(len(kernel.overloads) for kernel in KERNELS)
+
+stopwatch.perf_counter = loaded  # a clock that only loading moves
+mesh = geotool.examples.airfoil(800)
+before = loaded()
+if sys.argv[1] == "sweep":
+    table = geotool.sweep(mesh, 4, epsilon=[0.5, 0], final_rounds=1, refine=[False, True])
+else:
+    table = geotool.compare(mesh, 4, epsilon=0, repeats=1, spmv=False).to_dataframe()
+assert loaded() > before and (table["seconds"] == 0).all(), table
+"""
+
+
+@pytest.mark.parametrize("call", ["sweep", "compare"])
+def test_no_time_includes_loading_even_in_a_fresh_process(call):
+    command = [sys.executable, "-c", LOADS_IN_TIMED_RUNS, call]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_both_tables_have_every_metric_and_read_a_list_of_k_in_one_way_at_most():
+    expected = geotool.evaluate(MESH, geotool.partition(MESH, (2, 2), refine=False))
+    metrics = expected.to_dict() | {"top_level_cut": expected.levels[0].edge_cut}
+    del metrics["k"]
+    compared = geotool.compare(MESH, (2, 2), methods="kmeans", refine=False, spmv=False)
+    for table in (geotool.sweep(MESH, (2, 2), progress=False), compared.to_dataframe()):
+        assert table.iloc[0][list(metrics)].to_dict() == metrics
+    table = geotool.sweep(MESH, (2, 2), underload=[None], progress=False)
+    assert table["measured_underload"][0] == expected.underload
+    for ks in ([4, 8], range(4, 9, 4), np.array([4, 8])):
+        with pytest.raises(InputError, match=r"one k.*\[4, 8\].*tuple \(4, 8\)"):
+            geotool.compare(MESH, ks)
+
+
+def timed_table(seconds, **columns):
+    rows = {"k": 4, "name": range(len(seconds)), "seed": 0, "seconds": seconds, "edge_cut": 123456}
+    return pd.DataFrame(rows | {"balanced": True, "error": ""} | columns)
+
+
+def test_a_combination_that_failed_for_one_seed_cannot_win():
+    failing = {"error": ["", "InputError", ""], "balanced": [True, False, True]}
+    table = timed_table([1, None, 2], name=["a", "a", "b"], **failing)
+    assert summarise(table, "edge_cut")["best"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("seconds", [[0.02, 5], [0.0161, 0.0164], [0.3], [3e-5, 2e3], [0.9, 1.1]])
+def test_the_charts_ticks_and_hovers_are_plain_true_numbers(seconds):
+    figure = hv.render(plot_tradeoffs(timed_table(seconds)).holoviews, backend="bokeh")
+    [axis], [hover] = figure.xaxis, figure.tools
+    assert 3 <= len(axis.ticker.ticks) <= 6
+    for tick in axis.ticker.ticks:
+        assert figure.x_range.start <= tick <= figure.x_range.end
+        assert float(text := axis.major_label_overrides[tick]) == tick and "e" not in text
+    runs, *means = (each.data_source.data for each in hover.renderers)
+    assert sum(len(each["label"]) for each in means) == len(runs["label"]) == len(seconds)
+    assert [float(text.replace(",", "")) for text in runs["time"]] == seconds
+    assert runs["value"][0] == "123,456" and runs["label"][0].endswith("seed=0")
+
+
+def test_any_range_gets_its_ticks():
+    rng = np.random.default_rng(0)
+    for low, span in 10 ** rng.uniform([-6, -4], [4, 8], (2000, 2)):
+        for least in (2, 3):
+            ticks = logarithmic_ticks(low, low * (1 + span), least, 2 * least)
+            assert least <= len(set(ticks)) <= 2 * least

@@ -10,10 +10,12 @@ import holoviews.plotting.bokeh
 from bokeh.embed import json_item
 from bokeh.models import FixedTicker, NumeralTickFormatter
 
+from geotool.view.chart import Chart
 from geotool.view.explorer.curves import Panel
 
 BLUE, ORANGE, GREY, GREEN = "#3b8bdc", "#e8763a", "#8a8f98", "#2ea057"  # on white and on black
 
+_HEIGHT = 180  # of a panel in a layout
 _STYLES: dict[str, dict[str, Any]] = {
     "before": {"color": GREY, "line_width": 1.5, "alpha": 0.8},
     "rival": {"color": GREEN, "line_width": 2, "line_dash": [7, 3]},
@@ -53,10 +55,27 @@ def _format(panel: Panel) -> str:
 
 
 def layout(panels: list[Panel], numbers: dict[str, dict[str, Any]]) -> Any:
-    """Return the panels as one holoviews layout."""
-    plots = [plot(panel, numbers[panel.name]["series"]) for panel in panels]
-    sized = [each.opts(width=380, height=200, backend="bokeh") for each in plots]
-    return hv.Layout(sized).opts(shared_axes=False, backend="bokeh").cols(2)
+    """Return the panels as one holoviews layout, which needs no `holoviews.extension` to show."""
+    plots = []
+    for panel in panels:
+        own = numbers[panel.name]
+        overlay = plot(panel, own["series"], [blend_in, functools.partial(_titled, panel, own)])
+        ranges = {"xlim": own["x"], "ylim": own["y"], "yticks": own.get("ticks")}
+        plots.append(overlay.opts(responsive=True, height=_HEIGHT, **ranges, backend="bokeh"))
+    whole = hv.Layout(plots).cols(2)
+    whole.opts(shared_axes=False, toolbar=None, sizing_mode="stretch_width", backend="bokeh")
+    caption = "\n".join(f"{each.title}: {numbers[each.name]['reading']}" for each in panels)
+    chart = Chart(whole, "a run's curves", _HEIGHT * -(-len(plots) // 2), caption)
+    # holoviews cannot draw a subclass of its layout, so the instance gets the method.
+    whole._repr_html_ = chart._repr_html_
+    return whole
+
+
+def _titled(panel: Panel, numbers: dict[str, Any], rendered: Any, element: Any) -> None:
+    readings = filter(None, [numbers["reading"], numbers.get("rival")])
+    text = f"{panel.title}: {'; '.join(readings)}"
+    rendered.state.title.update(text=text, text_color=GREY, text_font_size="13px")
+    rendered.state.yaxis.axis_label = None
 
 
 def _name_source(name: str, rendered: Any, element: Any) -> None:

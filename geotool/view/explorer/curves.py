@@ -11,6 +11,7 @@ from geotool.base.balance import block_limits
 from geotool.view.explorer.rival import Rival
 from geotool.view.explorer.step import MEASURED, Step
 from geotool.view.explorer.timeline import Timeline
+from geotool.view.ticks import logarithmic_ticks
 from geotool.view.widget.status import NONE, PENDING, number, percent
 
 _FLOOR = 1e-4  # where a logarithmic axis draws zero
@@ -122,7 +123,7 @@ def _curve_numbers(
         reading = PENDING
     else:
         reading = _reading(now[name][position], panel.percent)
-    ticks = _round_ticks(*y_range) if panel.logarithmic else None
+    ticks = logarithmic_ticks(*y_range, 2, 4) if panel.logarithmic else None
     about |= {"reading": reading}
     return {"series": series, "x": x_range, "y": y_range, "ticks": ticks, **about}
 
@@ -133,17 +134,6 @@ def _rounded_up(value: float) -> float:
         return 0.0
     power = 10.0 ** math.floor(math.log10(value))
     return next(power * each for each in (1, 1.5, 2, 3, 5, 7, 10.001) if power * each >= value)
-
-
-def _round_ticks(low: float, high: float) -> list[float]:
-    """Return two to four round numbers for a logarithmic axis, if it spans that many."""
-    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
-    for digits in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)):
-        ticks = [digit * 10.0**power for power in powers for digit in digits]
-        ticks = [tick for tick in ticks if low <= tick <= high]
-        if len(ticks) >= 2:
-            break
-    return ticks[:: 1 + len(ticks) // 5]
 
 
 def _load_numbers(step: Step) -> dict[str, Any]:

@@ -53,9 +53,10 @@ def explore(
     ----------
     data, k, **options
         As for `partition`, on any backend, but `refine` is off unless it is asked for.
-    against : str, labels, Partition or path, optional
+    against : str, Rules, labels, Partition or path, optional
         Another partition to show beside the run, with its cut and volume in the curves: a
-        method of `partition` such as "metis", "kmeans+refine", or any tool's labels.
+        method of `partition` such as "metis", "kmeans+refine", or any tool's labels. With
+        `Rules`, it is the result of this run's options under those rules.
     show : dict, optional
         How to draw at first: the keywords of `Explorer.show`.
     height : int, optional
@@ -187,6 +188,7 @@ class Explorer(Viewer[Player]):
 
         It takes what `Run.update` takes. Any later steps are dropped and stay as grey curves.
         A new `k`, or an option that acts only on the start, such as `seed`, starts the run again.
+        So do `rules` that have, or replace, one for the seeds.
         """
         with self._controller.changing():
             self._controller.update(changes)
@@ -216,7 +218,7 @@ class Explorer(Viewer[Player]):
         )
 
     def curves(self) -> Any:
-        """Return the curves as a holoviews layout."""
+        """Return the curves as a holoviews layout, which shows itself in a notebook."""
         from geotool.view.explorer.curve_plots import layout
 
         with self._controller.lock:

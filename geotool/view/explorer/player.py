@@ -12,7 +12,7 @@ from geotool.view.explorer.rival import Rival
 from geotool.view.explorer.script import script
 from geotool.view.explorer.spelling import Spelling
 from geotool.view.explorer.steering import Steering
-from geotool.view.explorer.timeline import RESTARTING, Timeline
+from geotool.view.explorer.timeline import Timeline
 from geotool.view.render.picture import Picture
 from geotool.view.widget import block_table
 from geotool.view.widget.controller import Controller, Downloads, Handlers
@@ -118,7 +118,8 @@ class Player(Controller):
 
     def update(self, changes: dict[str, Any] | None) -> None:
         """Change parameters from the step on show onwards; with None, start again."""
-        timeline, restarts = self.timeline, changes is None or bool(changes.keys() & RESTARTING)
+        timeline = self.timeline
+        restarts = changes is None or timeline.needs_restart(changes)
         changes = changes or {}
         if self.rival is not None:  # first, so that its failure leaves the run as it was
             options = timeline.current.snapshot.options

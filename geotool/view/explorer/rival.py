@@ -17,6 +17,7 @@ from geotool.errors import InputError
 from geotool.mesh import Mesh
 from geotool.metrics.measurement import Measurement
 from geotool.options import Options
+from geotool.rules import Rules
 from geotool.view.explorer.timeline import Timeline
 from geotool.view.scene.labelling import Given, checked_labels
 from geotool.view.widget.status import percent
@@ -38,11 +39,16 @@ class Rival:
         self._made: dict[object, Given] = {}
         self._method = against if isinstance(against, str) and _is_method(against) else None
         self.name = self._method or getattr(against, "method", "given labels")
+        self._rules = against if isinstance(against, Rules) else None
+        if self._rules is not None:
+            self._method, self.name = "kmeans", str(against)
         if isinstance(against, str | os.PathLike) and self._method is None:
             self.name = Path(against).name
             if not (Path(against).expanduser().exists() or "*" in self.name):
                 known = ", ".join(map(repr, [*_KMEANS, *METHODS]))
-                raise InputError(f"against must be {known}, labels or their file; got {against!r}")
+                raise InputError(
+                    f"against must be Rules, {known}, labels or their file; got {against!r}"
+                )
         if self._method is None:
             self._made[None] = self._given(against, timeline.k)
         self.prepare(timeline.k, timeline.current.snapshot.options)
@@ -54,17 +60,20 @@ class Rival:
         return self._made[self._key(snapshot.checkpoint.problem.hierarchy, snapshot.options)]
 
     def prepare(self, k: Any, options: Options) -> None:
-        """Partition for a k, an epsilon and a seed that the run is about to get."""
+        """Partition for the k and the options that the run is about to get."""
         timeline, key = self._timeline, self._key(k, options)
         if self._method is None or key in self._made:
             return
         if timeline.points.mesh is None:
-            raise InputError(f"against={self._method!r} needs the mesh here; pass labels instead")
+            raise InputError(f"against={self.name!r} needs the mesh here; pass labels instead")
         given: Any = {"epsilon": options.epsilon, "seed": options.seed, "progress": False}
         given |= {name: timeline.arguments.get(name) for name in ("weights", "targets", "threads")}
         given |= _KMEANS.get(self._method, {"method": self._method})
         if self._method in _KMEANS:
             given |= timeline.run.snapshot.checkpoint.constraints.given
+        if self._rules is not None:  # a fair trial of a rule changes nothing else
+            given |= {name: timeline.arguments.get(name) for name in ("previous", "same_points")}
+            given |= vars(options) | {"rules": self._rules}
         blocks = k if self._method in _KMEANS else math.prod(checked_hierarchy(k))
         part = partition(timeline.points.mesh, blocks, **given)
         used = {self._key(timeline.k, step.snapshot.options) for step in timeline.steps}
@@ -72,7 +81,8 @@ class Rival:
         self._made = kept | {key: self._given(part, k)}
 
     def _key(self, k: Any, options: Options) -> object:
-        return self._method and (checked_hierarchy(k), options.epsilon, options.seed)
+        followed = options if self._rules else (options.epsilon, options.seed)
+        return self._method and (checked_hierarchy(k), followed)
 
     def _given(self, blocks: Any, runs_k: Any) -> Given:
         """Measure against the run's targets, if there are as many blocks."""

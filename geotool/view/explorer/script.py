@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from geotool.rules import Rules
 from geotool.view.explorer.spelling import Spelling, is_plain, literal
 from geotool.view.explorer.timeline import Timeline
 
@@ -11,9 +12,12 @@ def script(timeline: Timeline, spelling: Spelling) -> str:
     lines: list[str] = []
 
     def written(keyword: str, value: Any) -> str:
-        if is_plain(value) or not spelling.is_about(keyword, value):
+        if isinstance(value, Rules):
+            text = spelling.of_rules(value)
+        elif is_plain(value) or not spelling.is_about(keyword, value):
             return literal(value)
-        text = spelling.of(keyword)
+        else:
+            text = spelling.of(keyword)
         if text is None:
             text = spelling.unused_name(keyword)
             lines.append(
@@ -27,11 +31,11 @@ def script(timeline: Timeline, spelling: Spelling) -> str:
     changed = [(index, made) for index, step in enumerate(timeline.steps) for made in step.changes]
     if not changed:
         return "\n".join([*lines, f"part = geotool.partition({call})"])
-    lines.append(f"with geotool.Run({call}) as run:")
+    body = [f"with geotool.Run({call}) as run:"]
     for index, changes in changed:
         if index > taken:
-            lines += [f"    for _ in range({index - taken}):", "        run.step()"]
-        keywords = ", ".join(f"{name}={literal(value)}" for name, value in changes.items())
-        lines.append(f"    run.update({keywords})")
+            body += [f"    for _ in range({index - taken}):", "        run.step()"]
+        keywords = ", ".join(f"{name}={written(name, value)}" for name, value in changes.items())
+        body.append(f"    run.update({keywords})")
         taken = index
-    return "\n".join([*lines, "    part = run.result()"])
+    return "\n".join([*lines, *body, "    part = run.result()"])

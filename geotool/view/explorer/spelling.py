@@ -12,6 +12,7 @@ import numpy as np
 
 from geotool.mesh import Mesh
 from geotool.results.partition import Partition
+from geotool.rules import Rules
 
 _LONGEST_LITERAL = 16
 _LONGEST_UNNAMED = 256
@@ -48,6 +49,18 @@ class Spelling:
             if all(self._globals.get(name) is variables[name] for name in shared):
                 return text
         return None
+
+    def of_rules(self, rules: Rules) -> str | None:
+        """Return the name of the rules, or code that builds them from their functions' names."""
+        if self.is_about("rules", rules) and (text := self.of("rules")):
+            return text
+        names = {id(each): name for name, each in list(self._globals.items()) if name[0] != "_"}
+        if id(rules) in names:
+            return names[id(rules)]
+        if not all(id(rule) in names for rule in rules.given.values()):
+            return None
+        keywords = (f"{choice}={names[id(rule)]}" for choice, rule in rules.given.items())
+        return f"geotool.Rules({', '.join(keywords)})"
 
     def unused_name(self, keyword: str) -> str:
         """Return a name that fails until it is set, and so cannot stand for something else."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from geotool.api.run import Run
 from geotool.options import Options
+from geotool.rules import checked_rules
 from geotool.view.explorer.run_points import RunPoints
 from geotool.view.explorer.step import FINISHING, Step
 
@@ -62,6 +63,11 @@ class Timeline:
                 self.run.rewind(self.current.snapshot)
             self.steps.append(Step(self.points, self.run.step(), self.current))
         self.position = min(self.position + 1, self.last)
+
+    def needs_restart(self, changes: dict[str, Any]) -> bool:
+        old = self.current.snapshot.checkpoint.state.rules
+        reseeds = "rules" in changes and (old.seeds or checked_rules(changes["rules"]).seeds)
+        return bool(changes.keys() & RESTARTING or reseeds)
 
     def update(self, changes: dict[str, Any]) -> None:
         """Change parameters from the current step on, and drop the steps after it."""

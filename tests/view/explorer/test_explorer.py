@@ -6,6 +6,8 @@ import tracemalloc
 import holoviews as hv
 import numpy as np
 import pytest
+import rule_samples
+from IPython.core.formatters import DisplayFormatter
 
 import geotool
 from geotool import InputError, examples
@@ -226,3 +228,32 @@ def test_a_rival_file_has_the_blocks_that_its_name_says(tmp_path):
     geotool.io.write_labels(path := tmp_path / "mesh.part.4", np.arange(len(MESH)) % 2)
     with geotool.explore(MESH, 4, against=path) as explorer:
         assert "imbalance 100.0%" in explorer._controller.rival.current.title
+
+
+def test_rules_steer_the_run_and_its_rival_and_stand_in_the_code(monkeypatch):
+    monkeypatch.setitem(globals(), "lloyd", rule_samples.lloyd)
+    settings = {"preset": "paper", "max_moves": 4}
+    with geotool.explore(
+        MESH, 4, rules=rule_samples.OWN, against=geotool.Rules(), **settings
+    ) as view:
+        for relaxation in (1.0, 0.5):  # the rival has the run's options
+            view.update(relaxation=relaxation)
+            rival = geotool.partition(MESH, 4, relaxation=relaxation, **settings)
+            level = view.curves().values()[2].values()[-1]["y"][0]
+            assert level == geotool.evaluate(MESH, rival).edge_cut
+        view.goto(5)
+        view.update(rules=None)
+        assert view.snapshot.step == 0  # other seeds start the run again
+        view.goto(5)
+        view.update(rules=geotool.Rules(centers=rule_samples.lloyd))
+        assert (view.snapshot.step, view.snapshot.description) == (5, "Changed the rules.")
+        labels, names = view.result().labels, dict(globals())
+        assert "run.update(rules=geotool.Rules(centers=lloyd))" in view.code
+        exec(view.code, names)
+    assert np.array_equal(names["part"].labels, labels)
+
+
+def test_the_curves_show_as_plots_without_any_set_up():
+    with geotool.explore(MESH, 4) as explorer:
+        shown, _ = DisplayFormatter().format(explorer.curves())
+    assert "<iframe" in shown["text/html"] and "Edge cut: " in shown["text/html"]
