@@ -68,7 +68,7 @@ def test_text_marks_the_best_and_names_the_unbalanced():
     text = str(geotool.compare(mesh, 2, methods=["rcb"], labels=lopsided, **QUICK))
     rows = [line.split() for line in text.splitlines()]
     assert rows[2][2:] == ["2", "2", "4", "1", "4.0", "0.0%", "0.0%", "0"]
-    assert rows[3] == ["lopsided", "-", "2", "2", "4", "3.0*", "50.0%", "0"]
+    assert rows[3] == ["lopsided", "-", "2", "2", "4", "1", "3.0*", "50.0%", "50.0%", "0"]
     assert "lopsided on mesh is 50.0% over its targets" in text
 
 

@@ -12,6 +12,7 @@ from bokeh.models import FixedTicker, NumeralTickFormatter
 
 from geotool.view.chart import Chart
 from geotool.view.explorer.curves import Panel
+from geotool.view.widget.status import NONE
 
 BLUE, ORANGE, GREY, GREEN = "#3b8bdc", "#e8763a", "#8a8f98", "#2ea057"  # on white and on black
 
@@ -72,8 +73,8 @@ def layout(panels: list[Panel], numbers: dict[str, dict[str, Any]]) -> Any:
 
 
 def _titled(panel: Panel, numbers: dict[str, Any], rendered: Any, element: Any) -> None:
-    readings = filter(None, [numbers["reading"], numbers.get("rival")])
-    text = f"{panel.title}: {'; '.join(readings)}"
+    readings = [each for each in (numbers["reading"], numbers.get("rival", NONE)) if each != NONE]
+    text = f"{panel.title}: {'; '.join(readings)}".removesuffix(": ")
     rendered.state.title.update(text=text, text_color=GREY, text_font_size="13px")
     rendered.state.yaxis.axis_label = None
 

@@ -400,3 +400,36 @@ def test_the_tours_replay_page_is_small_and_plays_on_its_own(lab):
     assert (
         np.abs(np.asarray(Image.open(io.BytesIO(curve)).convert("RGB")) - BLUE).max(axis=2) < 30
     ).sum() > 100
+
+
+def test_the_replay_page_suits_a_phone(lab):
+    with geotool.explore(geotool.examples.airfoil(1000), 4) as explorer:
+        explorer.record(path := lab.folder / "phone.html", frames=12, size=(240, 160))
+        last = explorer.snapshot.step
+    screen = {"width": 390, "height": 664}
+    with lab.browser.new_context(viewport=screen, is_mobile=True, has_touch=True) as context:
+        page, tops = context.new_page(), set()
+        page.goto(path.as_uri())
+        expect(page.locator(".gt-curves")).to_have_attribute("data-ready", "yes")
+        assert page.evaluate("[document.documentElement.scrollWidth, scrollY]") == [390, 0]
+        for step in np.linspace(0, last, 12).round().astype(int):
+            page.get_by_label("Timeline").fill(str(step))
+            expect(page.locator(".gt-counter")).to_have_text(f"step {step} of {last}")
+            words, picture = (page.locator(f".gt-{n}").bounding_box() for n in ("story", "stage"))
+            assert words["y"] + words["height"] <= picture["y"]
+            assert page.locator(".gt-says").evaluate("row => row.scrollHeight <= row.clientHeight")
+            tops.add(picture["y"])
+        assert len(tops) == 1
+        timeline = page.get_by_label("Timeline").bounding_box()
+        assert timeline["width"] > 250 and timeline["height"] >= 40
+        touch = context.new_cdp_session(page)
+        for part in ("picture", "curves"):
+            page.evaluate("scrollTo(0, 0)")
+            x, y = 200, page.locator(f".gt-{part}").bounding_box()["y"] + 80
+            for kind, up in [("Start", 0), *(("Move", 15 * n) for n in range(1, 7)), ("End", 0)]:
+                fingers = [{"x": x, "y": y - up}] * (kind != "End")
+                touch.send(
+                    "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers}
+                )
+            page.wait_for_function("() => scrollY > 40")
+            page.wait_for_timeout(500)  # until the fling has ended

@@ -50,7 +50,17 @@ const stage = el(".stage", {}, canvas, el(".hint", {}, key.node, detail));
 const root = el(".explorer", {}, transport.node, story.node, el(".main", {}, stage, el(".side", {}, curves.node)), legend);
 document.body.append(root);
 listenToKeys(root, send, transport.isPlaying);
-root.focus();
+root.focus({ preventScroll: true });
+
+// With room for the longest narration, the picture below it stays still.
+function makeRoomForStory() {
+  story.node.style.minHeight = "";
+  story.update(states.reduce((longest, each) => (each.description.length > longest.description.length ? each : longest)));
+  story.node.style.minHeight = `${story.node.offsetHeight}px`;
+  story.update(states[wanted]);
+}
+makeRoomForStory();
+addEventListener("resize", makeRoomForStory);
 
 // A picture holds only its changes, so the way to it leads from the last whole one.
 async function show() {
