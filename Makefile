@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 READY := .venv/.ready
 # Leave mpich out to use a site's own MPI: make test EXTRAS=metis,gmsh,dev
-EXTRAS ?= mpich,metis,gmsh,dev
+EXTRAS ?= mpich,metis,gmsh,dev,docs
 INSTALL ?= "$(BIN)/python" -m pip install --quiet --no-compile
 BENCHMARKS ?= setting speed mpi quality optimisations footprint waiting baselines refine refine_ranks \
 	repartition several_weights hierarchy constraints solvers reading formats explorer cost_model
@@ -17,7 +17,7 @@ export PATH := $(BIN):$(PATH)
 # pip writes no bytecode, as most modules are never imported; the first import must keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab demo quick test test-lowest lint bench
+.PHONY: lab demo quick test test-lowest lint docs bench
 
 lab: $(READY)
 	mkdir -p lab && cd lab && "$(BIN)/geotool" lab $(ARGS)
@@ -39,6 +39,12 @@ lint: $(READY)
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
+
+docs: $(READY)
+	"$(BIN)/geotool" compile
+	"$(BIN)/sphinx-build" --fail-on-warning --keep-going --quiet --conf-dir docs \
+		--doctree-dir build/doctrees . build/docs
+	@echo "Open build/docs/index.html"
 
 bench: $(READY)
 	$(INSTALL) "kaminpar>=3.7" "mtkahypar>=1.7"

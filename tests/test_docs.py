@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import geotool
+from benchmarks import pages, report
 from geotool.options import PRESETS
 
 ROOT = Path(__file__).parents[1]
@@ -65,3 +66,32 @@ def test_the_reference_lists_exactly_the_public_names():
     for module, names in rows:
         listed = re.findall(r"`(\w+)`", names)
         assert sorted(listed) == sorted(importlib.import_module(module).__all__)
+
+
+def test_every_measured_figure_is_written_by_a_benchmark():
+    marked = re.compile(r"<!-- ([\w-]+) -->(.*?)<!-- /\1 -->", re.DOTALL)
+    text = "".join((ROOT / name).read_text() for name in pages.PAGES)
+    places = marked.findall(text)
+    assert len(dict(places)) == len(places) > 30
+    code = "".join(path.read_text() for path in (ROOT / "benchmarks").glob("*.py"))
+    for place, figures in places:
+        assert re.search(r"\d", figures), f"{place} is empty; run make bench"
+        assert f'"{place}"' in code or f'f"{place.split("-")[0]}-{{' in code
+    assert "\n|" not in marked.sub("", (ROOT / "docs/benchmarks.md").read_text())
+
+
+def test_a_benchmark_rewrites_its_own_place_and_only_when_asked(tmp_path, monkeypatch):
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "README.md").touch()
+    page, before = (
+        tmp_path / "docs/benchmarks.md",
+        "<!-- a -->1<!-- /a --> <!-- ab -->2<!-- /ab -->",
+    )
+    page.write_text(before)
+    report.print_table("title", ["k"], [[1024]], "a")
+    assert page.read_text() == before
+    monkeypatch.setenv("GEOTOOL_PUBLISH", str(tmp_path))
+    report.print_table("title", ["k"], [[1024]], "a")
+    assert page.read_text() == before.replace("1", "\n\n|     k |\n| ----: |\n| 1,024 |\n\n")
+    with pytest.raises(LookupError, match="'b'"):
+        report.publish_headline(1, "b")

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import ipyparallel as ipp
-from tqdm import tqdm
 
 from geotool.base import launcher
 from geotool.base.atomic import atomic_text
+from geotool.base.notices import progress_bar
 from geotool.errors import BackendError
 from geotool_ipyparallel import magics
 from geotool_ipyparallel.group import is_closed, require_answers
@@ -135,7 +135,7 @@ class LocalEngines:
 
     def _connect(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
-        with tqdm(total=self.count, desc="Starting MPI engines", unit="engine") as bar:
+        with progress_bar(total=self.count, desc="Starting MPI engines", unit="engine") as bar:
             # An engine would open the controller's file as soon as it exists, even if still empty.
             for_engines = self._wait_for(lambda: self._read_address("engine"), deadline)
             with atomic_text(self._connection_file("complete")) as file:

@@ -1,5 +1,8 @@
 """Points IPython's `%px` at the local engines, and takes it back when they stop."""
 
+from functools import partial
+from typing import Any
+
 import ipyparallel as ipp
 from IPython import get_ipython
 
@@ -7,10 +10,19 @@ _is_owed = False  # whether stopped engines had it, so that the next ones should
 
 
 def point_at(client: ipp.Client) -> None:
-    if get_ipython() is not None:
-        view = client[:]
-        view.block = True
-        view.activate()
+    if get_ipython() is None:
+        return
+    view = client[:]
+    execute = view.execute
+
+    def with_plain_progress(*arguments: Any, **keywords: Any) -> ipp.AsyncResult:
+        """A saved notebook would show the widget of a slow cell as "model not found"."""
+        result = execute(*arguments, **keywords)
+        result.wait_interactive = partial(result.wait_interactive, widget=False)
+        return result
+
+    view.block, view.execute = True, with_plain_progress
+    view.activate()
 
 
 def release(client: ipp.Client) -> None:

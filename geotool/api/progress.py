@@ -4,6 +4,7 @@ import sys
 from time import perf_counter
 from typing import Any
 
+from geotool.base.notices import progress_bar
 from geotool.results.snapshot import Snapshot
 
 _QUIET_SECONDS = 2.0
@@ -26,9 +27,7 @@ class ProgressLine:
         if perf_counter() < self._show_from:
             return
         if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(bar_format="geotool: step {n} [{elapsed}]{postfix}")
+            self._bar = progress_bar(bar_format="geotool: step {n} [{elapsed}]{postfix}")
         self._bar.set_postfix_str(
             f"{snapshot.phase} on {snapshot.sample_size:,} points, "
             f"imbalance {snapshot.imbalance:.1%}",

@@ -23,3 +23,12 @@ def say_once(message: str) -> None:
     if launched_rank() == 0 and stream is not None and not muted:
         with suppress(OSError):  # the disk that is full may also hold the log
             print(f"geotool: {message}", file=stream, flush=True)
+
+
+def progress_bar(**settings: Any) -> Any:
+    """Return a bar of plain text. A saved notebook would show a widget as "model not found"."""
+    from tqdm import tqdm
+
+    if notebook_shell() is not None:
+        settings |= {"file": sys.stdout, "disable": bool(settings.get("disable"))}
+    return tqdm(**settings)

@@ -8,13 +8,13 @@ from typing import Any
 
 import psutil
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from geotool.api.evaluate import evaluate
 from geotool.api.partition import partition
 from geotool.base import launcher
 from geotool.base.arrays import Labels
 from geotool.base.checks import as_count, checked_hierarchy
+from geotool.base.notices import progress_bar
 from geotool.base.stopwatch import timed_warm
 from geotool.base.threads import usable_core_count
 from geotool.comparison import inputs
@@ -55,7 +55,7 @@ def compare(
 
     Parameters
     ----------
-    meshes : mesh or path, or a list of them, or a dict of them by name
+    meshes : Mesh or path, or a list of them, or a dict of them by name
         Each must have edges.
     k : int or tuple of int
         The number of blocks. With a hierarchy such as (4, 16), the baselines make 64 blocks and
@@ -137,14 +137,13 @@ def _checked(tuning: dict[str, Any]) -> dict[str, Any]:
     return tuning
 
 
-def _progress_bar(total: int, progress: bool | None) -> tqdm:
-    if progress is None:
-        return tqdm(total=total, desc="compare", leave=False, delay=_QUIET_SECONDS, disable=None)
-    return tqdm(total=total, desc="compare", leave=False, disable=not progress)
+def _progress_bar(total: int, progress: bool | None) -> Any:
+    delay, disable = (_QUIET_SECONDS, None) if progress is None else (0, not progress)
+    return progress_bar(total=total, desc="compare", leave=False, delay=delay, disable=disable)
 
 
 def _timed_runs(
-    run: Callable[..., Partition], calls: dict[str, dict[str, Any]], repeats: int, bar: tqdm
+    run: Callable[..., Partition], calls: dict[str, dict[str, Any]], repeats: int, bar: Any
 ) -> dict[str, tuple[Labels, float | None]]:
     """Return each tool's labels and its least time."""
     results: dict[str, tuple[Labels, float | None]] = {}

@@ -307,6 +307,7 @@ def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
     )
     shape = StepControl.fresh(k, m).gains.shape
     sums = _shaped(arrays, "sums", (k, dim + m + (m > 1)))
+    lost: dict[str, Any] = {choice: LostRule(name) for choice, name in header["rules"].items()}
     state = State(
         Options(**header["options"]),
         tuple(parents),
@@ -315,8 +316,7 @@ def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
         StepControl(*(_shaped(arrays, name, shape) for name in StepControl._fields)),
         Assignment(sums, **{name: header["state"][name] for name in _MEASURES}),
         **{name: header["state"][name] for name in _STATE_SCALARS},
-    )._replace(
-        rules=Rules(**{choice: LostRule(name) for choice, name in header["rules"].items()}),  # type: ignore[arg-type]
+        rules=Rules(**lost),
         memory={key: arrays[f"memory{n}"][0, ...] for n, key in enumerate(header["memory"])},
     )
     if state.stride.bit_count() != 1 or not 0 < state.stride <= largest_stride(problem.movable):

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from geotool.backend import TaskPool, resolve
 from geotool.base.checks import checked_threads
 from geotool.base.names import unused_name
-from geotool.base.notices import notebook_shell
+from geotool.base.notices import notebook_shell, progress_bar
 from geotool.errors import InputError, warn
 from geotool.io.conversion import as_mesh
 from geotool.options import DEFAULTS, Options
@@ -88,7 +87,7 @@ def sweep(
     trials = Trials(mesh, resolved, others, checked_threads(threads))
     parameters, rows = _with_names_of_rules(settings), {}
     outcomes = _outcomes(trials, settings, backend)
-    bar = tqdm(total=len(settings), desc="sweep", unit="run", disable=not progress)
+    bar = progress_bar(total=len(settings), desc="sweep", unit="run", disable=not progress)
     with bar, closing(outcomes):
         try:
             for index, outcome in outcomes:

@@ -239,6 +239,8 @@ def test_px_cells_with_collectives_pass_while_an_explorer_plays_and_after_a_new_
         return shown
 
     assert "application/vnd.jupyter.widget" not in run(PLAYING)
+    slow = run("%%px --progress-after 0.01\nimport time; time.sleep(0.3)")
+    assert "tasks" in slow and "application/vnd.jupyter.widget" not in slow
     run(COLLECTIVES.format(count=1000))
     assert notebook.run("%px import time; time.sleep(0.3); 1 / mpi_rank")[0] == "error"
     run("time.sleep(1)\n" + COLLECTIVES.format(count=20))
