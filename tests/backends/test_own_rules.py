@@ -69,3 +69,10 @@ def test_a_rule_that_fails_or_cannot_travel_leaves_the_engines_usable(engines):
             run.step()
         run.update(rules=None)
         assert run.result().balanced
+
+
+def test_a_sweep_sends_its_rules_to_the_engines(engines):
+    grid = {"rules": [None, OWN, Rules(centers=lambda old, means: (old + means) / 2)], "seeds": 2}
+    there, here = (geotool.sweep(POINTS, 4, backend=each, **grid) for each in (engines, "numba"))
+    assert there["objective"].tolist() == here["objective"].tolist()
+    assert there.groupby("rules")["objective"].mean().nunique() == 3

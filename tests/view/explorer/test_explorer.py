@@ -257,3 +257,11 @@ def test_the_curves_show_as_plots_without_any_set_up():
     with geotool.explore(MESH, 4) as explorer:
         shown, _ = DisplayFormatter().format(explorer.curves())
     assert "<iframe" in shown["text/html"] and "Edge cut: " in shown["text/html"]
+
+
+def test_a_rule_that_fails_leaves_the_explorer_usable():
+    with geotool.explore(MESH, 4, rules=geotool.Rules(centers=lambda *_: 1 / 0)) as explorer:
+        with pytest.raises(InputError, match="centers rule lambda raised ZeroDivisionError"):
+            explorer.finish()
+        explorer.update(rules=None)
+        assert explorer.result().balanced
