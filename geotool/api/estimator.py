@@ -36,7 +36,8 @@ class BalancedKMeans:
     feature_names_in_ : ndarray of str
         The columns' names, if `fit` had a table whose names are all strings.
     partition_ : Partition
-        With the influences, and the samples that were `moved` out of their cell for the balance.
+        With the influences, and the samples that were `moved` out of their Voronoi region for
+        the balance.
     """
 
     _estimator_type = "clusterer"
@@ -81,7 +82,7 @@ class BalancedKMeans:
         return self.fit(X, y, sample_weight).labels_
 
     def predict(self, X: ArrayLike) -> Labels:
-        """Return the cell that each sample lies in: the least distance / influence."""
+        """Return the Voronoi region that each sample lies in: the least distance / influence."""
         samples = self._like_those_fitted(X)
         return self.partition_.predict(samples)
 

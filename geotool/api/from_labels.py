@@ -1,4 +1,4 @@
-"""Makes a `Partition` of labels that no Voronoi cells stand behind."""
+"""Makes a `Partition` of labels that no Voronoi regions stand behind."""
 
 import numpy as np
 

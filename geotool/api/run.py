@@ -199,8 +199,8 @@ class Run:
             if changed.refine and self.mesh is not None:
                 graph_for("refine", self.mesh)
             state = steered(state, self._problem, changed, rules, centers, influences)
-        cells = {"centers": state.centers.tolist(), "influences": state.influences.tolist()}
-        require_agreement(self._comm, asdict(changed) | cells | {"the rules": rules})
+        regions = {"centers": state.centers.tolist(), "influences": state.influences.tolist()}
+        require_agreement(self._comm, asdict(changed) | regions | {"the rules": rules})
         if start_only:
             first = following(self.session.first_state(changed), rules)
             state = steered(first, self._problem, changed, rules, centers, influences)
@@ -328,7 +328,7 @@ class Run:
         )
 
     def _imprint(self, outcome: Outcome) -> Imprint:
-        """Copy the points of which the cells alone could not tell the block and constraints."""
+        """Copy the points of which the regions alone could not tell the block and constraints."""
         imprint, points = outcome.imprint, None if self.mesh is None else self.mesh.points
         if not imprint.cells_hold or self._problem.m > 1 or self._constraints.given:
             return imprint.with_all(points, outcome.labels)

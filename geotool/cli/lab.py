@@ -45,7 +45,7 @@ def lab(copy_only: bool, arguments: tuple[str, ...]) -> None:
 
 
 def _compile_in_background() -> None:
-    """Have the kernels ready by the time that the first cells need them."""
+    """Have the kernels ready by the time that the first notebook cells need them."""
     nowhere = subprocess.DEVNULL
     command = [sys.executable, "-P", "-m", "geotool", "compile"]
     subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)

@@ -12,7 +12,7 @@ from geotool.comparison.entry import Column
 _UNRANKED = {"imbalance", "underload", "disconnected_blocks", "empty_blocks"}
 
 
-class Cell(NamedTuple):
+class Slot(NamedTuple):
     text: str
     is_best: bool = False
 
@@ -21,22 +21,22 @@ class Table(NamedTuple):
     """A title, and rows that start with a tool's name. The first row holds the headings."""
 
     title: str
-    rows: list[list[Cell]]
+    rows: list[list[Slot]]
 
     @classmethod
     def of(cls, title: str, frame: pd.DataFrame, columns: Mapping[str, Column]) -> "Table":
         """Format a frame that has a row for each tool."""
         frame = frame.dropna(axis="columns", how="all")
-        cells = [[Cell("tool"), *map(Cell, frame.index)]]
-        cells += [_column(frame[name], columns[name], name not in _UNRANKED) for name in frame]
-        return cls(title, [list(row) for row in zip(*cells, strict=True)])
+        slots = [[Slot("tool"), *map(Slot, frame.index)]]
+        slots += [_column(frame[name], columns[name], name not in _UNRANKED) for name in frame]
+        return cls(title, [list(row) for row in zip(*slots, strict=True)])
 
     def as_text(self) -> str:
-        widths = [max(len(cell.text) for cell in column) for column in zip(*self.rows, strict=True)]
+        widths = [max(len(slot.text) for slot in column) for column in zip(*self.rows, strict=True)]
         lines = [self.title]
-        for tool, *cells in self.rows:
-            padded = zip(cells, widths[1:], strict=True)
-            values = (cell.text.rjust(width) + " *"[cell.is_best] for cell, width in padded)
+        for tool, *slots in self.rows:
+            padded = zip(slots, widths[1:], strict=True)
+            values = (slot.text.rjust(width) + " *"[slot.is_best] for slot, width in padded)
             lines.append(" ".join([tool.text.ljust(widths[0] + 1), *values]).rstrip())
         return "\n".join(lines)
 
@@ -49,22 +49,22 @@ class Table(NamedTuple):
         )
 
 
-def _column(values: pd.Series, column: Column, is_ranked: bool) -> list[Cell]:
+def _column(values: pd.Series, column: Column, is_ranked: bool) -> list[Slot]:
     is_ranked = is_ranked and values.nunique() > 1
-    cells = [
-        Cell(format(value * column.scale, column.form), bool(is_ranked and value == values.min()))
+    slots = [
+        Slot(format(value * column.scale, column.form), bool(is_ranked and value == values.min()))
         if pd.notna(value)
-        else Cell("-")
+        else Slot("-")
         for value in values
     ]
-    return [Cell(column.heading), *cells]
+    return [Slot(column.heading), *slots]
 
 
-def _html_row(row: list[Cell], tag: str) -> str:
-    texts = [f"<b>{escape(cell.text)}</b>" if cell.is_best else escape(cell.text) for cell in row]
+def _html_row(row: list[Slot], tag: str) -> str:
+    texts = [f"<b>{escape(slot.text)}</b>" if slot.is_best else escape(slot.text) for slot in row]
     sides = ["left", *["right"] * (len(row) - 1)]
-    cells = (
+    slots = (
         f"<{tag} style='text-align:{side}'>{text}</{tag}>"
         for side, text in zip(sides, texts, strict=True)
     )
-    return f"<tr>{''.join(cells)}</tr>"
+    return f"<tr>{''.join(slots)}</tr>"

@@ -1,7 +1,7 @@
 """Positions on the Hilbert curve, from a table that resolves several levels per look-up.
 
 A key has two words. The first tells nearly all points apart, so the second is computed only
-where first words tie.
+where first words tie. The squares or cubes that the curve visits are called voxels.
 """
 
 from functools import cache
@@ -19,7 +19,7 @@ _LOOKUPS = {2: 4, 3: 5}
 _LEVELS_2D, _LEVELS_3D = _LEVELS.values()
 _LOOKUPS_2D, _LOOKUPS_3D = _LOOKUPS.values()
 
-# If the curve's cells lined up with a box-shaped mesh, so would the seeds and the samples, and
+# If the curve's voxels lined up with a box-shaped mesh, so would the seeds and the samples, and
 # k-means would stay in a lattice of cubes, which cuts 5% more edges in 3D.
 _MARGIN = 1.2
 
@@ -27,35 +27,37 @@ _MARGIN = 1.2
 class Curve(NamedTuple):
     """The curve through one box, with one scale for all axes."""
 
-    table: UInt16s  # [orientation, sub-cell] -> next orientation and digits, both flattened
+    table: UInt16s  # [orientation, sub-voxel] -> next orientation and digits, both flattened
     low: tuple[float, float, float]
     scale: float
-    last_cell: float
+    last_voxel: float
 
 
 def curve_through(box: Box, *, aligned: bool = False) -> Curve:
     dim = len(box.low)
-    cells = 2.0 ** (2 * _LOOKUPS[dim] * _LEVELS[dim])
+    voxels = 2.0 ** (2 * _LOOKUPS[dim] * _LEVELS[dim])
     x, y, z = (float(box.low[axis]) for axis in (0, 1, -1))
-    return Curve(_table(dim), (x, y, z), cells / box.side / (1 if aligned else _MARGIN), cells - 1)
+    return Curve(
+        _table(dim), (x, y, z), voxels / box.side / (1 if aligned else _MARGIN), voxels - 1
+    )
 
 
 @cache
 def _table(dim: int) -> Array:
-    """Follow the curve down a few levels, from every orientation into every sub-cell.
+    """Follow the curve down a few levels, from every orientation into every sub-voxel.
 
-    An orientation is the corner where the curve enters a cell and the axis along which it
-    leaves; within a cell it visits the corners in Gray code order.
+    An orientation is the corner where the curve enters a voxel and the axis along which it
+    leaves; within a voxel it visits the corners in Gray code order.
     """
     levels, corners = _LEVELS[dim], 1 << dim
     gray = np.arange(corners) ^ (np.arange(corners) >> 1)
     child_entry = np.array([gray[max(visit - 1, 0) & ~1] for visit in range(corners)])
     child_axis = np.array([0, *(_trailing_ones((v - 1) | 1) % dim for v in range(1, corners))])
 
-    entry, axis, cell = np.indices((corners, dim, corners**levels)).reshape(3, -1)
-    digits = np.zeros_like(cell)
+    entry, axis, voxel = np.indices((corners, dim, corners**levels)).reshape(3, -1)
+    digits = np.zeros_like(voxel)
     for level in reversed(range(levels)):
-        corner = sum(((cell >> (along * levels + level)) & 1) << along for along in range(dim))
+        corner = sum(((voxel >> (along * levels + level)) & 1) << along for along in range(dim))
         turn = (axis + 1) % dim
         visit = np.argsort(gray)[_rotate_left(corner ^ entry, (dim - turn) % dim, dim)]
         entry = entry ^ _rotate_left(child_entry[visit], turn, dim)
@@ -73,23 +75,23 @@ def _rotate_left(values: Array, by: Array, width: int) -> Array:
 
 
 @inlined
-def _cell(curve: Curve, value: float, axis: int) -> int:
-    return int(min(max((value - curve.low[axis]) * curve.scale, 0.0), curve.last_cell))
+def _voxel(curve: Curve, value: float, axis: int) -> int:
+    return int(min(max((value - curve.low[axis]) * curve.scale, 0.0), curve.last_voxel))
 
 
 @inlined
 def _descend(
     table: Array, x: int, y: int, z: int, dim: int, levels: int, lookups: int, words: int
 ) -> int:
-    """Return word number `words` of the key of the cell (x, y, z), left-aligned in 32 bits."""
+    """Return word number `words` of the key of the voxel (x, y, z), left-aligned in 32 bits."""
     axis_mask, digit_mask = (1 << levels) - 1, (1 << dim * levels) - 1
     entry = key = 0
     for lookup in range(words * lookups):
         shift = (2 * lookups - 1 - lookup) * levels
-        cell = (x >> shift) & axis_mask
-        cell |= ((y >> shift) & axis_mask) << levels
-        cell |= ((z >> shift) & axis_mask) << 2 * levels
-        entry = table[np.uint64((entry & ~digit_mask) | cell)]
+        voxel = (x >> shift) & axis_mask
+        voxel |= ((y >> shift) & axis_mask) << levels
+        voxel |= ((z >> shift) & axis_mask) << 2 * levels
+        entry = table[np.uint64((entry & ~digit_mask) | voxel)]
         key = (key << dim * levels) | (entry & digit_mask)
     return (key << (32 - lookups * levels * dim)) & 0xFFFFFFFF
 
@@ -98,8 +100,8 @@ def _descend(
 def key_word(curve: Curve, points: Floats, point: int, word: int) -> int:
     """Return word 1 or 2 of a point's key."""
     row = np.uint64(point)
-    x, y = _cell(curve, points[row, 0], 0), _cell(curve, points[row, 1], 1)
+    x, y = _voxel(curve, points[row, 0], 0), _voxel(curve, points[row, 1], 1)
     if points.shape[1] == 2:
         return _descend(curve.table, x, y, 0, 2, _LEVELS_2D, _LOOKUPS_2D, word)
-    z = _cell(curve, points[row, 2], 2)
+    z = _voxel(curve, points[row, 2], 2)
     return _descend(curve.table, x, y, z, 3, _LEVELS_3D, _LOOKUPS_3D, word)

@@ -42,7 +42,7 @@ def seeds_for(fixed: FixedPoints, seeds: Floats, families: list[Ints]) -> Ints:
 
 
 def near_fixed_points(fixed: FixedPoints, centers: Floats, influences: Floats) -> Floats:
-    """Pull each center back until the middle of its fixed points lies in its cell."""
+    """Pull each center back until the middle of its fixed points lies in its Voronoi region."""
     from scipy.spatial import KDTree
 
     tied, rivals = np.flatnonzero(fixed.counts), np.flatnonzero(influences[:, 0])

@@ -83,7 +83,7 @@ class LocalPoints:
         return self._measured(state, self._with_fixed(sums[:-1]), spread, work)
 
     def assignment_with(self, state: State, sums: Floats) -> Assignment:
-        """Describe labels that the cells did not give, from their `sums` over all points."""
+        """Describe labels that the regions did not give, from their `sums` over all points."""
         last = state.assignment
         return self._measured(
             state, sums, self._spread, (last.saved, last.skipped, self.problem.movable)
@@ -94,7 +94,7 @@ class LocalPoints:
         if state.keep and self.previous_labels is not None:
             return self.previous_labels
         self._all(state)  # may communicate, so it must not depend on what a rank has cached
-        if self._last_labels is None or self._last_labels[0] != cells_key(state):
+        if self._last_labels is None or self._last_labels[0] != regions_key(state):
             self._assign_all(state)
         assert self._last_labels is not None
         self._spare_labels = None
@@ -135,7 +135,7 @@ class LocalPoints:
             self._spare_labels = tagged.new_labels()
         labels = self._spare_labels
         sums = tagged.assign(self.walker, state.stages[-1], self._inertia(state), labels)
-        self._last_labels = cells_key(state), labels
+        self._last_labels = regions_key(state), labels
         return sums
 
     def _inertia(self, state: State) -> float:
@@ -201,7 +201,7 @@ class LocalPoints:
         return self._centroids[stride]
 
 
-def cells_key(state: State) -> object:
-    """Return a value that is equal for states whose cells give the same labels."""
-    cells = [(stage.centers.tobytes(), stage.influences.tobytes()) for stage in state.stages]
-    return cells, state.options.inertia, state.keep
+def regions_key(state: State) -> object:
+    """Return a value that is equal for states whose Voronoi regions give the same labels."""
+    regions = [(stage.centers.tobytes(), stage.influences.tobytes()) for stage in state.stages]
+    return regions, state.options.inertia, state.keep

@@ -12,7 +12,7 @@ Memory = dict[str, Array]
 
 
 class Stage(NamedTuple):
-    """The cells of one level of a hierarchy; a flat partition has only one."""
+    """The Voronoi regions of one level of a hierarchy; a flat partition has only one."""
 
     centers: Floats  # (blocks, dim)
     influences: Floats  # (blocks, m)
@@ -79,7 +79,7 @@ class State(NamedTuple):
     memory: Memory = {}  # noqa: RUF012 (of the rules; only the first rank's counts)
 
     # What follows k-means.
-    keep: bool = False  # whether the previous labels stand in for the cells
+    keep: bool = False  # whether the previous labels stand in for the Voronoi regions
     finishing: int = 0  # steps of repair and refinement taken
     done: bool = False
     remark: str = ""  # what a finishing step did, or what the caller has changed

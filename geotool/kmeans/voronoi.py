@@ -1,4 +1,4 @@
-"""The weighted Voronoi cells of a partition, which give any point its block."""
+"""The weighted Voronoi regions of a partition, which give any point its block."""
 
 from typing import Any, NamedTuple
 

@@ -14,7 +14,7 @@ from geotool.mesh.symmetry import edges_checksum
 from geotool.pipeline.evidence import Probes
 from geotool.pipeline.inputs import Inputs
 
-# Cells stand in for unrefined blocks while at most this share of the points lies outside its own.
+# Voronoi regions stand in for unrefined blocks while at most this share of points lies outside.
 _MOST_OUTSIDE = 0.1
 # So many points are few enough for every rank to hold.
 _FEW = 16_384
@@ -23,12 +23,12 @@ _FEW = 16_384
 class Imprint(NamedTuple):
     """The caller may change its arrays, so this holds copies, but no more than it must.
 
-    Where the cells give nearly all labels, it copies only the points outside their cell.
+    Where the Voronoi regions give nearly all labels, it copies only the points outside theirs.
     Each rank may hold its own `points` and `labels`; all else is the same on all ranks.
     """
 
     n: int
-    cells_hold: bool  # whether the Voronoi cells say where the blocks lie
+    cells_hold: bool  # whether the Voronoi regions say where the blocks lie; a key in saved files
     in_order: int | None = None  # a checksum of the coordinates; None for a bare graph
     in_any_order: int | None = None
     edges: int | None = None  # a checksum of the graph, if the run used it
@@ -39,9 +39,9 @@ class Imprint(NamedTuple):
     moved: Ints | None = None  # all that an older file tells of the points
 
     @classmethod
-    def of_labels(cls, n: int, moved: Ints, has_cells: bool, is_refined: bool) -> "Imprint":
+    def of_labels(cls, n: int, moved: Ints, has_regions: bool, is_refined: bool) -> "Imprint":
         """Stand in for the imprint of points that are unknown."""
-        return cls(n, has_cells and _cells_hold(len(moved), n, is_refined), moved=moved)
+        return cls(n, has_regions and _regions_hold(len(moved), n, is_refined), moved=moved)
 
     def with_rows(
         self, points: Floats | None, labels: Labels, rows: Ints, comm: Communicator
@@ -69,7 +69,7 @@ def imprint_of(
 ) -> Imprint:
     """Return an imprint that is the same on all ranks, so it has copies only if they are few.
 
-    `moved` are the points outside their cell, or None if there are no cells.
+    `moved` are the points outside their Voronoi region, or None if there are no regions.
     """
     points, n = inputs.mesh.points, inputs.n
     outside = n if moved is None else int(comm.sum(np.array([len(moved)], np.int64))[0])
@@ -78,7 +78,7 @@ def imprint_of(
         return Imprint(n, cells_hold=False, edges=edges)
     imprint = Imprint(
         n,
-        moved is not None and _cells_hold(outside, n, is_refined),
+        moved is not None and _regions_hold(outside, n, is_refined),
         *checksums(points, inputs.first, comm, threads),
         edges,
         Probes.of(points, inputs.first, n, comm),
@@ -90,7 +90,7 @@ def imprint_of(
     return imprint._replace(copied=outside, points=points, labels=labels)
 
 
-def _cells_hold(outside: int, n: int, is_refined: bool) -> bool:
+def _regions_hold(outside: int, n: int, is_refined: bool) -> bool:
     return outside <= (0 if is_refined else _MOST_OUTSIDE * n)
 
 

@@ -61,7 +61,7 @@ def matched(
     )
     own = Previous(
         labels,
-        previous.voronoi if matcher.cells_fit else None,
+        previous.voronoi if matcher.regions_fit else None,
         previous.fingerprint,
         is_refined=previous.is_refined,
         is_reordered=relation is _Relation.REORDERED and not on_any_rank(not are_same, comm),
@@ -106,8 +106,8 @@ class _Matcher:
         assert previous.imprint is not None
         self._previous, self._old, self._wanted = previous, previous.imprint, wanted
         self._inputs, self._comm, self._threads = inputs, comm, threads
-        cells = previous.voronoi
-        self.cells_fit = bool(cells and cells.stages[0].centers.shape[1] == inputs.points.shape[1])
+        voronoi, dim = previous.voronoi, inputs.points.shape[1]
+        self.regions_fit = bool(voronoi and voronoi.stages[0].centers.shape[1] == dim)
         self._has_labels = self._is_all_here(previous.labels, self._old.n)
         self._has_copies = self._is_all_here(self._old.points, self._old.copied)
 
@@ -140,7 +140,7 @@ class _Matcher:
                 return _Relation.SAME_ROWS if is_in_order else _Relation.REORDERED
         if old.edges is not None and edges_checksum(inputs.mesh, comm) == old.edges:
             return _Relation.SAME_ROWS
-        if old.moved is not None and self._lie_in_their_old_cells(old.moved):
+        if old.moved is not None and self._lie_in_their_old_regions(old.moved):
             return _Relation.SAME_ROWS
         if before is None:
             return None
@@ -179,7 +179,7 @@ class _Matcher:
                     f"in {name}; pass {name}= in the new order, or {name}=False to drop it"
                 )
         labels, *constraints = np.ascontiguousarray(found.T)
-        return self._in_cells(labels.astype(np.int32)), dict(zip(given, constraints, strict=True))
+        return self._in_regions(labels.astype(np.int32)), dict(zip(given, constraints, strict=True))
 
     def where_they_lie(self) -> Labels:
         """Return the old blocks of the points of another mesh."""
@@ -195,14 +195,14 @@ class _Matcher:
             )
         if not (old.cells_hold or self._has_copies):
             raise self._unknown_points()
-        if not (self.cells_fit or (old.probes and old.probes.runs.shape[2] == points.shape[1])):
+        if not (self.regions_fit or (old.probes and old.probes.runs.shape[2] == points.shape[1])):
             raise InputError("the previous partition and these points differ in dimension")
         labels = np.full(len(points), NEW_POINT, np.int32)
         if self._has_copies and old.copied:
             copies, copied_labels = self._copies()
             labels[:] = at_same_place(copies, copied_labels[:, None], points, comm)[0][:, 0]
         if old.cells_hold:
-            return self._in_cells(labels)
+            return self._in_regions(labels)
         assert old.probes is not None
         is_new, sample = labels == NEW_POINT, old.probes.scattered
         labels[is_new] = of_nearest(
@@ -210,31 +210,31 @@ class _Matcher:
         )
         return labels
 
-    def _in_cells(self, labels: Labels) -> Labels:
+    def _in_regions(self, labels: Labels) -> Labels:
         """Place the points without a label, unless the run's own sort will do that for less."""
-        inputs, cells = self._inputs, self._previous.voronoi
-        if cells is None or not on_any_rank((labels == NEW_POINT).any(), self._comm):
+        inputs, voronoi = self._inputs, self._previous.voronoi
+        if voronoi is None or not on_any_rank((labels == NEW_POINT).any(), self._comm):
             return labels
         if not self._weights_fit():
-            m = len(cells.scale.totals)
+            m = len(voronoi.scale.totals)
             raise InputError(f"the previous partition of other points needs their {m} weights")
         if inputs.anchors is None:
             return labels
-        found = cells.labels(inputs.points, inputs.weights, self._threads)
+        found = voronoi.labels(inputs.points, inputs.weights, self._threads)
         return np.where(labels == NEW_POINT, found, labels)
 
     def _weights_fit(self) -> bool:
-        """With several weights, a point's cell depends on them."""
+        """With several weights, a point's Voronoi region depends on them."""
         assert self._previous.voronoi is not None
         m, weights = len(self._previous.voronoi.scale.totals), self._inputs.weights
         return m == 1 or (weights is not None and weights.shape[1] == m)
 
-    def _lie_in_their_old_cells(self, moved: Ints) -> bool:
-        """Tell whether each row's cell is its label, except in the rows where it was not before."""
-        inputs, cells = self._inputs, self._previous.voronoi
-        if cells is None or not (self.cells_fit and self._weights_fit()):
+    def _lie_in_their_old_regions(self, moved: Ints) -> bool:
+        """Tell whether each row lies in its label's region, except the rows that did not before."""
+        inputs, voronoi = self._inputs, self._previous.voronoi
+        if voronoi is None or not (self.regions_fit and self._weights_fit()):
             return False
-        now = cells.labels(inputs.points, inputs.weights, self._threads) != self.by_row()[0]
+        now = voronoi.labels(inputs.points, inputs.weights, self._threads) != self.by_row()[0]
         before = np.isin(inputs.first + np.arange(len(now)), moved)
         return not on_any_rank((now != before).any(), self._comm)
 

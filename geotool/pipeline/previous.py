@@ -58,7 +58,7 @@ def _labels_on_curve(
     comm: Communicator,
     threads: int,
 ) -> Labels:
-    """Return the previous blocks in curve order, padded. Old cells fill in for missing labels."""
+    """Return the previous blocks in curve order, padded. Old regions fill in for missing labels."""
     labels, voronoi, weights = (
         layout.labels_to_curve(previous.labels),
         previous.voronoi,
@@ -72,7 +72,7 @@ def _labels_on_curve(
 
 
 def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi | None) -> State:
-    """Start from the old cells, or from the old blocks' means where those have moved away."""
+    """Start from the old regions, or from the old blocks' means where those have moved away."""
     problem, old, k = points.problem, points.previous_labels, len(state.centers)
     assert old is not None
     sums = points.sums(old if k == problem.k else old // (problem.k // k), k)
@@ -83,7 +83,7 @@ def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi |
     for centers, influences in previous.stages if previous else ():
         has_shrunk = len(influences) > k == problem.k and len(problem.hierarchy) == 1
         if influences.shape[1] == problem.m and (len(influences) == k or has_shrunk):
-            # A block that was to be empty, or is to be now, has no cell to take over.
+            # A block that was to be empty, or is to be now, has no region to take over.
             goes_on = (influences[:k, :1] > 0) & (state.influences[:, :1] > 0)
             centers = np.where(goes_on, centers[:k], state.centers)
             influences = np.where(goes_on, influences[:k], state.influences)

@@ -107,8 +107,8 @@ class Program:
                 moved = points.layout.differences(finish.labels, points.voronoi_labels(state))
             if order.units is not None or inputs.anchors is not None:
                 voronoi = Voronoi(state.stages, problem.scale)
-                cells = voronoi.labels(inputs.points, inputs.weights, points.threads)
-                moved = np.flatnonzero(cells != labels)
+                regions = voronoi.labels(inputs.points, inputs.weights, points.threads)
+                moved = np.flatnonzero(regions != labels)
             migration = None if old is None else transfers(points, order, old.labels, finish.labels)
             is_refined = bool(state.options.refine)
             imprint = imprint_of(inputs, labels, moved, is_refined, self._comm, points.threads)
@@ -143,7 +143,7 @@ class Program:
                 own = layout.labels_to_curve(self.labels(state))[self._sample_places(limit)]
             elif state.finishing or points.previous_labels is not None or problem.m > 1:
                 own = self._curve_labels(state)[self._sample_places(limit)]
-            else:  # the cells alone decide, so the other points need no labels
+            else:  # the Voronoi regions alone decide, so the other points need no labels
                 tree = self._sample_tree(limit)
                 own = Voronoi(state.stages, problem.scale).labels_in(tree, None, 1)[: tree.count]
             return self._comm.gather_rows(own.copy())

@@ -67,7 +67,7 @@ def following(state: State, rules: Rules) -> State:
 def _remark(state: State, options: Options, changes: dict[str, Any]) -> str:
     names = [name for name, value in changes.items() if value is not None]
     names += [name for name, value in vars(options).items() if value != vars(state.options)[name]]
-    undone = ", so the blocks are the cells of k-means again" if state.finishing else ""
+    undone = ", so the blocks are the Voronoi regions of k-means again" if state.finishing else ""
     return f"Changed {' and '.join(names)}{undone}."
 
 

@@ -108,7 +108,7 @@ class Partition:
         )
 
     def predict(self, points: Any, *, weights: Any = None) -> Labels:
-        """Return the cell that each point lies in: the least distance / influence.
+        """Return the Voronoi region that each point lies in: the least distance / influence.
 
         Parameters
         ----------
@@ -118,7 +118,7 @@ class Partition:
         """
         if self.origin.voronoi is None:
             raise InputError(
-                f"method {self.method!r} leaves no cells to predict with; k-means does"
+                f"method {self.method!r} leaves no Voronoi regions to predict with; k-means does"
             )
         return predicted(self.origin.voronoi, points, weights)
 

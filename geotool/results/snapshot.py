@@ -101,7 +101,7 @@ class Snapshot:
 
     @property
     def plain_voronoi(self) -> bool:
-        """Whether the cells are just the weighted Voronoi diagram of centers and influences."""
+        """Whether the regions are just the weighted Voronoi diagram of centers and influences."""
         problem = self._problem
         has_inertia = problem.start_fingerprint is not None and self.options.inertia > 0
         is_free = not self.checkpoint.constraints.given
@@ -129,7 +129,7 @@ class Snapshot:
         return self._points().active_sample(self._state, as_count(limit, "limit"))
 
     def predict(self, points: Any, *, weights: Any = None) -> Labels:
-        """Return the cell that each point lies in; see `Partition.predict`."""
+        """Return the Voronoi region that each point lies in; see `Partition.predict`."""
         return predicted(Voronoi(self._state.stages, self._problem.scale), points, weights)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -239,12 +239,12 @@ def _history(header: dict[str, Any]) -> History:
 
 def _imprint(header: dict[str, Any], arrays: Arrays) -> Imprint:
     labels, moved, dim = arrays["labels"], arrays["moved"], arrays["centers"].shape[1]
-    n, has_cells = len(labels), "stage0_centers" in arrays
+    n, has_regions = len(labels), "stage0_centers" in arrays
     if header.get("imprint") is None:  # before version 3
-        return Imprint.of_labels(n, moved, has_cells, bool(header["options"]["refine"]))
+        return Imprint.of_labels(n, moved, has_regions, bool(header["options"]["refine"]))
     imprint = Imprint(n, **{name: header["imprint"][name] for name in _IMPRINT_SCALARS})
-    if imprint.cells_hold and not has_cells:
-        raise ValueError("its cells are missing")
+    if imprint.cells_hold and not has_regions:
+        raise ValueError("its Voronoi regions are missing")
     if imprint.in_order is not None:
         probes = (
             _shaped(arrays, f"probes_{name}", (*rows.shape, dim))

@@ -72,7 +72,7 @@ def plot_partition(
     def state_of(geometry: Geometry) -> State:
         state = given.state(geometry, style)
         is_placed = isinstance(blocks, Partition) and source.coordinates is mesh.points
-        return state.with_cells_of(blocks) if is_placed else state
+        return state.with_regions_of(blocks) if is_placed else state
 
     state = state_of(selection.overview)
     require_suitable(style, look, selection.overview, state)

@@ -80,7 +80,7 @@ def metrics_html(metrics: Metrics) -> str:
 
 
 def _card(title: str, rows: Rows, charts: Sequence[str] = (), notes: Iterable[str] = ()) -> str:
-    cells = "".join(
+    entries = "".join(
         f'<span style="opacity:.7">{escape(name)}</span><span>{escape(value)}</span>'
         for name, value in rows
     )
@@ -93,7 +93,7 @@ def _card(title: str, rows: Rows, charts: Sequence[str] = (), notes: Iterable[st
         '<div style="display:inline-block;max-width:46em;padding:8px 14px;border:1px solid #8885;'
         f'border-radius:8px;font-size:13px;line-height:1.5"><b>{escape(title)}</b>'
         '<div style="display:flex;flex-wrap:wrap;gap:6px 32px;align-items:start">'
-        f'<div style="display:grid;grid-template-columns:auto auto;gap:0 16px">{cells}</div>'
+        f'<div style="display:grid;grid-template-columns:auto auto;gap:0 16px">{entries}</div>'
         f"{'<div>' + ''.join(charts) + '</div>' if charts else ''}</div>{remarks}</div>"
     )
 

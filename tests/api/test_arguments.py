@@ -106,5 +106,5 @@ def test_predict_checks_its_points():
     assert np.array_equal(part.predict(part.centers), np.arange(5))
     with pytest.raises(geotool.InputError, match="in 2D"):
         part.predict(cloud(dim=3))
-    with pytest.raises(geotool.InputError, match="no cells"):
+    with pytest.raises(geotool.InputError, match="no Voronoi regions"):
         geotool.partition(POINTS, 5, method="rcb").predict(POINTS)

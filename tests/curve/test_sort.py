@@ -10,12 +10,12 @@ from geotool.curve.sort import curve_order, sort_along, whole_keys
 
 @pytest.mark.parametrize(("dim", "side"), [(2, 512), (3, 32)])
 @pytest.mark.parametrize("zoom", [1, 2**12])
-def test_the_curve_steps_from_cell_to_neighbouring_cell(dim, side, zoom):
-    cells = np.indices((side,) * dim).reshape(dim, -1).T
-    cells = np.random.default_rng(0).permutation(cells)
+def test_the_curve_steps_from_voxel_to_neighbouring_voxel(dim, side, zoom):
+    voxels = np.indices((side,) * dim).reshape(dim, -1).T
+    voxels = np.random.default_rng(0).permutation(voxels)
     curve = curve_through(Box(np.zeros(dim), np.ones(dim)))
-    curve = curve._replace(scale=(curve.last_cell + 1) / side / zoom)
-    path = cells[sort_along(curve, cells + 0.5, threads=2)]
+    curve = curve._replace(scale=(curve.last_voxel + 1) / side / zoom)
+    path = voxels[sort_along(curve, voxels + 0.5, threads=2)]
     assert (np.abs(np.diff(path, axis=0)).sum(axis=1) == 1).all()
 
 

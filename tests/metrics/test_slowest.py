@@ -12,7 +12,7 @@ MESH = examples.delaunay(3000)
 
 
 def measured(k, seed, targets=None):
-    """Voronoi cells of random points: they differ in weight, halo and neighbours."""
+    """Voronoi regions of random points: they differ in weight, halo and neighbours."""
     sites = np.random.default_rng(seed).random((k, 2))
     labels = np.linalg.norm(MESH.points[:, None] - sites, axis=2).argmin(axis=1)
     return Measurement.of(geotool.evaluate(MESH, labels, k=k, targets=targets, diameters=False))

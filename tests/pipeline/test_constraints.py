@@ -174,7 +174,7 @@ def test_every_method_leaves_a_block_empty_and_keeps_the_floor(method):
     assert geotool.evaluate(MESH, part).underload == 0
 
 
-def test_an_empty_block_has_no_cell_and_can_be_steered_around():
+def test_an_empty_block_has_no_region_and_can_be_steered_around():
     with geotool.Run(MESH, 3, targets=[1, 0, 1]) as run:
         run.update(influences=run.snapshot.influences * [2, 1, 1], underload=0.01)
         part = run.result()

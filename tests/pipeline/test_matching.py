@@ -21,7 +21,7 @@ SHUFFLE = np.random.default_rng(1).permutation(N)
 GROUPS = np.where(X < 0.3, np.floor(10 * POINTS[:, 1]), -1).astype(int)
 FIXED = np.where(X > 0.97, 3, -1)
 CUTS = st.lists(st.integers(0, 1000), max_size=2)
-REPAIRED = {"epsilon": 0, "final_rounds": 1}  # leaves points outside their cells
+REPAIRED = {"epsilon": 0, "final_rounds": 1}  # leaves points outside their regions
 KINDS = {
     "plain": {},
     "repaired": REPAIRED,

@@ -79,7 +79,7 @@ def test_inertia_trades_migration_against_compactness():
 
 
 @pytest.mark.parametrize("extra", [0, 2000])
-def test_a_new_mesh_inherits_the_old_cells(extra):
+def test_a_new_mesh_inherits_the_old_regions(extra):
     old = geotool.partition(POINTS, 12)
     points = np.vstack([cloud(n=20_000, seed=1), 0.4 + 0.2 * cloud(n=extra + 1, seed=2)[1:]])
     new = geotool.partition(points, 12, previous=old)
@@ -131,8 +131,8 @@ def test_both_weights_of_an_ocean_are_balanced(refine):
     assert_promise(part.labels, 8, 0.01)
     assert_promise(part.labels, 8, 0.05, mesh.weights)
     assert np.allclose(part.imbalances, geotool.evaluate(mesh, part).imbalances)
-    cells = part.predict(mesh, weights=["unit", "levels"])
-    assert np.array_equal(np.flatnonzero(cells != part.labels), part.moved)
+    regions = part.predict(mesh, weights=["unit", "levels"])
+    assert np.array_equal(np.flatnonzero(regions != part.labels), part.moved)
 
 
 @pytest.mark.parametrize("k", [5, (2, 3)])

@@ -29,8 +29,8 @@ def test_unit_weights_always_keep_the_promise(points, data, epsilon, unequal):
     part = geotool.partition(points, k, epsilon=epsilon, targets=targets)
     assert_promise(part.labels, k, epsilon, targets=targets)
     assert np.array_equal(part.block_weights, np.bincount(part.labels))
-    cells = nearest(points, part.centers, part.influences)
-    assert np.array_equal(np.flatnonzero(cells != part.labels), part.moved)
+    regions = nearest(points, part.centers, part.influences)
+    assert np.array_equal(np.flatnonzero(regions != part.labels), part.moved)
 
 
 @given(clouds(), st.data(), st.sampled_from([0.0, 0.5, 0.95]), st.booleans())

@@ -112,7 +112,7 @@ def test_version_2_opens_with_its_constraints():
     assert (resumed.block_weights[0], resumed.labels[6]) == (0, 2)
 
 
-def test_older_partitions_know_their_points_only_by_their_cells():
+def test_older_partitions_know_their_points_only_by_their_regions():
     part = geotool.load(VERSION_2 / "partition.geotool")
     points = np.indices((20, 10)).reshape(2, -1).T.astype(float)
     arguments = {"k": 4, "targets": part.targets, "previous": part, "underload": 0.1}
@@ -126,7 +126,7 @@ def test_older_partitions_know_their_points_only_by_their_cells():
 
 
 @pytest.mark.parametrize("refine", [False, True])
-def test_an_older_partition_serves_another_mesh_if_its_cells_are_its_blocks(refine, tmp_path):
+def test_an_older_partition_serves_another_mesh_if_its_regions_are_its_blocks(refine, tmp_path):
     part = geotool.partition(geotool.examples.delaunay(1000), 5, refine=refine)
     part.save(tmp_path / "new")
     with zipfile.ZipFile(tmp_path / "new") as new, zipfile.ZipFile(tmp_path / "old", "w") as old:

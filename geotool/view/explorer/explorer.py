@@ -68,7 +68,7 @@ def explore(
     Returns
     -------
     Explorer
-        At step 0. It shows itself as the last line of a cell, or through ``display``.
+        At step 0. It shows itself as the last line of a notebook cell, or through ``display``.
     """
     opening = Opening.of(show, height, detail)
     spelling = Spelling(data, options, inspect.stack(0)[1].frame)

@@ -113,7 +113,7 @@ class Step(Labelling):
             return state
         is_sampling = "sample" in layers and self.is_on_a_sample
         return replace(
-            state.with_cells_of(snapshot),
+            state.with_regions_of(snapshot),
             sample=snapshot.active_sample(_MARKED_SAMPLE) if is_sampling else None,
             trails=self._trails() if "trails" in layers else None,
         )

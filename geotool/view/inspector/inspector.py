@@ -52,7 +52,7 @@ def inspect(
     Returns
     -------
     Inspector
-        It shows itself as the last line of a cell, or through ``display``.
+        It shows itself as the last line of a notebook cell, or through ``display``.
     """
     opening = Opening.of(show, height, detail)
     mesh, blocks, stated = labelled_mesh(mesh, labels, blocks_asked_for(k, targets))

@@ -146,7 +146,7 @@ class Marker:
         return [Marks(segments(paths), colour, 1.3)]
 
     def cells(self, camera: Camera) -> list[Marks]:
-        """Draw the borders of the Voronoi cells, as far as they run on the mesh."""
+        """Draw the borders of the Voronoi regions, as far as they run on the mesh."""
         assert self.state.influences is not None
         diagram, is_dotted = Diagram(self.middles, self.state.influences), self.body.surface is None
         lines = diagram.borders(*self._screen(camera), splits=0 if camera.flat else 2)

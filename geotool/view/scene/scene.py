@@ -76,7 +76,7 @@ class Scene:
         """Return the layers that suit the geometry, each with why it cannot show now, or ""."""
         state, geometry = self.state, self.geometry
         no_centers = "" if state.centers is not None else "centers play no part here"
-        no_cells = no_centers or (
+        no_regions = no_centers or (
             "" if state.plain_voronoi else "centers and influences are not the whole rule here"
         )
         no_edges = "" if geometry.edges is not None else "no edges are drawn for these points"
@@ -85,8 +85,10 @@ class Scene:
         reasons = dict.fromkeys(LAYERS, "") | {"edges": no_edges, "cut": no_edges}
         reasons |= dict.fromkeys(("centers", "trails", "influences"), no_centers)
         reasons["curve"] = "" if geometry.overview.curve is not None else "the curve is not known"
-        reasons["walls"] = no_cells
-        reasons["cells"] = no_cells or ("the blocks are pulled apart" if self.style.explode else "")
+        reasons["walls"] = no_regions
+        reasons["cells"] = no_regions or (
+            "the blocks are pulled apart" if self.style.explode else ""
+        )
         if self.style.isolate and self.style.selected is not None:
             reasons["cells"] = "one block is isolated"
         if geometry.overview.kind != "volume":

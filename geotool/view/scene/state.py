@@ -29,7 +29,7 @@ class State:
     group_size: int = 1  # the blocks in each top-level group of a hierarchy
     constraints: Constraints = field(default_factory=Constraints)
 
-    def with_cells_of(self, rule: Partition | Snapshot) -> "State":
+    def with_regions_of(self, rule: Partition | Snapshot) -> "State":
         """Add the centers and influences that the labels came from."""
         influences, is_plain = scalar_influences(rule.influences), rule.plain_voronoi
         return replace(self, centers=rule.centers, influences=influences, plain_voronoi=is_plain)

@@ -23,8 +23,8 @@ LAYERS = {
     "centers": "centers",
     "trails": "trails",
     "influences": "influences",
-    "cells": "Voronoi cells",
-    "walls": "cell walls",
+    "cells": "Voronoi regions",
+    "walls": "region walls",
     "numbers": "numbers",
     "axes": "axes",
 }

@@ -1,8 +1,8 @@
-"""The borders of the weighted Voronoi cells, from centers and influences alone.
+"""The borders of the weighted Voronoi regions, from centers and influences alone.
 
 A point belongs to the center with the least distance / influence. Borders are therefore arcs of
-circles, or pieces of spheres, and a cell may lie inside another. They are traced over a grid or
-a surface: wherever an edge joins two cells, the exact crossing is solved for.
+circles, or pieces of spheres, and a region may lie inside another. They are traced over a grid or
+a surface: wherever an edge joins two regions, the exact crossing is solved for.
 """
 
 from dataclasses import dataclass
@@ -20,13 +20,13 @@ _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """The cells of `centers` (k, 3) with `influences` (k,)."""
+    """The regions of `centers` (k, 3) with `influences` (k,)."""
 
     centers: Floats
     influences: Floats
 
     def owners(self, points: Floats) -> Ints:
-        """Return the cell that each of `points` (..., 3) lies in."""
+        """Return the region that each of `points` (..., 3) lies in."""
         flat = np.array(points.reshape(-1, 3), order="C")
         owners = np.empty(len(flat), dtype=np.int64)
         blocks = np.flatnonzero(self.influences)
@@ -58,11 +58,11 @@ class Diagram:
         return np.concatenate([crossings[~at_junction].reshape(-1, 2, 3), to_junctions])
 
     def walls(self, solid: CellFaces) -> tuple[Floats, Ints, Floats]:
-        """Return the surfaces between the Voronoi cells, within the cells of a mesh.
+        """Return the surfaces between the Voronoi regions, within the cells of a mesh.
 
         Each crossing on an edge is joined to the mean of the crossings on a face, and to that
         of the crossings in a mesh cell, so the walls have no gaps and end where the mesh does.
-        Returns triangles (t, 3, 3), their two Voronoi cells (t, 2), and normals (t, 3) that
+        Returns triangles (t, 3, 3), their two Voronoi regions (t, 2), and normals (t, 3) that
         point into the second.
         """
         points, polygons = solid.points, solid.polygons
@@ -81,12 +81,12 @@ class Diagram:
         return np.stack([crossings[rows], *means], axis=1), sides[rows], normals[rows]
 
     def _cross(self, start: Floats, end: Floats, first: Ints, second: Ints) -> Floats:
-        """Find where the two cells' effective distances agree between `start` and `end`."""
+        """Find where the two regions' effective distances agree between `start` and `end`."""
 
         def dot(left: Floats, right: Floats) -> Floats:
             return np.einsum("ij,ij->i", left, right)
 
-        # The first cell's lead is a parabola along the edge, and rises through zero once on it.
+        # The first region's lead is a parabola along the edge, and rises through zero once on it.
         ratio, along = (self.influences[first] / self.influences[second]) ** 2, end - start
         from_first, from_second = (start - self.centers.take(each, 0) for each in (first, second))
         at_start = dot(from_first, from_first) - ratio * dot(from_second, from_second)

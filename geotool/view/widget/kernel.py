@@ -1,4 +1,4 @@
-"""What the view needs of Jupyter's kernel: its cells, its interrupts and its outputs."""
+"""What the view needs of Jupyter's kernel: its notebook cells, its interrupts and its outputs."""
 
 import functools
 import uuid

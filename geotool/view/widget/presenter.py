@@ -50,7 +50,7 @@ class Presenter:
         self._stage.resize((self.remembered["width"], self._height))
 
     def display(self) -> None:
-        """Show the widget in the running cell."""
+        """Show the widget in the running notebook cell."""
         self._outputs.display(self.controller.picture(), self.controller.summary())
         self._saved = self._stage.content
 

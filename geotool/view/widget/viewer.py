@@ -27,7 +27,7 @@ _Controller = TypeVar("_Controller", bound=Controller)
 
 
 class Opening(NamedTuple):
-    """The keywords that `explore` and `inspect` share, and the running cell's views."""
+    """The keywords that `explore` and `inspect` share, and the running notebook cell's views."""
 
     style: dict[str, Any]
     size: tuple[int, int]
@@ -37,7 +37,7 @@ class Opening(NamedTuple):
 
     @classmethod
     def of(cls, show: Any, height: Any, detail: Any) -> "Opening":
-        """Check the keywords, and close what the running cell left open last time."""
+        """Check the keywords, and close what the running notebook cell left open last time."""
         fits_window, height = height is None, _HEIGHT if height is None else height
         if not isinstance(height, Integral) or not 100 <= int(height) <= 2000:
             raise InputError(f"height must be 100 to 2000 pixels; got {height!r}")

@@ -128,7 +128,7 @@ def test_every_option_has_one_field_with_its_help():
 
 
 @pytest.mark.parametrize("case", ["previous", "two weights", "hierarchy"])
-def test_runs_for_simulations_step_in_the_widget_without_false_cells(case):
+def test_runs_for_simulations_step_in_the_widget_without_false_regions(case):
     mesh = examples.ocean(2000)
     k, options = {
         "previous": (4, {"previous": geotool.partition(mesh, 4, weights="unit")}),

@@ -1,4 +1,4 @@
-"""The drawn cells are those of `predict`."""
+"""The drawn regions are those of `predict`."""
 
 import numpy as np
 import pytest
@@ -48,7 +48,7 @@ def test_borders_run_where_predict_changes_and_nowhere_else(seed, k):
     assert (KDTree(middles).query(probes[crossing])[0] < 0.02).all()
 
 
-def test_a_cell_inside_another_is_a_closed_circle_of_apollonius():
+def test_a_region_inside_another_is_a_closed_circle_of_apollonius():
     snapshot, diagram = steered(np.array([[0.3, 0.5], [0.6, 0.5]]), np.array([1.0, 0.25]))
     lines = diagram.borders(*sheet(np.zeros(3), np.ones(3), 0.02))
     middle, radius = np.array([0.62, 0.5, 0]), 0.08
@@ -72,7 +72,7 @@ def area(triangles):
     return np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
 
 
-def test_in_space_an_enclosed_cell_is_a_sphere():
+def test_in_space_an_enclosed_region_is_a_sphere():
     _, diagram = steered(np.array([[0.2, 0.5, 0.5], [0.5, 0.5, 0.5]]), np.array([1.0, 0.5]))
     triangles, *_ = diagram.walls(box(50))
     assert np.linalg.norm(triangles - (0.6, 0.5, 0.5), axis=2) == pytest.approx(0.2, abs=1e-3)
@@ -87,10 +87,10 @@ def test_a_wall_has_no_gaps_where_the_cells_are_thin():
     assert area(triangles) == pytest.approx(2 * (1 - 1e-4))
 
 
-def test_walls_have_the_cells_of_predict_on_their_two_sides():
+def test_walls_have_the_regions_of_predict_on_their_two_sides():
     rng = np.random.default_rng(1)
     snapshot, diagram = steered(rng.random((6, 3)), rng.uniform(0.7, 1.4, 6))
     triangles, sides, normals = diagram.walls(box(60))
     middles = triangles.mean(axis=1)
     found = np.column_stack([snapshot.predict(middles + step * normals) for step in (-3e-3, 3e-3)])
-    assert (found == sides).all(axis=1).mean() > 0.95  # the rest touch a third cell
+    assert (found == sides).all(axis=1).mean() > 0.95  # the rest touch a third region

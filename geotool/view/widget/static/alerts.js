@@ -28,7 +28,7 @@ function alertsOverlay(model, send) {
   }
   function disconnect() {
     isLost = true;
-    update({ note: "Disconnected: this view's kernel has ended. Run its cell again." });
+    update({ note: "Disconnected: this view's kernel has ended. Run its notebook cell again." });
   }
   model.on("change:busy", refresh);
   model.on("change:error", answered);

@@ -38,10 +38,10 @@ function trafficMatrix(send) {
     pen.font = `11px ${style.fontFamily}`;
     const left = Math.ceil(pen.measureText(k - 1).width) + 5;
     frame = { left, top: 1, side: Math.max(1, Math.min(width - left - 1, height - 15)) };
-    const cell = frame.side / view.span;
-    const [x, y] = [(block) => left + (block - view.left) * cell, (block) => frame.top + (block - view.top) * cell];
+    const pitch = frame.side / view.span;
+    const [x, y] = [(block) => left + (block - view.left) * pitch, (block) => frame.top + (block - view.top) * pitch];
     [pen.fillStyle, pen.strokeStyle] = [style.color, style.color];
-    drawTicks(pen, x, y, cell);
+    drawTicks(pen, x, y, pitch);
     pen.save();
     pen.beginPath();
     pen.rect(left, frame.top, frame.side, frame.side);
@@ -49,20 +49,20 @@ function trafficMatrix(send) {
     pen.globalAlpha = 0.06;
     pen.fillRect(left, frame.top, frame.side, frame.side);
     if (selected !== null) {
-      const thickness = Math.max(cell, 3);
+      const thickness = Math.max(pitch, 3);
       [pen.globalAlpha, pen.fillStyle] = [0.35, style.getPropertyValue("--accent")];
       pen.fillRect(left, y(selected + 0.5) - thickness / 2, frame.side, thickness);
       pen.fillRect(x(selected + 0.5) - thickness / 2, frame.top, thickness, frame.side);
     }
     pen.globalAlpha = 1;
-    drawMessages(pen, x, y, cell);
-    drawGroups(pen, x, y, cell);
+    drawMessages(pen, x, y, pitch);
+    drawGroups(pen, x, y, pitch);
     pen.restore();
   }
 
-  function drawTicks(pen, x, y, cell) {
+  function drawTicks(pen, x, y, pitch) {
     const steps = [1, 10, 100, 1000, 1e4, 1e5, 1e6].flatMap((power) => [power, 2 * power, 5 * power]);
-    const step = steps.find((each) => each * cell >= frame.left + 4);
+    const step = steps.find((each) => each * pitch >= frame.left + 4);
     for (let block = Math.ceil(view.left / step) * step; block < view.left + view.span && x(block + 0.5) + frame.left / 2 < canvas.clientWidth; block += step) {
       Object.assign(pen, { textAlign: "center", textBaseline: "top" }).fillText(block, x(block + 0.5), frame.top + frame.side + 3);
     }
@@ -71,21 +71,21 @@ function trafficMatrix(send) {
     }
   }
 
-  function drawMessages(pen, x, y, cell) {
+  function drawMessages(pen, x, y, pitch) {
     const { senders, receivers, values, ramp: colours } = traffic;
-    const [low, range, size] = [values[0], values.at(-1) - values[0], cell > 6 ? cell - 1 : Math.max(cell, 1.5)];
+    const [low, range, size] = [values[0], values.at(-1) - values[0], pitch > 6 ? pitch - 1 : Math.max(pitch, 1.5)];
     values.forEach((value, index) => {
       pen.fillStyle = colours[Math.round((range ? (value - low) / range : 0.5) * (colours.length - 1))];
       pen.fillRect(x(receivers[index] + 0.5) - size / 2, y(senders[index] + 0.5) - size / 2, size, size);
     });
   }
 
-  function drawGroups(pen, x, y, cell) {
+  function drawGroups(pen, x, y, pitch) {
     let size = k;
     hierarchy.slice(0, -1).forEach((groups, depth) => {
       size /= groups;
       pen.lineWidth = depth ? 0.6 : 1.2;
-      for (let first = 0; first < k && size * cell >= 3; first += size) pen.strokeRect(x(first), y(first), size * cell, size * cell);
+      for (let first = 0; first < k && size * pitch >= 3; first += size) pen.strokeRect(x(first), y(first), size * pitch, size * pitch);
     });
   }
 
@@ -94,13 +94,13 @@ function trafficMatrix(send) {
     return [view.left + (event.clientX - box.left - frame.left) * blocksPerPixel, view.top + (event.clientY - box.top - frame.top) * blocksPerPixel];
   }
 
-  // Returns the sender, receiver and amount under the pointer; among tiny cells, the nearest message.
+  // Returns the sender, receiver and amount under the pointer; among tiny squares, the nearest message.
   function pointedAt(event) {
     const [column, row] = placeOf(event);
     if (Math.max(column - view.left, row - view.top) >= view.span || column < view.left || row < view.top) return null;
     const { senders, receivers, values } = traffic;
-    const cell = frame.side / view.span;
-    let [found, nearest] = [[Math.floor(row), Math.floor(column), 0], cell > REACH ? 0.5 : REACH / cell];
+    const pitch = frame.side / view.span;
+    let [found, nearest] = [[Math.floor(row), Math.floor(column), 0], pitch > REACH ? 0.5 : REACH / pitch];
     values.forEach((value, index) => {
       const distance = Math.max(Math.abs(receivers[index] + 0.5 - column), Math.abs(senders[index] + 0.5 - row));
       if (distance <= nearest) [found, nearest] = [[senders[index], receivers[index], value], distance];
