@@ -10,11 +10,11 @@ from geotool.mesh.mesh import Mesh
 from geotool.results.partition import Partition
 from geotool.view.render import opengl
 from geotool.view.render.picture import Picture
+from geotool.view.scene.drawn_blocks import DrawnBlocks
 from geotool.view.scene.geometry import DETAIL, Geometry
 from geotool.view.scene.labelling import Given
 from geotool.view.scene.scene import Scene, require_suitable
 from geotool.view.scene.selection import Selection, WholeMesh
-from geotool.view.scene.state import State
 from geotool.view.scene.style import Style, checked_size
 
 
@@ -69,14 +69,14 @@ def plot_partition(
     source = WholeMesh(mesh, mesh.weights if weights is None else weights, style.embedded)
     selection = Selection(source, detail, most=detail)
 
-    def state_of(geometry: Geometry) -> State:
-        state = given.state(geometry, style)
+    def drawn_on(geometry: Geometry) -> DrawnBlocks:
+        drawn = given.drawn_blocks(geometry, style)
         is_placed = isinstance(blocks, Partition) and source.coordinates is mesh.points
-        return state.with_regions_of(blocks) if is_placed else state
+        return drawn.with_regions_of(blocks) if is_placed else drawn
 
-    state = state_of(selection.overview)
-    require_suitable(style, look, selection.overview, state)
-    scene = Scene(selection.overview, state, style, size)
+    drawn = drawn_on(selection.overview)
+    require_suitable(style, look, selection.overview, drawn)
+    scene = Scene(selection.overview, drawn, style, size)
     obstacles = {"walls": "the mesh is not a volume", "axes": "the mesh is flat"}
     obstacles |= {"fixed": "no points are fixed", "groups": "there are none"} | scene.offered()
     for layer in style.layers - Style().layers if selection.is_whole else ():
@@ -89,7 +89,7 @@ def plot_partition(
         selection.look_closely(scene.camera)
     if (seen := selection.seen_by(scene.camera)) is not scene.geometry:
         scene.geometry = seen
-        scene.present(state_of(seen), style)
+        scene.present(drawn_on(seen), style)
     picture = scene.picture(_title(blocks, mesh) if title is None else title)
     opengl.forget()
     if path is not None:

@@ -26,8 +26,8 @@ from geotool.view.scene.selection import Selection
 from geotool.view.scene.style import checked_size
 from geotool.view.widget import kernel
 from geotool.view.widget.scene_builder import SceneBuilder
-from geotool.view.widget.stage import Stage
 from geotool.view.widget.viewer import Opening, Viewer
+from geotool.view.widget.viewport import Viewport
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,14 +77,14 @@ def explore(
     timeline = Timeline(data, k, options)
     try:
         rival = None if against is None else Rival(against, timeline)
-        player = Player(_stage(timeline, rival, opening), timeline, rival, spelling)
+        player = Player(_viewport(timeline, rival, opening), timeline, rival, spelling)
     except BaseException:
         timeline.run.close()
         raise
     return Explorer(player, opening)
 
 
-def _stage(timeline: Timeline, rival: Rival | None, opening: Opening) -> Stage:
+def _viewport(timeline: Timeline, rival: Rival | None, opening: Opening) -> Viewport:
     def shown() -> list[Labelling]:
         return [timeline.current] if rival is None else [timeline.current, rival.current]
 
@@ -94,7 +94,7 @@ def _stage(timeline: Timeline, rival: Rival | None, opening: Opening) -> Stage:
         layers += ["centers", "trails", *["influences"] * selection.overview.flat]
     builder = SceneBuilder(selection, shown, layers, opening.size)
     builder.restyle(opening.style)
-    return Stage(builder)
+    return Viewport(builder)
 
 
 class Explorer(Viewer[Player]):

@@ -17,7 +17,7 @@ from geotool.view.render.picture import Picture
 from geotool.view.widget import block_table
 from geotool.view.widget.controller import Controller, Downloads, Handlers
 from geotool.view.widget.measuring import Wanted
-from geotool.view.widget.stage import Stage
+from geotool.view.widget.viewport import Viewport
 
 _STEPPING_SECONDS = 0.1  # of stepping between two frames, at most
 _CATCH_UP_SECONDS = 1.5
@@ -29,9 +29,9 @@ _PAUSING = {"pause", "step", "iteration", "back", "goto", "reset", "place", "dow
 
 class Player(Controller):
     def __init__(
-        self, stage: Stage, timeline: Timeline, rival: Rival | None, spelling: Spelling
+        self, viewport: Viewport, timeline: Timeline, rival: Rival | None, spelling: Spelling
     ) -> None:
-        super().__init__(stage, timeline.points.lock)
+        super().__init__(viewport, timeline.points.lock)
         self.timeline, self.rival, self._spelling = timeline, rival, spelling
         self.steering = Steering(self.builder, timeline, self.update)
         self.speed, self.at_full_speed, self._stepped_at = 10.0, False, 0.0
@@ -93,7 +93,7 @@ class Player(Controller):
         }
 
     def picture(self) -> Picture:
-        return telling.picture(self.stage, self.timeline.current)
+        return telling.picture(self.viewport, self.timeline.current)
 
     def summary(self) -> str:
         step = self.timeline.current
@@ -101,7 +101,7 @@ class Player(Controller):
 
     def record(self, path: Any, **how: Any) -> None:
         with self.activity("Recording"):
-            recording.record(self.stage, self.timeline, self.rival, path, **how)
+            recording.record(self.viewport, self.timeline, self.rival, path, **how)
 
     def steer(self, action: Any) -> None:
         """Start or stop playing at once."""

@@ -15,7 +15,7 @@ from geotool.view.explorer.timeline import Timeline
 from geotool.view.render.picture import write_gif
 from geotool.view.widget import pages, status
 from geotool.view.widget.frames import FrameWriter
-from geotool.view.widget.stage import Stage
+from geotool.view.widget.viewport import Viewport
 
 MOST_FRAMES = {".gif": 80, ".html": 200}  # unless told otherwise
 _PAGE_PICTURE = (720, 480)
@@ -24,7 +24,7 @@ _SCRIPTS = ("dom", "bokeh_loader", "frames", "keyboard", "legend", "curves", "co
 
 
 def record(
-    stage: Stage,
+    viewport: Viewport,
     timeline: Timeline,
     rival: Rival | None,
     path: str | os.PathLike[str],
@@ -37,12 +37,12 @@ def record(
     if suffix == ".html" and size is None:
         size = _PAGE_PICTURE if rival is None else (900, 450)
     steps = _showing_steps(timeline, frames or MOST_FRAMES[suffix])
-    with stage.sized(size), closing(steps):
+    with viewport.sized(size), closing(steps):
         if suffix == ".gif":
-            write_gif(path, (telling.picture(stage, timeline.current) for _ in steps), fps)
+            write_gif(path, (telling.picture(viewport, timeline.current) for _ in steps), fps)
         else:
             with atomic_text(path) as file:
-                file.write(_page(stage, timeline, rival, steps, fps))
+                file.write(_page(viewport, timeline, rival, steps, fps))
 
 
 def _showing_steps(timeline: Timeline, count: int) -> Any:
@@ -57,7 +57,7 @@ def _showing_steps(timeline: Timeline, count: int) -> Any:
 
 
 def _page(
-    stage: Stage, timeline: Timeline, rival: Rival | None, steps: Iterator[int], fps: float
+    viewport: Viewport, timeline: Timeline, rival: Rival | None, steps: Iterator[int], fps: float
 ) -> str:
     from geotool.view.widget.widgets import packed_bokeh
 
@@ -66,13 +66,13 @@ def _page(
     for number, _ in enumerate(steps):
         if number % _WHOLE_EVERY == 0:
             writer.start_afresh()
-        state = status.of_stage(stage)
+        state = status.of_viewport(viewport)
         timeline.current.measured()
         state |= telling.of_timeline(timeline, rival) | {"last": end, "complete": True}
-        frames.append(writer.write(state, stage.image(2).reduce(2)))
+        frames.append(writer.write(state, viewport.image(2).reduce(2)))
     mesh, facts = timeline.run.mesh, f"{timeline.points.total:,} points"
     facts += f" in {timeline.current.k:,} blocks"
     content = {"frames": frames, "speed": float(fps), "bokeh": packed_bokeh()}
     content |= telling.curves_form(timeline, rival, keeps_up=True)
     title = f"{mesh.name}: {facts}" if mesh is not None and mesh.name else facts
-    return pages.page(title, stage.builder.style.theme, content, _SCRIPTS)
+    return pages.page(title, viewport.builder.style.theme, content, _SCRIPTS)

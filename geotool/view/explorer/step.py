@@ -11,9 +11,9 @@ from geotool.base.arrays import Array, Floats, Labels
 from geotool.metrics.measurement import Measurement
 from geotool.results.snapshot import Snapshot
 from geotool.view.explorer.run_points import RunPoints
+from geotool.view.scene.drawn_blocks import DrawnBlocks, scalar_influences
 from geotool.view.scene.geometry import Geometry
 from geotool.view.scene.labelling import Labelling
-from geotool.view.scene.state import State, scalar_influences
 from geotool.view.scene.style import Style
 from geotool.view.widget.status import PENDING, percent
 
@@ -100,20 +100,20 @@ class Step(Labelling):
         center, influence = self.snapshot.centers[block], self.snapshot.influences[block]
         return {"center": center.tolist(), "influence": influence.tolist()}
 
-    def state(self, geometry: Geometry, style: Style) -> State:
+    def drawn_blocks(self, geometry: Geometry, style: Style) -> DrawnBlocks:
         snapshot, layers, changed = self.snapshot, style.layers, None
         before = self.before or self
         earlier = before.labels_of(geometry) if "changed" in layers and before.k == self.k else None
-        state = super().state(geometry, style)
+        drawn = super().drawn_blocks(geometry, style)
         if earlier is not None:
-            changed = np.flatnonzero(earlier != state.labels)
+            changed = np.flatnonzero(earlier != drawn.labels)
         constraints = snapshot.checkpoint.constraints.of_rows(geometry.indices)
-        state = replace(state, constraints=constraints, changed=changed)
+        drawn = replace(drawn, constraints=constraints, changed=changed)
         if style.embedded or snapshot.phase == "refine":  # the centers say nothing about these
-            return state
+            return drawn
         is_sampling = "sample" in layers and self.is_on_a_sample
         return replace(
-            state.with_regions_of(snapshot),
+            drawn.with_regions_of(snapshot),
             sample=snapshot.active_sample(_MARKED_SAMPLE) if is_sampling else None,
             trails=self._trails() if "trails" in layers else None,
         )

@@ -9,8 +9,8 @@ from geotool.view.explorer.rival import Rival
 from geotool.view.explorer.step import Step
 from geotool.view.explorer.timeline import Timeline
 from geotool.view.render.picture import Picture
-from geotool.view.widget.stage import Stage
 from geotool.view.widget.status import percent
+from geotool.view.widget.viewport import Viewport
 
 
 def of_timeline(timeline: Timeline, rival: Rival | None) -> dict[str, Any]:
@@ -40,8 +40,8 @@ def curves_form(timeline: Timeline, rival: Rival | None, keeps_up: bool) -> dict
     }
 
 
-def picture(stage: Stage, step: Step) -> Picture:
+def picture(viewport: Viewport, step: Step) -> Picture:
     """Return the step on show, with its texts and its legend."""
     snapshot, imbalance = step.snapshot, percent(step.measured().imbalance)
     phase = "changed" if step.is_changed else snapshot.phase
-    return stage.picture(f"Step {snapshot.step}, {phase}: imbalance {imbalance}", step.narration)
+    return viewport.picture(f"Step {snapshot.step}, {phase}: imbalance {imbalance}", step.narration)

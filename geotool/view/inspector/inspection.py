@@ -19,9 +19,9 @@ from geotool.view.scene.style import Values
 from geotool.view.widget import block_table
 from geotool.view.widget.controller import Controller, Downloads, Handlers
 from geotool.view.widget.scene_builder import SceneBuilder
-from geotool.view.widget.stage import Stage
 from geotool.view.widget.status import percent
 from geotool.view.widget.viewer import Opening
+from geotool.view.widget.viewport import Viewport
 
 _FIRST_LAYERS = ("blocks", "edges", "numbers", "axes", "fixed", "groups")
 _LAYERS = (*_FIRST_LAYERS, "cut")  # the others are about a run
@@ -44,7 +44,7 @@ class Inspection(Controller):
         selection = Selection(WholeMesh(mesh, mesh.resolve_weights(weights)), opening.detail)
         builder = SceneBuilder(selection, lambda: self.shown, _FIRST_LAYERS, opening.size, True)
         builder.restyle({"color_by": "block" if given.times is None else "time"} | opening.style)
-        super().__init__(Stage(builder, may_stack=True), threading.RLock())
+        super().__init__(Viewport(builder, may_stack=True), threading.RLock())
 
     @property
     def title(self) -> str:
@@ -72,7 +72,7 @@ class Inspection(Controller):
         self.builder.restyle(
             {"selected": None, "color_by": "block" if is_outdated else choice}, side=1
         )
-        self.stage.resize(self.stage.size)
+        self.viewport.resize(self.viewport.size)
 
     def save(self, path: str | os.PathLike[str], diameters: bool = True) -> None:
         with self.activity("Writing the report"):
@@ -108,7 +108,7 @@ class Inspection(Controller):
     def picture(self) -> Picture:
         imbalances = " before, ".join(percent(each.measured().imbalance) for each in self.shown)
         title = f"{self.title}, imbalance {imbalances}" + " after" * (len(self.shown) > 1)
-        return self.stage.picture(title, self.findings["words"])
+        return self.viewport.picture(title, self.findings["words"])
 
     def summary(self) -> str:
         return f"<Inspector of {self.title}. {self.findings['words']}>"

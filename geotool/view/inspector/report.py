@@ -18,7 +18,7 @@ from geotool.view.scene.scene import Scene
 from geotool.view.scene.style import Values
 from geotool.view.widget import block_table, pages, status
 from geotool.view.widget.scene_builder import SceneBuilder
-from geotool.view.widget.stage import Stage
+from geotool.view.widget.viewport import Viewport
 
 _SIZE = (700, 570)
 _MOST_FIELDS = 12
@@ -31,10 +31,13 @@ def write(
 ) -> None:
     """Write what is `seen`, with its layers and its camera."""
     builder = SceneBuilder(seen.selection, seen.shown, [], _SIZE, numbers_agree=True)
-    builder.style, stage = replace(seen.style, selected=None, isolate=False), Stage(builder, True)
+    builder.style, viewport = (
+        replace(seen.style, selected=None, isolate=False),
+        Viewport(builder, True),
+    )
     builder.scene.camera = seen.scene.camera_for(builder.scene.camera.size)
     choices, shown = _choices(builder), builder.shown()
-    first = colouring.chosen(seen.style.color_by, builder.scene.geometry, builder.scene.state)
+    first = colouring.chosen(seen.style.color_by, builder.scene.geometry, builder.scene.drawn)
     content = {
         "findings": findings,
         "sides": [each.name for each in shown],
@@ -45,7 +48,7 @@ def write(
         ],
         "colorings": list(choices),
         "color_by": legible(first or "block"),
-        "views": [_view(name, stage, choices) for name in _showing_views(builder)],
+        "views": [_view(name, viewport, choices) for name in _showing_views(builder)],
         "theme": {name: css(colour) for name, colour in vars(builder.scene.theme).items()},
     }
     with atomic_text(path) as file:
@@ -61,10 +64,10 @@ def _card(labelling: Labelling, scene: Scene, block: int) -> dict[str, Any]:
 def _choices(builder: SceneBuilder) -> dict[str, str | Values]:
     """Return the colourings by name: the present one, every figure and the first few fields."""
     scene, present = builder.scene, builder.style.color_by
-    names = colouring.colorings(scene.geometry, scene.state)
+    names = colouring.colorings(scene.geometry, scene.drawn)
     fields = [name for name in names if name.startswith(colouring.FIELD)]
     choices: dict[str, str | Values] = {n: n for n in names if n not in fields[_MOST_FIELDS:]}
-    if name := colouring.chosen(present, scene.geometry, scene.state):
+    if name := colouring.chosen(present, scene.geometry, scene.drawn):
         choices[name] = present
     return {legible(name): choice for name, choice in choices.items()}
 
@@ -89,21 +92,21 @@ def _showing_views(builder: SceneBuilder) -> Iterator[str]:
         yield "pulled apart"
 
 
-def _view(name: str, stage: Stage, choices: dict[str, str | Values]) -> dict[str, Any]:
-    builder, pictures = stage.builder, {}
+def _view(name: str, viewport: Viewport, choices: dict[str, str | Values]) -> dict[str, Any]:
+    builder, pictures = viewport.builder, {}
     builder.look_closely()
     for title, choice in choices.items():
         builder.restyle({"color_by": choice})
-        stage.image(2).save(data := io.BytesIO(), "webp", quality=72, method=0)
+        viewport.image(2).save(data := io.BytesIO(), "webp", quality=72, method=0)
         pictures[title] = {"picture": data.getvalue(), **status.legend(builder.scene)}
-    blocks = np.full(stage.size[::-1], -1, "<i4")
-    for scene, (left, top) in zip(builder.scenes, stage.corners, strict=True):
+    blocks = np.full(viewport.size[::-1], -1, "<i4")
+    for scene, (left, top) in zip(builder.scenes, viewport.corners, strict=True):
         own = scene.block_map()
         blocks[top : top + len(own), left : left + own.shape[1]] = own
     return {
         "name": name,
-        "size": stage.size,
-        "corners": stage.corners,
+        "size": viewport.size,
+        "corners": viewport.corners,
         "pictures": pictures,
         "blocks": gzip.compress(blocks.tobytes(), mtime=0),
     }

@@ -1,1 +1,1 @@
-"""What to draw: the layers of one state of a partition, as shapes."""
+"""What to draw: the layers of one labelling, as shapes."""

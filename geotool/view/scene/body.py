@@ -10,8 +10,8 @@ from geotool.mesh.stencil import Stencil
 from geotool.view.render.camera import Camera
 from geotool.view.render.owners import OwnerImage
 from geotool.view.render.shapes import LAND, Shape, Shapes
+from geotool.view.scene.drawn_blocks import DrawnBlocks
 from geotool.view.scene.geometry import Geometry
-from geotool.view.scene.state import State
 from geotool.view.scene.style import Style
 from geotool.view.scene.surface import CellFaces, Plane, Surface
 from geotool.view.scene.voronoi import Diagram
@@ -28,8 +28,10 @@ class Body:
     `layers` are those on show. Unless it `follows_labels`, it serves every step of a run.
     """
 
-    def __init__(self, geometry: Geometry, state: State, style: Style, layers: list[str]) -> None:
-        self.geometry, self._state, self._parts = geometry, state, _PARTS.intersection(layers)
+    def __init__(
+        self, geometry: Geometry, drawn: DrawnBlocks, style: Style, layers: list[str]
+    ) -> None:
+        self.geometry, self._drawn, self._parts = geometry, drawn, _PARTS.intersection(layers)
         self._clip = None if style.clip is None or geometry.flat else (style.clip, style.clip_at)
         self.explode = style.explode
         self.isolated = style.selected if style.isolate else None
@@ -40,7 +42,7 @@ class Body:
     def is_like(self, other: "Body") -> bool:
         """Tell whether both have the same shapes."""
         names = ["geometry", "_parts", "_clip", "explode", "isolated"]
-        names += ["_state"] * self.follows_labels
+        names += ["_drawn"] * self.follows_labels
         return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def image(self, camera: Camera, sharpness: int | None) -> OwnerImage:
@@ -73,7 +75,7 @@ class Body:
         """Runs through an isolated block, as most planes through the mesh would miss that."""
         if self._clip is None:
             return None
-        points, is_own = self.geometry.overview.points, self._state.labels == self.isolated
+        points, is_own = self.geometry.overview.points, self._drawn.labels == self.isolated
         if is_own.any():
             points = self.geometry.points[is_own]
             if (faces := self.geometry.cell_faces) is not None and faces.solid:
@@ -96,7 +98,7 @@ class Body:
         is_shown = self.unclipped(self.geometry.points)
         if self.isolated is None:
             return is_shown
-        is_near = self._state.labels == self.isolated
+        is_near = self._drawn.labels == self.isolated
         is_near[self.ghosts] = True
         return is_shown & is_near
 
@@ -106,14 +108,14 @@ class Body:
         mesh = self.geometry.mesh
         if mesh is None or self.geometry.edges is None or self.isolated is None:
             return np.empty(0, np.int64)
-        is_other = (self._state.labels != self.isolated).astype(np.int32)
+        is_other = (self._drawn.labels != self.isolated).astype(np.int32)
         points, blocks = np.divmod(Stencil.of(mesh).copies(is_other, 2), 2)
         return points[blocks == 0]
 
     @cached_property
     def shifts(self) -> Floats:
         """How far each block is pulled out."""
-        overview, middles = self.geometry.overview, self._state.middles(self.geometry.points)
+        overview, middles = self.geometry.overview, self._drawn.middles(self.geometry.points)
         return self.explode * np.nan_to_num(middles - (overview.low + overview.high) / 2)
 
     def shifted(self, places: Floats, blocks: Array | slice = slice(None)) -> Floats:
@@ -123,12 +125,12 @@ class Body:
     @cached_property
     def places(self) -> Floats:
         """Where the geometry's points are drawn."""
-        return self.shifted(self.geometry.points, self._state.labels)
+        return self.shifted(self.geometry.points, self._drawn.labels)
 
     @cached_property
     def surface(self) -> Surface | None:
         """The surface that shows the blocks, or None if dots show them."""
-        geometry, faces, labels = self.geometry, self.geometry.cell_faces, self._state.labels
+        geometry, faces, labels = self.geometry, self.geometry.cell_faces, self._drawn.labels
         if faces is None:
             return None
         if self.explode or (faces.solid and self.isolated is not None):
@@ -145,7 +147,7 @@ class Body:
 
     def _blocks_of_cells(self, faces: CellFaces) -> tuple[Ints, Array]:
         """Return the point that stands for each cell, and its block."""
-        labels = self._state.labels
+        labels = self._drawn.labels
         owners = np.arange(len(labels)) if self.geometry.by_cell else faces.representatives(labels)
         return owners, labels[owners]
 
@@ -169,7 +171,7 @@ class Body:
     def _wireframe(self) -> Wireframe:
         if self.surface is not None:
             return Wireframe(self.surface.points, self.surface.edges, self.surface.owners)
-        edges, labels = self.geometry.edges, self._state.labels
+        edges, labels = self.geometry.edges, self._drawn.labels
         assert edges is not None
         edges = edges[self.is_shown[edges].all(axis=1)]
         if self.explode:
@@ -179,9 +181,9 @@ class Body:
     @cached_property
     def _walls(self) -> Shape:
         """Each wall twice, a little towards either of its blocks and in that block's colour."""
-        geometry, state = self.geometry, self._state
-        assert state.influences is not None
-        diagram = Diagram(state.middles(geometry.points), state.influences)
+        geometry, drawn = self.geometry, self._drawn
+        assert drawn.influences is not None
+        diagram = Diagram(drawn.middles(geometry.points), drawn.influences)
         triangles, sides, normals = diagram.walls(geometry.solid)
         gap = _WALL_THICKNESS * np.linalg.norm(geometry.high - geometry.low) * normals[:, None]
         both, blocks = np.concatenate([triangles - gap, triangles + gap]), sides.T.ravel()
@@ -189,7 +191,7 @@ class Body:
         if self.isolated is not None:
             is_kept &= np.tile((sides == self.isolated).any(axis=1), 2)
         blocks = np.repeat(blocks[is_kept], 3)
-        members = np.full(state.k, LAND)
-        members[state.labels] = np.arange(len(state.labels))
+        members = np.full(drawn.k, LAND)
+        members[drawn.labels] = np.arange(len(drawn.labels))
         points = self.shifted(both[is_kept].reshape(-1, 3), blocks)
         return Shape(points, np.arange(len(points)).reshape(-1, 3), members[blocks])

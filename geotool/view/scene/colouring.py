@@ -9,8 +9,8 @@ from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.metrics.measurement import ON_THE_GRAPH
 from geotool.view.render.colours import PALETTE, Scale
+from geotool.view.scene.drawn_blocks import DrawnBlocks
 from geotool.view.scene.geometry import Geometry
-from geotool.view.scene.state import State
 from geotool.view.scene.style import Values
 
 FIELD = "field:"  # before a field's name, tells it from a figure of the same name
@@ -40,29 +40,29 @@ def needs_measurement(choice: str | Values, geometry: Geometry) -> bool:
     return choice in ("load", *ON_THE_GRAPH) or (choice == "weight" and geometry.weights is None)
 
 
-def colorings(geometry: Geometry, state: State) -> list[str]:
+def colorings(geometry: Geometry, drawn: DrawnBlocks) -> list[str]:
     """Return what the blocks can be coloured by."""
-    names = ["block", *state.figures, *["influence"] * (state.influences is not None)]
+    names = ["block", *drawn.figures, *["influence"] * (drawn.influences is not None)]
     names += ["rank"] * (geometry.ranks is not None)
     return names + [f"{FIELD}{name}" for name in geometry.overview.fields.names]
 
 
-def chosen(choice: str | Values, geometry: Geometry, state: State) -> str | None:
-    """Return the name of a colouring, or None if it does not suit this state."""
+def chosen(choice: str | Values, geometry: Geometry, drawn: DrawnBlocks) -> str | None:
+    """Return the name of a colouring, or None if it does not suit these blocks."""
     if isinstance(choice, Values):
-        return GIVEN if len(choice.numbers) in (state.k, geometry.total) else None
-    offered = colorings(geometry, state)
+        return GIVEN if len(choice.numbers) in (drawn.k, geometry.total) else None
+    offered = colorings(geometry, drawn)
     return next((name for name in (choice, FIELD + choice) if name in offered), None)
 
 
-def refuse(choice: str | Values, geometry: Geometry, state: State) -> InputError:
+def refuse(choice: str | Values, geometry: Geometry, drawn: DrawnBlocks) -> InputError:
     """Say why `choice` does not suit."""
     if isinstance(choice, Values):
         return InputError(
-            f"color_by has {len(choice.numbers):,} values, for {state.k:,} blocks and "
+            f"color_by has {len(choice.numbers):,} values, for {drawn.k:,} blocks and "
             f"{geometry.total:,} points"
         )
-    offered = ", ".join(repr(name.removeprefix(FIELD)) for name in colorings(geometry, state))
+    offered = ", ".join(repr(name.removeprefix(FIELD)) for name in colorings(geometry, drawn))
     return InputError(f"cannot color by {choice!r:.60}; this picture offers {offered:.400}")
 
 
@@ -73,9 +73,9 @@ def named_ranks(choice: str | Values, geometry: Geometry) -> range:
     return range(count if count <= _MOST_NAMED_RANKS else 0)
 
 
-def scale_for(choice: str | Values, geometry: Geometry, *states: State) -> Scale | None:
-    """Return a scale that spans all `states`; None if the first is not coloured by numbers."""
-    first, *others = (_quantity(choice, geometry, state) for state in states)
+def scale_for(choice: str | Values, geometry: Geometry, *sides: DrawnBlocks) -> Scale | None:
+    """Return a scale that spans all `sides`; None if the first is not coloured by numbers."""
+    first, *others = (_quantity(choice, geometry, drawn) for drawn in sides)
     if first is None or named_ranks(choice, geometry):
         return None
     values = np.concatenate([each.whole for each in (first, *others) if each is not None])
@@ -91,26 +91,26 @@ def scale_for(choice: str | Values, geometry: Geometry, *states: State) -> Scale
 
 
 def colours_of(
-    choice: str | Values, geometry: Geometry, state: State, scale: Scale | None
+    choice: str | Values, geometry: Geometry, drawn: DrawnBlocks, scale: Scale | None
 ) -> Array | None:
     """Return the (n, 3) colours of the points drawn, or None for those of their blocks."""
     if named_ranks(choice, geometry):
         return PALETTE[geometry.ranks]
     if scale is None:
         return None
-    quantity = _quantity(choice, geometry, state)
+    quantity = _quantity(choice, geometry, drawn)
     if quantity is None:  # as the times of a partition that has not been run
-        return scale.colours(np.full(len(state.labels), np.nan))
+        return scale.colours(np.full(len(drawn.labels), np.nan))
     colours = scale.colours(quantity.values)
-    return colours.take(state.labels, axis=0) if quantity.of_blocks else colours
+    return colours.take(drawn.labels, axis=0) if quantity.of_blocks else colours
 
 
-def _quantity(choice: str | Values, geometry: Geometry, state: State) -> _Quantity | None:
-    name, overview = chosen(choice, geometry, state) or "block", geometry.overview
+def _quantity(choice: str | Values, geometry: Geometry, drawn: DrawnBlocks) -> _Quantity | None:
+    name, overview = chosen(choice, geometry, drawn) or "block", geometry.overview
     if isinstance(choice, Values) and name == GIVEN:
         title, numbers = _title(choice.title or GIVEN), choice.numbers
-        if len(numbers) == state.k:
-            return _Quantity(title, numbers, numbers, True) if state.takes_values else None
+        if len(numbers) == drawn.k:
+            return _Quantity(title, numbers, numbers, True) if drawn.takes_values else None
         return _Quantity(title, numbers[geometry.indices], numbers, False)
     if name.startswith(FIELD):
         values = overview.fields.values(name := name.removeprefix(FIELD))
@@ -119,10 +119,10 @@ def _quantity(choice: str | Values, geometry: Geometry, state: State) -> _Quanti
         return _Quantity("weight of a point", geometry.weights, overview.weights, False, "YlGnBu")
     if name == "rank" and geometry.ranks is not None and overview.ranks is not None:
         return _Quantity(name, geometry.ranks, overview.ranks, False)
-    if name == "influence" and state.influences is not None:
-        influences = np.where(state.influences > 0, state.influences, np.nan)
+    if name == "influence" and drawn.influences is not None:
+        influences = np.where(drawn.influences > 0, drawn.influences, np.nan)
         return _Quantity(name, influences, influences, True)
-    figures: Floats | None = state.figures.get(name)
+    figures: Floats | None = drawn.figures.get(name)
     if figures is None:
         return None
     return _Quantity(_TITLES.get(name, name), figures, figures, True, "YlOrRd")

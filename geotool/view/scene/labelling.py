@@ -18,8 +18,8 @@ from geotool.metrics.measurement import ON_THE_GRAPH, Measurement
 from geotool.pipeline.constraints import Constraints
 from geotool.results.partition import Partition
 from geotool.view.scene.colouring import needs_measurement
+from geotool.view.scene.drawn_blocks import DrawnBlocks
 from geotool.view.scene.geometry import Geometry
-from geotool.view.scene.state import State
 from geotool.view.scene.style import Style
 
 
@@ -71,14 +71,14 @@ class Labelling(ABC):
         """Return what decides which points a block gets, if anything does."""
         return {}
 
-    def state(self, geometry: Geometry, style: Style) -> State:
+    def drawn_blocks(self, geometry: Geometry, style: Style) -> DrawnBlocks:
         figures = dict.fromkeys(("load", "weight", *(ON_THE_GRAPH if self.has_graph else ())))
         if needs_measurement(style.color_by, geometry):
             measurement = self.measured()
             figures |= measurement.per_block | {"weight": measurement.weights[:, -1]}
         figures |= {} if self.times is None else {"time": self.times}
         group_size = self.k // self.hierarchy[0] if len(self.hierarchy) > 1 else 1
-        return State(self.labels_of(geometry), self.k, figures=figures, group_size=group_size)
+        return DrawnBlocks(self.labels_of(geometry), self.k, figures=figures, group_size=group_size)
 
 
 class Given(Labelling):
@@ -120,9 +120,9 @@ class Given(Labelling):
         self._hold(measurement := self._measuring(diameters))
         return measurement
 
-    def state(self, geometry: Geometry, style: Style) -> State:
+    def drawn_blocks(self, geometry: Geometry, style: Style) -> DrawnBlocks:
         constraints = self.constraints.of_rows(geometry.indices)
-        return replace(super().state(geometry, style), constraints=constraints)
+        return replace(super().drawn_blocks(geometry, style), constraints=constraints)
 
 
 def has_whole_graph(mesh: Mesh) -> bool:

@@ -1,4 +1,4 @@
-"""The dots and lines that each layer draws over the mesh, for one state of a partition."""
+"""The dots and lines that each layer draws over the mesh, for one labelling."""
 
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from geotool.view.render import colours as palette
 from geotool.view.render.camera import Camera, axes_facing
 from geotool.view.render.shapes import Marks, dots, segments
 from geotool.view.scene.body import Body
-from geotool.view.scene.state import State
+from geotool.view.scene.drawn_blocks import DrawnBlocks
 from geotool.view.scene.style import Style
 from geotool.view.scene.voronoi import Diagram, sheet
 
@@ -21,21 +21,21 @@ _SHEET_PIXELS = 4
 class Marker:
     """Has a method for each layer of marks."""
 
-    def __init__(self, body: Body, state: State, style: Style) -> None:
-        self.body, self.geometry, self.state, self.style = body, body.geometry, state, style
+    def __init__(self, body: Body, drawn: DrawnBlocks, style: Style) -> None:
+        self.body, self.geometry, self.drawn, self.style = body, body.geometry, drawn, style
         self.theme = palette.THEMES[style.theme]
 
     @cached_property
     def middles(self) -> Floats:
         """Each block's center, or else the mean of its points."""
-        return self.state.middles(self.geometry.points)
+        return self.drawn.middles(self.geometry.points)
 
     @cached_property
     def blocks(self) -> Ints:
         """The blocks whose middles show."""
         is_shown = np.isfinite(self.middles[:, 0]) & self.body.unclipped(self.middles)
         if self.body.isolated is not None:
-            is_shown &= np.arange(self.state.k) == self.body.isolated
+            is_shown &= np.arange(self.drawn.k) == self.body.isolated
         return np.flatnonzero(is_shown)
 
     @cached_property
@@ -52,7 +52,7 @@ class Marker:
 
     def cut(self, camera: Camera) -> list[Marks]:
         """Draw the cut edges; of one that crosses a periodic boundary, only the ends."""
-        edges, labels, places = self.geometry.edges, self.state.labels, self.body.places
+        edges, labels, places = self.geometry.edges, self.drawn.labels, self.body.places
         assert edges is not None
         cut = np.flatnonzero(labels[edges[:, 0]] != labels[edges[:, 1]])
         cut = cut[self.body.is_shown[edges[cut]].all(axis=1)]
@@ -63,19 +63,19 @@ class Marker:
         return [Marks(places[edges[cut[~wraps]]], palette.CUT, 1.6), ends]
 
     def changed(self, camera: Camera) -> list[Marks]:
-        if self.state.changed is None:
+        if self.drawn.changed is None:
             return []
-        rows = _thinned(self.state.changed[self.body.is_shown[self.state.changed]])
+        rows = _thinned(self.drawn.changed[self.body.is_shown[self.drawn.changed]])
         return [dots(self.body.places[rows], palette.CHANGED, _dot_size(len(rows)))]
 
     def fixed(self, camera: Camera) -> list[Marks]:
-        rows = _thinned(np.flatnonzero((self.state.constraints.fixed >= 0) & self.body.is_shown))
+        rows = _thinned(np.flatnonzero((self.drawn.constraints.fixed >= 0) & self.body.is_shown))
         return [dots(self.body.places[rows], palette.INK, 1.3 * _dot_size(len(rows)))]
 
     def groups(self, camera: Camera) -> list[Marks]:
         """Mark the points of groups, and the edges that run within one."""
         groups, places, edges = (
-            self.state.constraints.keep_together,
+            self.drawn.constraints.keep_together,
             self.body.places,
             self.geometry.edges,
         )
@@ -90,9 +90,9 @@ class Marker:
         return marks
 
     def sample(self, camera: Camera) -> list[Marks]:
-        if self.state.sample is None or self.style.explode:
+        if self.drawn.sample is None or self.style.explode:
             return []
-        points = in_space(_thinned(self.state.sample))
+        points = in_space(_thinned(self.drawn.sample))
         return [dots(points[self.body.unclipped(points)], palette.SAMPLE, _dot_size(len(points)))]
 
     def ghosts(self, colours: Array) -> list[Marks]:
@@ -127,16 +127,16 @@ class Marker:
         return marks
 
     def trails(self, camera: Camera) -> list[Marks]:
-        if self.state.trails is None:
+        if self.drawn.trails is None:
             return []
-        paths = in_space(self.state.trails) + (self.places - self.middles)[:, None]
+        paths = in_space(self.drawn.trails) + (self.places - self.middles)[:, None]
         return [Marks(segments(paths[self.blocks]), self.theme.border, 1.2)]
 
     def influences(self, camera: Camera) -> list[Marks]:
         """Draw around each center the circle, or sphere, of one same effective distance."""
-        influences = self.state.influences
+        influences = self.drawn.influences
         assert influences is not None
-        angles = np.linspace(0, 2 * np.pi, 41 if self.state.k < 200 else 21)
+        angles = np.linspace(0, 2 * np.pi, 41 if self.drawn.k < 200 else 21)
         ring = np.column_stack([np.cos(angles), np.sin(angles)])
         rings = [ring @ camera.axes[:2], *([] if camera.flat else [in_space(ring)])]
         unit = np.median(self.gaps[influences > 0] / influences[influences > 0])
@@ -147,15 +147,15 @@ class Marker:
 
     def cells(self, camera: Camera) -> list[Marks]:
         """Draw the borders of the Voronoi regions, as far as they run on the mesh."""
-        assert self.state.influences is not None
-        diagram, is_dotted = Diagram(self.middles, self.state.influences), self.body.surface is None
+        assert self.drawn.influences is not None
+        diagram, is_dotted = Diagram(self.middles, self.drawn.influences), self.body.surface is None
         lines = diagram.borders(*self._screen(camera), splits=0 if camera.flat else 2)
         if is_dotted:
             middles = (lines[:, 0] + lines[:, 1]) / 2
             is_inside = self.body.image(camera, None).shows_mesh_at(middles) & camera.flat
             is_inside[~is_inside] = self.geometry.covers(middles[~is_inside])  # which takes longer
             lines = lines[is_inside]
-        width = 1.6 if self.state.k < 200 else 1
+        width = 1.6 if self.drawn.k < 200 else 1
         return [Marks(lines, self.theme.border, width, only_on_mesh=not is_dotted)]
 
     def _screen(self, camera: Camera) -> tuple[Floats, Ints]:

@@ -1,4 +1,4 @@
-"""A geometry in one state, seen through a camera: which layers show, in which colours."""
+"""A geometry with its blocks, seen through a camera: which layers show, in which colours."""
 
 from collections.abc import Container, Sequence
 from dataclasses import replace
@@ -15,9 +15,9 @@ from geotool.view.render.canvas import Canvas
 from geotool.view.render.picture import Key, Picture
 from geotool.view.scene import colouring, framing, lettering
 from geotool.view.scene.body import Body
+from geotool.view.scene.drawn_blocks import DrawnBlocks
 from geotool.view.scene.geometry import Geometry
 from geotool.view.scene.marks import Marker
-from geotool.view.scene.state import State
 from geotool.view.scene.style import LAYERS, Style
 
 # The layers of marks, from back to front. The second kind shows through the surface above it.
@@ -34,50 +34,54 @@ class Hit(NamedTuple):
 
 
 class Scene:
-    """Draws one state after another of the same geometry."""
+    """Draws one labelling after another of the same geometry."""
 
     def __init__(
-        self, geometry: Geometry, state: State, style: Style, size: tuple[int, int]
+        self, geometry: Geometry, drawn: DrawnBlocks, style: Style, size: tuple[int, int]
     ) -> None:
         self.geometry = geometry
         self.scale: palette.Scale | None = None
-        self.palette = palette.BlockColours(state.k)
-        self.body = Body(geometry, state, style, [])
-        self.present(state, style)
+        self.palette = palette.BlockColours(drawn.k)
+        self.body = Body(geometry, drawn, style, [])
+        self.present(drawn, style)
         self.go_home(size)
 
     def present(
-        self, state: State, style: Style, beside: Sequence[State] = (), like: "Scene | None" = None
+        self,
+        drawn: DrawnBlocks,
+        style: Style,
+        beside: Sequence[DrawnBlocks] = (),
+        like: "Scene | None" = None,
     ) -> None:
-        """Take the state and style that the next pictures show.
+        """Take the blocks and style that the next pictures show.
 
-        The colours' scale spans the states `beside` it too. Their scenes are `like` this one.
+        The colours' scale spans the blocks `beside` them too. Their scenes are `like` this one.
         """
         geometry, choice = self.geometry, style.color_by
-        if len(self.palette.choice) != state.k:
-            self.palette = palette.BlockColours(state.k)
-        if style.selected is not None and not 0 <= style.selected < state.k:
+        if len(self.palette.choice) != drawn.k:
+            self.palette = palette.BlockColours(drawn.k)
+        if style.selected is not None and not 0 <= style.selected < drawn.k:
             style = replace(style, selected=None)
-        self.state, self.style, self.theme = state, style, palette.THEMES[style.theme]
-        tails, heads = (state.labels.take(column) for column in geometry.contacts.T)
+        self.drawn, self.style, self.theme = drawn, style, palette.THEMES[style.theme]
+        tails, heads = (drawn.labels.take(column) for column in geometry.contacts.T)
         crossing = np.flatnonzero(tails != heads)
         touching = np.column_stack([tails[crossing], heads[crossing]])
         self.block_colours = self.palette.separate(touching)
-        self.scale = like.scale if like else colouring.scale_for(choice, geometry, state, *beside)
-        colours = colouring.colours_of(choice, geometry, state, self.scale)
+        self.scale = like.scale if like else colouring.scale_for(choice, geometry, drawn, *beside)
+        colours = colouring.colours_of(choice, geometry, drawn, self.scale)
         self._colours = (
-            self.block_colours.take(state.labels, axis=0) if colours is None else colours
+            self.block_colours.take(drawn.labels, axis=0) if colours is None else colours
         )
-        body = Body(geometry, state, style, self.shown())
+        body = Body(geometry, drawn, style, self.shown())
         self.body = next(filter(body.is_like, ((like or self).body, self.body)), body)
-        self.marker = Marker(self.body, state, style)
+        self.marker = Marker(self.body, drawn, style)
 
     def offered(self) -> dict[str, str]:
         """Return the layers that suit the geometry, each with why it cannot show now, or ""."""
-        state, geometry = self.state, self.geometry
-        no_centers = "" if state.centers is not None else "centers play no part here"
+        drawn, geometry = self.drawn, self.geometry
+        no_centers = "" if drawn.centers is not None else "centers play no part here"
         no_regions = no_centers or (
-            "" if state.plain_voronoi else "centers and influences are not the whole rule here"
+            "" if drawn.plain_voronoi else "centers and influences are not the whole rule here"
         )
         no_edges = "" if geometry.edges is not None else "no edges are drawn for these points"
         if no_edges and geometry is geometry.overview and geometry.detail:
@@ -93,7 +97,7 @@ class Scene:
             reasons["cells"] = "one block is isolated"
         if geometry.overview.kind != "volume":
             del reasons["walls"]
-        for layer, given in zip(("groups", "fixed"), state.constraints, strict=True):
+        for layer, given in zip(("groups", "fixed"), drawn.constraints, strict=True):
             if given is None:
                 del reasons[layer]
         if geometry.flat:
@@ -134,7 +138,7 @@ class Scene:
 
     def image(self, sharpness: int = 1) -> Image.Image:
         """Render with `sharpness` times the camera's pixels each way."""
-        shown, labels, colours = self.shown(), self.state.labels, self._colours
+        shown, labels, colours = self.shown(), self.drawn.labels, self._colours
         if self.style.selected is not None:
             is_selected = labels == self.style.selected
             colours = np.where(is_selected[:, None], colours, self.theme.paler(colours, 0.6))
@@ -156,11 +160,11 @@ class Scene:
         return image
 
     def _outline(self, canvas: Canvas, is_plain: bool) -> None:
-        labels = self.state.labels
+        labels = self.drawn.labels
         if is_plain:
             canvas.outline(labels, palette.INK, 1)
-        if self.state.group_size > 1:
-            canvas.outline(labels // self.state.group_size, palette.INK, 2.5)
+        if self.drawn.group_size > 1:
+            canvas.outline(labels // self.drawn.group_size, palette.INK, 2.5)
         if self.style.selected is not None and self.body.isolated is None:
             canvas.outline(labels == self.style.selected, self.theme.border, 2)
 
@@ -252,7 +256,7 @@ class Scene:
         """Return the block and the place that show at a pixel."""
         reach = 1 if self._is_filled else _REACH_OF_DOTS
         found = self.body.image(self.camera, None).nearest(x, y, reach)
-        return found and Hit(int(self.state.labels[found[0]]), found[1])
+        return found and Hit(int(self.drawn.labels[found[0]]), found[1])
 
     def block_map(self, spacing: int = 1) -> Array:
         """Return the block at every `spacing`-th pixel, or -1. Dots fill the gaps between them."""
@@ -263,18 +267,20 @@ class Scene:
         if not self._is_filled and (owners >= 0).any():
             gaps, nearest = distance_transform_edt(owners < 0, spacing, return_indices=True)
             owners = np.where(gaps <= _REACH_OF_DOTS / 2, owners[tuple(nearest)], -1)
-        return np.where(owners >= 0, self.state.labels[owners.clip(0)], -1)
+        return np.where(owners >= 0, self.drawn.labels[owners.clip(0)], -1)
 
     @property
     def _is_filled(self) -> bool:
         return self.body.surface is not None and "blocks" in self.shown()
 
 
-def require_suitable(style: Style, asked: Container[str], geometry: Geometry, state: State) -> None:
+def require_suitable(
+    style: Style, asked: Container[str], geometry: Geometry, drawn: DrawnBlocks
+) -> None:
     """Refuse what the caller has just `asked` of `style`, if it does not suit what is drawn."""
-    if "selected" in asked and style.selected is not None and not 0 <= style.selected < state.k:
-        raise InputError(f"selected must be a block from 0 to {state.k - 1}; got {style.selected}")
+    if "selected" in asked and style.selected is not None and not 0 <= style.selected < drawn.k:
+        raise InputError(f"selected must be a block from 0 to {drawn.k - 1}; got {style.selected}")
     if "isolate" in asked and style.isolate and style.selected is None:
         raise InputError("isolate needs a block; pass selected= too")
-    if "color_by" in asked and not colouring.chosen(style.color_by, geometry, state):
-        raise colouring.refuse(style.color_by, geometry, state)
+    if "color_by" in asked and not colouring.chosen(style.color_by, geometry, drawn):
+        raise colouring.refuse(style.color_by, geometry, drawn)

@@ -16,7 +16,7 @@ class Actions:
         self._controller, self._builder, self._send_file = controller, controller.builder, send_file
 
     def by_name(self) -> Handlers:
-        builder, stage = self._builder, self._controller.stage
+        builder, viewport = self._builder, self._controller.viewport
         return {
             **dict.fromkeys(("ready", "dismiss"), lambda: None),
             "show": lambda **style: builder.restyle(style),
@@ -25,7 +25,7 @@ class Actions:
             "view": lambda name: builder.scene.fit(name),
             "block": self._zoom_to,
             "pan": lambda right, down: self._move("panned", right, down),
-            "zoom": lambda factor, x, y: self._move("zoomed", factor, *stage.located(x, y)[1:]),
+            "zoom": lambda factor, x, y: self._move("zoomed", factor, *viewport.located(x, y)[1:]),
             "rotate": self._rotate,
             "pick": self._pick,
             "side": self._turn_to,
@@ -45,7 +45,7 @@ class Actions:
         self._builder.zoom_to(self._controller.checked_block(block, side), side)
 
     def _pick(self, x: float, y: float) -> None:
-        side, x, y = self._controller.stage.located(x, y)
+        side, x, y = self._controller.viewport.located(x, y)
         hit = self._builder.scenes[side].pick(x, y)
         self._builder.restyle({"selected": None if hit is None else hit.block}, side)
 

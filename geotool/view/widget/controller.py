@@ -17,7 +17,7 @@ from geotool.view.render.picture import Picture
 from geotool.view.widget import status
 from geotool.view.widget.activity import Activity
 from geotool.view.widget.measuring import Measurer, Wanted
-from geotool.view.widget.stage import Stage
+from geotool.view.widget.viewport import Viewport
 from geotool.view.widget.worker import Worker
 
 _QUIET_SECONDS = 0.2  # after a change, before anything slow is measured
@@ -43,8 +43,13 @@ class Display(Protocol):
 class Controller(ABC):
     """Everything that scripts and the widget share. Callers hold `lock`, except for `steer`."""
 
-    def __init__(self, stage: Stage, lock: threading.RLock) -> None:
-        self.stage, self.builder, self.lock, self.activity = stage, stage.builder, lock, Activity()
+    def __init__(self, viewport: Viewport, lock: threading.RLock) -> None:
+        self.viewport, self.builder, self.lock, self.activity = (
+            viewport,
+            viewport.builder,
+            lock,
+            Activity(),
+        )
         self.thread = Worker("geotool-explorer", self._serve)
         self.measurer = Measurer(self._unmeasured, self.activity, self._is_busy, self._on_measured)
         self.presenter: Display | None = None
@@ -83,7 +88,7 @@ class Controller(ABC):
 
     def status(self) -> dict[str, Any]:
         """Return what the widget's controls show."""
-        builder, found = self.builder, status.of_stage(self.stage)
+        builder, found = self.builder, status.of_viewport(self.viewport)
         for each in builder.shown() if self.keeps_up else ():
             each.measured()
         return found | {"block": status.card_of_selected(builder)}

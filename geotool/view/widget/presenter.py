@@ -29,15 +29,19 @@ class Presenter:
     remembered: ClassVar[dict[str, Any]] = {"theme": "light", "density": 1.0, "width": 560}
 
     def __init__(self, controller: Controller, follows_page: bool, fits_window: bool) -> None:
-        self.controller, self._stage, self.follows_page = controller, controller.stage, follows_page
+        self.controller, self._viewport, self.follows_page = (
+            controller,
+            controller.viewport,
+            follows_page,
+        )
         self.actions: deque[Callable[[], object]] = deque()
-        self.link, self._writer, self._pictures = Link(), FrameWriter(), Pictures(self._stage)
+        self.link, self._writer, self._pictures = Link(), FrameWriter(), Pictures(self._viewport)
         self._due: float | None = None  # when to send a frame of whatever has changed by then
         self._prepared: dict[str, Any] | None = None
         self._changed_at = self._moved_at = 0.0
         self._saved: tuple[Any, ...] | None = None  # the content of the picture in the notebook
         self._is_settled = self._has_failed = False
-        self._height = self._stage.size[1]
+        self._height = self._viewport.size[1]
         form = {"height": self._height, "fits": fits_window}
         self.widget = controller.widget(form)
         self.widget.on_msg(self._receive)
@@ -47,12 +51,12 @@ class Presenter:
         controller.activity.show = lambda words: setattr(self.widget, "busy", words)
         kernel.events().listeners.add(self)
         self._theme(self.remembered["theme"])
-        self._stage.resize((self.remembered["width"], self._height))
+        self._viewport.resize((self.remembered["width"], self._height))
 
     def display(self) -> None:
         """Show the widget in the running notebook cell."""
         self._outputs.display(self.controller.picture(), self.controller.summary())
-        self._saved = self._stage.content
+        self._saved = self._viewport.content
 
     def update(self) -> None:
         """Show a change: now, or else as soon as the browser has shown the last frame."""
@@ -119,7 +123,7 @@ class Presenter:
 
     def _save(self) -> None:
         content, self._saved = self._saved, self._pictures.content
-        if content != self._stage.content:
+        if content != self._viewport.content:
             self._outputs.renew(self.controller.picture(), self.controller.summary())
 
     @property
@@ -159,7 +163,7 @@ class Presenter:
         builder.look_closely()
         if self._is_settled and self.remembered["density"] > 1:
             # The news comes first, as a dense picture takes long on a slow link.
-            self._is_settled = self._pictures.content == self._stage.content and not is_news
+            self._is_settled = self._pictures.content == self._viewport.content and not is_news
             return Quality.DENSE if self._is_settled else Quality.SMOOTH
         is_costly = self.controller.playing and builder.scene.body.follows_labels
         return Quality.DRAFT if is_costly or self._is_hurried else Quality.SMOOTH
@@ -181,8 +185,8 @@ class Presenter:
     def _resize(self, width: int, height: int, density: float) -> None:
         shrink = max(1, max(width, height) / _LARGEST_SIDE)
         size = math.ceil(width / shrink), math.ceil(height / shrink)
-        if size != self._stage.size:
-            self._stage.resize(size)
+        if size != self._viewport.size:
+            self._viewport.resize(size)
         self.remembered["density"] = density
         if height <= self._height:  # not in full screen
             self.remembered["width"] = width

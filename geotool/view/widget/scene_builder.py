@@ -31,7 +31,7 @@ class SceneBuilder:
         self.style, self.side = Style(frozenset(layers)), 0
         self._marks_changes = True  # show what repair and refinement move, until told otherwise
         first, overview = shown()[0], selection.overview
-        self._scenes = [Scene(overview, first.state(overview, self.style), self.style, size)]
+        self._scenes = [Scene(overview, first.drawn_blocks(overview, self.style), self.style, size)]
         self._presented: list[tuple[Any, ...]] = [(first, overview, self.style, ()), ()]
 
     def restyle(self, changes: dict[str, Any], side: int | None = None) -> None:
@@ -42,7 +42,7 @@ class SceneBuilder:
             asked.discard("color_by")
         if asked & {"selected", "isolate", "color_by"}:
             about = shown[side if "selected" in asked else 0]
-            require_suitable(style, asked, overview, about.state(overview, Style()))
+            require_suitable(style, asked, overview, about.drawn_blocks(overview, Style()))
         if style.embedded:
             self.selection.embedded()
         self.style = style if style.selected is not None else style.changed(isolate=False)
@@ -57,10 +57,10 @@ class SceneBuilder:
         wanted = first, geometry, self._style_of(0, first), tuple(others)
         if wanted != self._presented[0]:
             style = wanted[2]
-            state = first.state(geometry, style)
-            beside = [each.state(geometry, style) for each in others]
+            drawn = first.drawn_blocks(geometry, style)
+            beside = [each.drawn_blocks(geometry, style) for each in others]
             scene.geometry = geometry
-            scene.present(state, style, beside)
+            scene.present(drawn, style, beside)
             if style.embedded != before.embedded:
                 scene.go_home(scene.camera.size)
             elif style.explode != before.explode:
@@ -88,7 +88,7 @@ class SceneBuilder:
     def zoom_to(self, block: int, side: int) -> None:
         """Fit the camera to a block, of which a close-up may hold only a part."""
         scene, overview = self.scenes[side], self.selection.overview
-        places, labels = scene.body.places, scene.state.labels
+        places, labels = scene.body.places, scene.drawn.labels
         if scene.geometry.overview is not scene.geometry:
             places, labels = overview.points, self.shown()[side].labels_of(overview)
         if not (labels == block).any():
@@ -108,13 +108,13 @@ class SceneBuilder:
         geometry, style = first.geometry, self._style_of(1, labelling)
         wanted = labelling, geometry, style, first.scale
         if wanted != self._presented[1]:
-            state = replace(labelling.state(geometry, style), takes_values=False)
+            drawn = replace(labelling.drawn_blocks(geometry, style), takes_values=False)
             if len(self._scenes) == 1:
-                self._scenes.append(Scene(geometry, state, style, first.camera.size))
+                self._scenes.append(Scene(geometry, drawn, style, first.camera.size))
                 if self.numbers_agree:
                     self._scenes[1].palette.choice[:] = first.palette.choice
             self._scenes[1].geometry = geometry
-            self._scenes[1].present(state, style, like=first)
+            self._scenes[1].present(drawn, style, like=first)
             self._presented[1] = wanted
         self._scenes[1].camera = first.camera
 

@@ -13,7 +13,7 @@ from geotool.view.scene.labelling import Labelling
 from geotool.view.scene.scene import Scene
 from geotool.view.scene.style import LAYERS
 from geotool.view.widget.scene_builder import SceneBuilder
-from geotool.view.widget.stage import Stage
+from geotool.view.widget.viewport import Viewport
 
 PENDING, NONE = "…", "\N{EN DASH}"  # a number that is not measured yet, and one that does not exist
 _MOST_NEIGHBOURS = 64  # on a card
@@ -25,17 +25,17 @@ _ON_THE_GRAPH = {
 }
 
 
-def of_stage(stage: Stage) -> dict[str, Any]:
+def of_viewport(viewport: Viewport) -> dict[str, Any]:
     """Describe the layers, the legend and the ways to draw."""
-    builder, scene = stage.builder, stage.builder.scene
+    builder, scene = viewport.builder, viewport.builder.scene
     style, keys = scene.style, scene.keys()
     layers = [
         {"name": name, "label": LAYERS[name], "on": name in style.layers, "obstacle": obstacle}
         | ({"mark": keys[name].mark, "colour": css(keys[name].colour)} if name in keys else {})
         for name, obstacle in scene.offered().items()
     ]
-    chosen = colouring.chosen(style.color_by, scene.geometry, scene.state) or "block"
-    names = dict.fromkeys([*colouring.colorings(scene.geometry, scene.state), chosen])
+    chosen = colouring.chosen(style.color_by, scene.geometry, scene.drawn) or "block"
+    names = dict.fromkeys([*colouring.colorings(scene.geometry, scene.drawn), chosen])
     look = {name: value for name, value in vars(builder.style).items() if name != "layers"}
     return legend(scene) | {
         "layers": layers,
@@ -43,7 +43,7 @@ def of_stage(stage: Stage) -> dict[str, Any]:
         "colorings": [legible(name) for name in names],
         "flat": scene.geometry.flat,
         "embeddable": builder.selection.embeddable,
-        "size": stage.size,
+        "size": viewport.size,
         "sides": [legible(each.name) for each in builder.shown()],
         "side": builder.side,
     }
@@ -97,7 +97,7 @@ def card(labelling: Labelling, scene: Scene, block: int) -> dict[str, Any]:
         ):
             excess = f" ({weight / target - 1:+.1%})" if target else ""
             rows += [("weight", number(weight) + excess), ("target", number(target))]
-    if scene.state.centers is not None:
+    if scene.drawn.centers is not None:
         rows.append(("center", ", ".join(f"{value:.3g}" for value in facts["center"])))
     has_graph = labelling.has_graph if measurement is None else measurement.metrics is not None
     for name, (title, _) in _ON_THE_GRAPH.items() if has_graph else ():
@@ -118,7 +118,7 @@ def card_of_selected(builder: SceneBuilder) -> dict[str, Any] | None:
     scene = builder.scenes[builder.side]
     if (block := scene.style.selected) is None:
         return None
-    influences, grip = scene.state.influences, None
+    influences, grip = scene.drawn.influences, None
     if "centers" in scene.shown() and not scene.style.explode:
         place = scene.camera.project(scene.marker.places[block])[:2]
         grip = place.tolist() if np.isfinite(place).all() else None

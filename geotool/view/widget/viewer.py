@@ -170,7 +170,7 @@ cells, walls, numbers, axes : bool
     def picture(self, *, size: tuple[int, int] | None = None) -> Picture:
         """Return what is on show, with its legend; ``.save("blocks.png")`` writes it."""
         controller, size = self._controller, None if size is None else checked_size(size)
-        with controller.lock, controller.stage.sized(size):
+        with controller.lock, controller.viewport.sized(size):
             return controller.picture()
 
     def close(self) -> None:

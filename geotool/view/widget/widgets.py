@@ -9,7 +9,7 @@ import traitlets
 
 from geotool.view.widget.pages import bokeh_script, script, styles
 
-_SHARED = ("dom", "frames", "keyboard", "legend", "stage", "settings", "side", "table", "matrix")
+_SHARED = ("dom", "frames", "keyboard", "legend", "viewport", "settings", "side", "table", "matrix")
 
 
 @functools.cache
@@ -19,7 +19,7 @@ def packed_bokeh() -> dict[str, Any]:
     return {"version": bokeh.__version__, "script": gzip.compress(bokeh_script().encode(), 3)}
 
 
-class StageWidget(anywidget.AnyWidget):
+class ViewportWidget(anywidget.AnyWidget):
     """The face of a view. Every trait flows from the kernel to the browser."""
 
     _css = styles()
@@ -37,11 +37,11 @@ class StageWidget(anywidget.AnyWidget):
             layout.close()
 
 
-class ExplorerWidget(StageWidget):
+class ExplorerWidget(ViewportWidget):
     _esm = script(*_SHARED, "bokeh_loader", "curves", "controls", "explorer", "alerts", "widget")
 
     bokeh = traitlets.Dict().tag(sync=True)
 
 
-class InspectorWidget(StageWidget):
+class InspectorWidget(ViewportWidget):
     _esm = script(*_SHARED, "findings", "inspector", "alerts", "widget")

@@ -415,7 +415,9 @@ def test_the_replay_page_suits_a_phone(lab):
         for step in np.linspace(0, last, 12).round().astype(int):
             page.get_by_label("Timeline").fill(str(step))
             expect(page.locator(".gt-counter")).to_have_text(f"step {step} of {last}")
-            words, picture = (page.locator(f".gt-{n}").bounding_box() for n in ("story", "stage"))
+            words, picture = (
+                page.locator(f".gt-{n}").bounding_box() for n in ("story", "viewport")
+            )
             assert words["y"] + words["height"] <= picture["y"]
             assert page.locator(".gt-says").evaluate("row => row.scrollHeight <= row.clientHeight")
             tops.add(picture["y"])

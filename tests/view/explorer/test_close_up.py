@@ -61,7 +61,7 @@ def test_the_widget_comes_closer_when_the_camera_rests_and_follows_the_run():
         browser.send("zoom", factor=8, x=280, y=80)
         wait_until(lambda: browser.status["detail"].startswith("close-up"))
         labels, builder = explorer.result().labels, explorer._controller.builder
-        assert np.array_equal(builder.scene.state.labels, labels[builder.scene.geometry.indices])
+        assert np.array_equal(builder.scene.drawn.labels, labels[builder.scene.geometry.indices])
         browser.send("home")
         wait_until(lambda: browser.status["detail"] == "drawing 1,000 of 4,000 points")
 

@@ -151,7 +151,7 @@ def test_a_thousand_steps_store_no_array_of_points():
         for step in range(3, 1003):
             explorer.goto(step)
             if step % 10 == 0:
-                assert len(explorer._controller.builder.scene.state.labels) == len(points)
+                assert len(explorer._controller.builder.scene.drawn.labels) == len(points)
         gc.collect()
         kept = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()

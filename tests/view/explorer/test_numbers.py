@@ -103,7 +103,7 @@ def check_table(blocks, metrics):
 def check_colours(scene, metrics, loads):
     values = {"load": loads, "halo": metrics.block_comm_volumes}.get(scene.style.color_by)
     if values is not None:
-        assert np.array_equal(scene._colours, scene.scale.colours(values)[scene.state.labels])
+        assert np.array_equal(scene._colours, scene.scale.colours(values)[scene.drawn.labels])
         assert values.clip(scene.scale.low, scene.scale.high) == pytest.approx(values)
 
 
@@ -116,7 +116,7 @@ def check_everything(explorer, browser, mesh, options):
     assert np.array_equal(explorer.block(1)["weight"], metrics.block_weights[1])
     browser.act("table")
     status, scene = browser.status, explorer._controller.builder.scene
-    assert np.array_equal(scene.state.labels, labels[scene.geometry.indices])
+    assert np.array_equal(scene.drawn.labels, labels[scene.geometry.indices])
     check_curves(status, metrics, snapshot.options.epsilon, loads)
     check_card(status["block"], metrics)
     check_table(status["blocks"], metrics)
@@ -211,14 +211,14 @@ def test_neighbours_do_not_depend_on_what_is_drawn(detail):
 
 def test_a_click_on_the_rival_selects_its_own_block_which_cannot_be_steered():
     with geotool.explore(MESH, 4, against="rcb", height=200) as explorer:
-        browser, stage = Browser(explorer), explorer._controller.stage
+        browser, viewport = Browser(explorer), explorer._controller.viewport
         other = geotool.partition(MESH, 4, method="rcb")
-        own, rivals = stage.builder.scenes
+        own, rivals = viewport.builder.scenes
         point = np.flatnonzero(
             (other.labels != explorer.snapshot.labels) & (MESH.points[:, 1] > 0.3)
         )[0]
         x, y, _ = own.camera.project(own.geometry.points[point])
-        browser.act("pick", x=x + stage.corners[1][0], y=y)
+        browser.act("pick", x=x + viewport.corners[1][0], y=y)
         explorer._controller.builder.focus.measured(diameters=True)
         browser.act("table")
         card = browser.status["block"]

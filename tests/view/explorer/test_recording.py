@@ -52,7 +52,7 @@ def test_an_interrupted_recording_leaves_the_old_file_and_the_step(tmp_path, mon
 
     (tmp_path / name).write_text("old")
     with geotool.explore(MESH, 4) as explorer:
-        monkeypatch.setattr(explorer._controller.stage, "image", interrupt)
+        monkeypatch.setattr(explorer._controller.viewport, "image", interrupt)
         with pytest.raises(KeyboardInterrupt):
             explorer.record(tmp_path / name)
         assert explorer.done

@@ -173,7 +173,7 @@ def test_points_that_live_on_engines_show_by_rank_and_a_dead_engine_shows_as_an_
             assert [label for label, _ in browser.status["patches"]] == ["rank 0", "rank 1"]
             assert browser.status["scale"] is None
             geometry = explorer._controller.builder.scene.geometry
-            shown = explorer._controller.builder.scene.state.labels
+            shown = explorer._controller.builder.scene.drawn.labels
             assert np.array_equal(shown, explorer.snapshot.predict(geometry.points[:, :2]))
             geotool_ipyparallel.stop_engines()
             browser.send("play")

@@ -19,9 +19,9 @@ from geotool.view.render import opengl
 from geotool.view.render.camera import Camera
 from geotool.view.render.colours import BlockColours
 from geotool.view.render.raster import rasterize
+from geotool.view.scene.drawn_blocks import DrawnBlocks
 from geotool.view.scene.geometry import Geometry
 from geotool.view.scene.scene import Scene
-from geotool.view.scene.state import State
 from geotool.view.scene.style import Style
 
 
@@ -34,9 +34,9 @@ def each_renderer(request, require, monkeypatch):
 
 
 def scene_of(mesh, labels, **style):
-    state = State(labels, labels.max() + 1)
+    drawn = DrawnBlocks(labels, labels.max() + 1)
     return Scene(
-        Geometry(mesh.points, mesh), state, Style().changed(edges=False, **style), (300, 200)
+        Geometry(mesh.points, mesh), drawn, Style().changed(edges=False, **style), (300, 200)
     )
 
 
@@ -122,7 +122,7 @@ def test_a_click_finds_the_block_in_front():
     hit = scene.pick(*scene.camera.project(place)[:2])
     assert hit.block == 1
     assert hit.place == pytest.approx(place, abs=2 * scene.camera.pixel)
-    scene.present(scene.state, scene.style.changed(clip="x", clip_at=0.3))
+    scene.present(scene.drawn, scene.style.changed(clip="x", clip_at=0.3))
     assert scene.pick(*scene.camera.project(np.array([2.4, 4, 4]))[:2]).block == 0
     assert scene.pick(0, 0) is None
 

@@ -5,7 +5,7 @@ function layOut(root, model, send) {
   const [main, ...tuned] = form.parameters;
   const parameters = parameterControls(main.fields, send);
   const [transport, story, layers, style] = [transportRow(send, true), storyRow(), layersRow(send), styleRow(send)];
-  const [card, tuning, exporting, stage] = [blockCard(send, true), tuningPage(tuned, send), exportPage(send), stagePanel(send)];
+  const [card, tuning, exporting, viewport] = [blockCard(send, true), tuningPage(tuned, send), exportPage(send), viewportPanel(send)];
   const [table, matrix] = [blockTable(send), trafficMatrix(send)];
   const curves = curvesPanel(form, model.get("bokeh"), (step) => send("goto", { step }));
   const advice = el("p.aside", {}, "Click a block in the picture to see its numbers, and to steer it.");
@@ -19,7 +19,7 @@ function layOut(root, model, send) {
   const side = sidePanel(pages, (title) => (title === "Table" ? send("table") : curves.redraw()));
   const fields = main.fields.map(({ name, label, help }) => labelled(label, parameters.controls[name], help));
   const settings = el(".row.settings", {}, el("span.group", {}, ...fields), style.node);
-  const rows = [transport.node, story.node, el(".main", {}, stage.node, side.node), layers.node, settings];
+  const rows = [transport.node, story.node, el(".main", {}, viewport.node, side.node), layers.node, settings];
   listenToKeys(root, send, transport.isPlaying);
 
   let selected;
@@ -27,13 +27,13 @@ function layOut(root, model, send) {
     const now = status.block?.number;
     const follows = now === undefined ? side.current() === "Block" : side.current() !== "Table";
     if (now !== selected && follows) side.open(now === undefined ? "Curves" : "Block");
-    [selected, advice.hidden, stage.canvas.dataset.step] = [now, Boolean(status.block), status.step];
+    [selected, advice.hidden, viewport.canvas.dataset.step] = [now, Boolean(status.block), status.step];
     root.classList.toggle("gt-paired", status.sides.length > 1);
-    for (const part of [transport, story, layers, style, parameters, card, table, matrix, tuning, exporting, stage, curves]) part.update(status);
+    for (const part of [transport, story, layers, style, parameters, card, table, matrix, tuning, exporting, viewport, curves]) part.update(status);
   }
   // A long step may come before the next frame, and the user must be able to pause it.
   const expect = (action, status) => ["play", "finish"].includes(action) && transport.update({ ...status, playing: true });
-  return { rows, stage, update, expect, ready: curves.ready, remove: curves.remove };
+  return { rows, viewport, update, expect, ready: curves.ready, remove: curves.remove };
 }
 
 // Returns a control for each field, by name.

@@ -1,7 +1,7 @@
 // Lays the inspector out.
 
 function layOut(root, model, send) {
-  const [stage, layers, style] = [stagePanel(send), layersRow(send), styleRow(send)];
+  const [viewport, layers, style] = [viewportPanel(send), layersRow(send), styleRow(send)];
   const exporting = el(
     ".page",
     {},
@@ -14,12 +14,12 @@ function layOut(root, model, send) {
   improve.onclick = () => send("improve");
   panels.findings.append(improve);
   root.classList.add("gt-inspector");
-  const rows = [panels.findings, el(".main", {}, stage.node, panels.side), el(".row.settings", {}, layers.node, style.node)];
+  const rows = [panels.findings, el(".main", {}, viewport.node, panels.side), el(".row.settings", {}, layers.node, style.node)];
   listenToKeys(root, send);
 
   function update(status) {
     [improve.hidden, improve.disabled] = [!status.improvable, false];
-    for (const part of [panels, layers, style, stage]) part.update(status);
+    for (const part of [panels, layers, style, viewport]) part.update(status);
   }
-  return { rows, stage, update, expect: (action) => (improve.disabled ||= action === "improve") };
+  return { rows, viewport, update, expect: (action) => (improve.disabled ||= action === "improve") };
 }

@@ -46,8 +46,8 @@ function send(action, values) {
 const canvas = pictureCanvas();
 const [transport, story, key, legend, detail] = [transportRow(send, false), storyRow(), colourKey(), el(".row.legend"), el("span")];
 const curves = curvesPanel(replay, { ...replay.bokeh, script: bytes(replay.bokeh.script) }, (step) => send("goto", { step }));
-const stage = el(".stage", {}, canvas, el(".hint", {}, key.node, detail));
-const root = el(".explorer", {}, transport.node, story.node, el(".main", {}, stage, el(".side", {}, curves.node)), legend);
+const viewport = el(".viewport", {}, canvas, el(".hint", {}, key.node, detail));
+const root = el(".explorer", {}, transport.node, story.node, el(".main", {}, viewport, el(".side", {}, curves.node)), legend);
 document.body.append(root);
 listenToKeys(root, send, transport.isPlaying);
 root.focus({ preventScroll: true });

@@ -17,7 +17,7 @@ setChoices(views, report.views.map(({ name }) => [name, name]));
 const viewing = Object.assign(labelled("view", views), { hidden: report.views.length === 1 });
 const canImprove = report.sides.length === 1 && Boolean(report.blocks[0].traffic);
 const advice = el("span.aside", { hidden: !canImprove }, el("code", {}, "geotool improve MESH PARTITION --report FILE"), " shows it improved.");
-const main = el(".main", {}, el(".stage", {}, canvas, el(".hint", {}, key.node, detail)), panels.side);
+const main = el(".main", {}, el(".viewport", {}, canvas, el(".hint", {}, key.node, detail)), panels.side);
 const root = el(".explorer.inspector", {}, panels.findings, main, el(".row.settings", {}, el("span.group", {}, colouring.node, viewing), advice));
 document.body.append(root);
 

@@ -20,8 +20,8 @@ export default {
     const alerts = alertsOverlay(model, send);
     const form = model.get("form");
     const view = layOut(root, model, send);
-    const { stage } = view;
-    stage.node.append(alerts.node);
+    const { viewport } = view;
+    viewport.node.append(alerts.node);
     root.append(el(".inner", {}, ...view.rows));
     root.classList.toggle("gt-fits", form.fits);
     root.style.setProperty("--height", `${form.height}px`);
@@ -40,7 +40,7 @@ export default {
     let [shown, showing] = [null, Promise.resolve()];
     async function take({ number, whole, state, picture }) {
       if (!whole && shown !== number - 1) return send("resend");
-      if (picture) paint(stage.canvas, await decoded(picture));
+      if (picture) paint(viewport.canvas, await decoded(picture));
       shown = number;
       tell({ geotool_shown: number });
       if (isConnected) show(patched(status, state));
@@ -90,7 +90,7 @@ export default {
 
     return () => {
       clearInterval(watcher);
-      stage.remove();
+      viewport.remove();
       view.remove?.();
     };
   },

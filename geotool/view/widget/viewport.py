@@ -15,8 +15,11 @@ from geotool.view.widget.scene_builder import SceneBuilder
 _GAP = 6  # pixels between the two scenes
 
 
-class Stage:
-    """If it `may_stack`, the second scene goes below the first where that shows a mesh larger."""
+class Viewport:
+    """Lays out the scenes in one picture.
+
+    If it `may_stack`, the second scene goes below the first where that shows a mesh larger.
+    """
 
     def __init__(self, builder: SceneBuilder, may_stack: bool = False) -> None:
         self.builder, self._may_stack = builder, may_stack

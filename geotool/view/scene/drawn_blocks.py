@@ -1,4 +1,4 @@
-"""One labelling of the points on show."""
+"""The blocks that a scene draws: one labelling of the points on show."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ from geotool.results.snapshot import Snapshot
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class DrawnBlocks:
     """The blocks of a geometry's points, with as much as is known about them."""
 
     labels: Array
@@ -29,7 +29,7 @@ class State:
     group_size: int = 1  # the blocks in each top-level group of a hierarchy
     constraints: Constraints = field(default_factory=Constraints)
 
-    def with_regions_of(self, rule: Partition | Snapshot) -> "State":
+    def with_regions_of(self, rule: Partition | Snapshot) -> "DrawnBlocks":
         """Add the centers and influences that the labels came from."""
         influences, is_plain = scalar_influences(rule.influences), rule.plain_voronoi
         return replace(self, centers=rule.centers, influences=influences, plain_voronoi=is_plain)

@@ -2,7 +2,7 @@
 
 const SIDES = ["x", "-x", "y", "-y", "z", "-z"];
 
-function stagePanel(send) {
+function viewportPanel(send) {
   const [canvas, key, advice, detail] = [pictureCanvas(), colourKey(), el("span.advice"), el("span.detail")];
   const views = el("select", { ariaLabel: "View" });
   views.onchange = () => {
@@ -18,7 +18,7 @@ function stagePanel(send) {
       document.fullscreenElement ? document.exitFullscreen() : node.closest(".gt-explorer").requestFullscreen(),
     ),
   );
-  const node = el(".stage", {}, canvas, tools, el(".hint", {}, advice, key.node, detail));
+  const node = el(".viewport", {}, canvas, tools, el(".hint", {}, advice, key.node, detail));
   let status = { size: [1, 1] };
 
   const pointed = (event) => pixelOf(event, canvas, status.size);
