@@ -1,5 +1,7 @@
 """Makes a `Partition` of labels that no Voronoi regions stand behind."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geotool.base.arrays import Floats, Labels
@@ -16,17 +18,22 @@ from geotool.refine.graph import block_loads
 from geotool.results.partition import Partition, warn_unless_balanced
 
 
+class Provenance(NamedTuple):
+    """How the labels were made."""
+
+    method: str
+    notes: tuple[str, ...]
+    timings: dict[str, float]
+
+
 def partition_of(
     labels: Labels,
     job: Job,
     inputs: Inputs,
     scale: Scale,
     held: Floats,
+    provenance: Provenance,
     units: Units | None = None,
-    *,
-    method: str,
-    notes: tuple[str, ...],
-    timings: dict[str, float],
 ) -> Partition:
     """Describe `labels`, and warn if their loads, from the `held` weights, are out of bounds."""
     from scipy.sparse import csc_array
@@ -48,9 +55,9 @@ def partition_of(
         balanced=not misses,
         moved=np.empty(0, np.int64),
         options=job.options,
-        method=method,
-        timings=timings,
-        run_notes=misses + notes,
+        method=provenance.method,
+        timings=provenance.timings,
+        run_notes=misses + provenance.notes,
         mesh=inputs.mesh,
         weights=weights,
         **inputs.constraints.given,

@@ -33,6 +33,14 @@ class Curve(NamedTuple):
     last_voxel: float
 
 
+class _Voxel(NamedTuple):
+    """A voxel's number along each axis; z is 0 in 2D."""
+
+    x: int
+    y: int
+    z: int
+
+
 def curve_through(box: Box, *, aligned: bool = False) -> Curve:
     dim = len(box.low)
     voxels = 2.0 ** (2 * _LOOKUPS[dim] * _LEVELS[dim])
@@ -75,23 +83,22 @@ def _rotate_left(values: Array, by: Array, width: int) -> Array:
 
 
 @inlined
-def _voxel(curve: Curve, value: float, axis: int) -> int:
+def _voxel_along(curve: Curve, value: float, axis: int) -> int:
     return int(min(max((value - curve.low[axis]) * curve.scale, 0.0), curve.last_voxel))
 
 
 @inlined
-def _descend(
-    table: Array, x: int, y: int, z: int, dim: int, levels: int, lookups: int, words: int
-) -> int:
-    """Return word number `words` of the key of the voxel (x, y, z), left-aligned in 32 bits."""
+def _descend(table: Array, voxel: _Voxel, dim: int, levels: int, lookups: int, words: int) -> int:
+    """Return word number `words` of the key of the `voxel`, left-aligned in 32 bits."""
+    x, y, z = voxel
     axis_mask, digit_mask = (1 << levels) - 1, (1 << dim * levels) - 1
     entry = key = 0
     for lookup in range(words * lookups):
         shift = (2 * lookups - 1 - lookup) * levels
-        voxel = (x >> shift) & axis_mask
-        voxel |= ((y >> shift) & axis_mask) << levels
-        voxel |= ((z >> shift) & axis_mask) << 2 * levels
-        entry = table[np.uint64((entry & ~digit_mask) | voxel)]
+        sub_voxel = (x >> shift) & axis_mask
+        sub_voxel |= ((y >> shift) & axis_mask) << levels
+        sub_voxel |= ((z >> shift) & axis_mask) << 2 * levels
+        entry = table[np.uint64((entry & ~digit_mask) | sub_voxel)]
         key = (key << dim * levels) | (entry & digit_mask)
     return (key << (32 - lookups * levels * dim)) & 0xFFFFFFFF
 
@@ -100,8 +107,8 @@ def _descend(
 def key_word(curve: Curve, points: Floats, point: int, word: int) -> int:
     """Return word 1 or 2 of a point's key."""
     row = np.uint64(point)
-    x, y = _voxel(curve, points[row, 0], 0), _voxel(curve, points[row, 1], 1)
+    x, y = _voxel_along(curve, points[row, 0], 0), _voxel_along(curve, points[row, 1], 1)
     if points.shape[1] == 2:
-        return _descend(curve.table, x, y, 0, 2, _LEVELS_2D, _LOOKUPS_2D, word)
-    z = _voxel(curve, points[row, 2], 2)
-    return _descend(curve.table, x, y, z, 3, _LEVELS_3D, _LOOKUPS_3D, word)
+        return _descend(curve.table, _Voxel(x, y, 0), 2, _LEVELS_2D, _LOOKUPS_2D, word)
+    z = _voxel_along(curve, points[row, 2], 2)
+    return _descend(curve.table, _Voxel(x, y, z), 3, _LEVELS_3D, _LOOKUPS_3D, word)

@@ -53,6 +53,13 @@ class Stack(NamedTuple):
     winners: Labels  # (16,): the labels of one tile
 
 
+class _Turn(NamedTuple):
+    """Which of the threads that share a walk this one is."""
+
+    thread: int
+    threads: int
+
+
 class Walker:
     """Walks trees for up to `k` blocks, reusing its working memory."""
 
@@ -75,7 +82,7 @@ class Walker:
 
         def walk(thread: int) -> Floats:
             sums = np.zeros((len(sites) + 1, tree.sums.shape[1]))
-            _walk(tree, sites, bias, thread, threads, self._stacks[thread], sums, labels)
+            _walk(tree, sites, bias, _Turn(thread, threads), self._stacks[thread], sums, labels)
             return sums
 
         sums, *others = on_threads(walk, threads)
@@ -98,13 +105,13 @@ def _walk(
     tree: Tree,
     sites: TwoD[Floats],
     bias: Bias | None,
-    thread: int,
-    threads: int,
+    turn: _Turn,
     stack: Stack,
     sums: TwoD[Floats],
     labels: Labels,
 ) -> None:
     """Walk depth first. Threads all walk the top layers, and take turns at the nodes below."""
+    thread, threads = turn
     top = len(tree.first_family) - 2
     shared_layer = max(top - 2, min(top, 1))
     for block in range(len(sites)):

@@ -4,6 +4,8 @@ It gives the labels that the tree walk gives, more slowly. It is here to be stud
 what each kind of pruning saves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels, TwoD
@@ -15,6 +17,14 @@ from geotool.kmeans.tiles import Tree
 # Bounds are loosened by this share at each update, to stay valid despite rounding.
 _SLACK = 1e-12
 _BOX_POINTS = 2048
+
+
+class _PointBounds(NamedTuple):
+    """Each point's block, and Hamerly's bounds on its effective distances."""
+
+    labels: Labels
+    upper: Floats
+    lower: Floats
 
 
 class BoundedScan:
@@ -39,8 +49,8 @@ class BoundedScan:
             self._upper[:], self._lower[:] = np.inf, 0.0
 
         def scan(start: int, stop: int) -> tuple[int, int]:
-            bounds = self._upper, self._lower
-            return _scan(self.tree.coordinates, start, stop, sites, use_boxes, self.labels, *bounds)
+            bounds = _PointBounds(self.labels, self._upper, self._lower)
+            return _scan(self.tree.coordinates, start, stop, sites, use_boxes, bounds)
 
         counts = np.zeros((1, self.tree.sums.shape[1]))
         counts[0, :2] = np.sum(over_ranges(scan, self.tree.count, self._threads), axis=0)
@@ -68,11 +78,10 @@ def _scan(
     stop: int,
     sites: TwoD[Floats],
     use_boxes: bool,
-    labels: Labels,
-    upper: Floats,
-    lower: Floats,
+    bounds: _PointBounds,
 ) -> tuple[int, int]:
     """Assign the points whose bounds overlap. Returns the distances taken and points skipped."""
+    labels, upper, lower = bounds
     to_box, order = np.zeros(len(sites)), np.arange(len(sites))
     distances = skipped = 0
     for first in range(start, stop, _BOX_POINTS):

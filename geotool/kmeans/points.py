@@ -1,5 +1,7 @@
 """A rank's stretch of the curve, and the samples of it that a run works through."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geotool.base.arrays import Floats, Labels
@@ -21,6 +23,13 @@ from geotool.kmeans.tiles import Tree, build_tree
 _MOST_PIECES_PER_BLOCK = 256
 
 
+class Ties(NamedTuple):
+    """What binds points to blocks, apart from their distances."""
+
+    previous_labels: Labels | None
+    fixed: FixedPoints | None
+
+
 class LocalPoints:
     """Builds each sample when it is first needed, and assigns its points."""
 
@@ -30,13 +39,12 @@ class LocalPoints:
         layout: Layout,
         tree: Tree,
         spread: float,
-        previous_labels: Labels | None,
-        fixed: FixedPoints | None,
+        ties: Ties,
         comm: Communicator,
         threads: int,
     ) -> None:
         self.problem, self.layout, self.comm, self.threads = problem, layout, comm, threads
-        self.tree, self.previous_labels, self.fixed = tree, previous_labels, fixed
+        self.tree, self.previous_labels, self.fixed = tree, ties.previous_labels, ties.fixed
         self.walker = Walker(problem.k, threads)
         own = np.array([spread, tree.sums[-WIDTH:, -1].sum()])  # the top family has all mass
         self._spread, self.mass = comm.sum(own).tolist()

@@ -31,6 +31,13 @@ class Boundaries(NamedTuple):
         return Level(len(self.cuts), *whole)
 
 
+class _CutTally(NamedTuple):
+    """What a scan finds of the cut edges."""
+
+    point_cuts: Floats  # their weight at each point
+    edges: Ints  # their number at each block
+
+
 def measure_boundaries(stencil: Stencil, labels: Labels, k: int, threads: int) -> Boundaries:
     """Measure every block's boundary. `labels` covers the ghosts too."""
     rows = stencil.rows
@@ -38,7 +45,8 @@ def measure_boundaries(stencil: Stencil, labels: Labels, k: int, threads: int) -
 
     def scan(start: int, stop: int) -> Ints:
         edges = np.zeros(k, np.int64)
-        _scan_cut(rows.indptr, rows.indices, rows.data, labels, start, stop, point_cuts, edges)
+        tally = _CutTally(point_cuts, edges)
+        _scan_cut(rows.indptr, rows.indices, rows.data, labels, start, stop, tally)
         return edges
 
     edges = rows.comm.sum(np.sum(over_ranges(scan, rows.count, threads), axis=0))
@@ -55,9 +63,9 @@ def _scan_cut(
     labels: Labels,
     start: int,
     stop: int,
-    point_cuts: Floats,
-    edges: Ints,
+    tally: _CutTally,
 ) -> None:
+    point_cuts, edges = tally
     for point in range(start, stop):
         block = labels[point]
         cut = 0.0

@@ -4,6 +4,8 @@ iFUB searches from a central point, and then from the points of the outermost le
 a level a round. Here all blocks take each search together, so ranks need agree only on k numbers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geotool.base.arrays import Array, Indices, Ints, UInt32s, spans
@@ -21,6 +23,13 @@ MAX_SEARCHES = 256
 _LOOKAHEAD = 8
 _NONE = -1
 _UNREACHED = np.uint32(2**32 - 1)
+
+
+class _Visits(NamedTuple):
+    """The points that a search has reached, in order, and how far each point is from its source."""
+
+    queue: UInt32s
+    distances: UInt32s
 
 
 def bound_diameters(interiors: Interiors, threads: int) -> Ints:
@@ -122,8 +131,8 @@ class _Search:
         shares, eccentricities = np.array_split(blocks, self._threads), np.zeros_like(self.bounds)
 
         def search(thread: int) -> None:
-            queue, distances = self._queues[thread], self.distances.view(np.uint32)
-            _search_blocks(*graph, shares[thread], sources, queue, distances, eccentricities)
+            visits = _Visits(self._queues[thread], self.distances.view(np.uint32))
+            _search_blocks(*graph, shares[thread], sources, visits, eccentricities)
 
         on_threads(search, self._threads)
         return eccentricities
@@ -149,10 +158,10 @@ def _search_blocks(
     starts: Ints,
     blocks: Ints,
     sources: Ints,
-    queue: UInt32s,
-    distances: UInt32s,
+    visits: _Visits,
     eccentricities: Ints,
 ) -> None:
+    queue, distances = visits
     # Unsigned indices need no test for wrapping around.
     for block in blocks:
         for point in range(starts[block], starts[block + 1]):

@@ -104,6 +104,13 @@ def label_changes(labels: Labels, layout: Layout, comm: Communicator) -> int:
     return int(comm.sum(np.array([changes], np.int64))[0] + between_ranks)
 
 
+class _MovedRuns(NamedTuple):
+    """Runs of consecutive points that left one block for the same other."""
+
+    pairs: Ints  # the previous block times k, plus the block
+    amounts: TwoD[Floats]  # (runs, m)
+
+
 def transfers(
     points: LocalPoints, order: Order, old: Labels, labels: Labels, span: int = 1
 ) -> Floats:
@@ -122,7 +129,7 @@ def transfers(
     def runs(start: int, stop: int) -> tuple[Ints, Floats]:
         # The system backs only the pages that are written.
         pairs, amounts = np.empty(stop - start, np.int64), np.empty((stop - start, m))
-        found = _sum_moved_runs(old, labels, weights, k, start, stop, pairs, amounts)
+        found = _sum_moved_runs(old, labels, weights, k, start, stop, _MovedRuns(pairs, amounts))
         return pairs[:found], amounts[:found]
 
     shares = over_ranges(runs, count, useful_threads(count // 4, points.threads))
@@ -139,10 +146,10 @@ def _sum_moved_runs(
     k: int,
     start: int,
     stop: int,
-    pairs: Ints,
-    amounts: TwoD[Floats],
+    moved: _MovedRuns,
 ) -> int:
     """List the runs of moved points that share both blocks, and return their number."""
+    pairs, amounts = moved
     runs, latest = 0, -1
     for point in range(np.uint64(start), np.uint64(stop)):
         if old[point] == labels[point] or old[point] == NEW_POINT:

@@ -9,7 +9,7 @@ from geotool.base.communicator import Communicator, on_any_rank
 from geotool.base.threads import available_threads
 from geotool.curve.box import bounding_box, fingerprint
 from geotool.curve.layout import Layout
-from geotool.kmeans.points import LocalPoints
+from geotool.kmeans.points import LocalPoints, Ties
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.tiles import UNIT_WEIGHTS, Quantizer, build_tree
 from geotool.kmeans.weights import Scale, hold_weights, unit_scale
@@ -63,7 +63,8 @@ def sorted_points(job: Job, inputs: Inputs, comm: Communicator) -> Sorted:
         inputs.n, job.hierarchy, inputs.shares, box, scale, identity, start_identity, movable
     )
     fixed = units.fixed_points(box, quantizer) if units else None
-    points = LocalPoints(problem, layout, tree, spread, old and old.start, fixed, comm, threads)
+    ties = Ties(old and old.start, fixed)
+    points = LocalPoints(problem, layout, tree, spread, ties, comm, threads)
     return Sorted(points, order, old, kept, seconds)
 
 

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Ints, Labels, TwoD
+from geotool.base.arrays import Array, Flags, Floats, Ints, Labels, TwoD
 from geotool.base.jit import inlined, lean_kernel
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.problem import goals_of
 from geotool.kmeans.state import State
+from geotool.kmeans.tiles import Tree
 
 NOBODY = -1
 # Bounds what one wave gathers on every rank.
@@ -22,7 +23,32 @@ class Offers(NamedTuple):
 
     places: Ints  # on the whole curve
     senders: Ints
-    weights: Floats  # (offers, m)
+    weights: TwoD[Floats]  # (offers, m)
+
+
+class Ledger(NamedTuple):
+    """What changes as offers are taken: the blocks' loads and sizes, and a flag for each offer."""
+
+    loads: TwoD[Floats]
+    sizes: Ints
+    taken: Flags
+
+
+class _Wishes(NamedTuple):
+    """Which points each block should offer; see `Blocks.offers`."""
+
+    receivers: Ints
+    wanted: TwoD[Floats]
+    salt: int
+
+
+class _Heaps(NamedTuple):
+    """For each block, a stretch of `costs` and `places` that holds its cheapest points."""
+
+    starts: Ints
+    counts: Ints
+    costs: Floats
+    places: Ints
 
 
 class Blocks:
@@ -95,10 +121,9 @@ class Blocks:
         counts = (np.minimum(quotas, np.minimum(self.sizes, most)) * sending).astype(np.int64)
         ends = np.cumsum(counts)
         costs, places = np.full(ends[-1], np.inf), np.zeros(ends[-1], np.int64)
-        _collect_cheapest(
-            *(tree.coordinates, tree.weights, self.own, first, self.centers),
-            *(receivers, wanted, salt, ends - counts, counts, costs, places),
-        )
+        wishes = _Wishes(receivers, wanted, salt)
+        heaps = _Heaps(ends - counts, counts, costs, places)
+        _collect_cheapest(tree, self.own, first, self.centers, wishes, heaps)
         found = np.isfinite(costs)
         found[found] = self._may_be_cheapest(costs[found], self.own[places[found]], counts)
         costs, places, weights = costs[found], places[found], self.points.weights
@@ -111,7 +136,7 @@ class Blocks:
         order = order[
             np.arange(len(order)) - np.searchsorted(in_order, in_order) < counts[in_order]
         ]
-        return Offers(places[order], senders[order], offered[order, 3:])
+        return Offers(places[order], senders[order], np.ascontiguousarray(offered[order, 3:]))
 
     def _may_be_cheapest(self, costs: Floats, senders: Labels, counts: Ints) -> Array:
         """Bisect for each block's cost limit, so that a block on many ranks offers no more."""
@@ -140,20 +165,12 @@ class Blocks:
 
 @lean_kernel
 def _collect_cheapest(
-    coordinates: TwoD[Floats],
-    weights: TwoD[Floats],
-    labels: Labels,
-    first: int,
-    centers: TwoD[Floats],
-    receivers: Ints,
-    wanted: TwoD[Floats],
-    salt: int,
-    starts: Ints,
-    counts: Ints,
-    costs: Floats,
-    places: Ints,
+    tree: Tree, labels: Labels, first: int, centers: TwoD[Floats], wishes: _Wishes, heaps: _Heaps
 ) -> None:
     """Keep each sender's cheapest points in a heap of its own, the dearest on top."""
+    coordinates, weights = tree.coordinates, tree.weights
+    receivers, wanted, salt = wishes
+    starts, counts, costs, places = heaps
     for point in range(len(labels)):
         sender = np.uint32(labels[point])
         if counts[sender] == 0:

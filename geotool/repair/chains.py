@@ -7,7 +7,7 @@ import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Ints, TwoD
 from geotool.base.jit import lean_kernel
-from geotool.repair.blocks import NOBODY, Blocks
+from geotool.repair.blocks import NOBODY, Blocks, Ledger, Offers
 from geotool.repair.bulk import hand_over_in_bulk
 from geotool.repair.neighbours import Neighbours
 
@@ -104,10 +104,8 @@ def _send(blocks: Blocks, wave: _Wave) -> list[tuple[Ints, Ints]]:
         quotas = np.ceil(quotas * (amounts - given) / np.maximum(excess, 1)) + (quotas > 0)
     offers = blocks.offers(receivers, quotas if blocks.heaviest[0] == 1 else 2 * quotas + 4)
     taken = np.zeros(len(offers.places), bool)
-    _hand_over(
-        *(offers.senders, offers.weights, receivers, has_room),
-        *(limits[:, None].copy(), blocks.loads, blocks.sizes, taken),
-    )
+    ledger = Ledger(blocks.loads, blocks.sizes, taken)
+    _hand_over(offers, receivers, has_room, limits[:, None].copy(), ledger)
     blocks.relabel(offers.places[taken], receivers[offers.senders[taken]])
     return [*moves, (offers.places[taken], offers.senders[taken])]
 
@@ -150,16 +148,11 @@ def _route(
 
 @lean_kernel
 def _hand_over(
-    senders: Ints,
-    weights: TwoD[Floats],
-    receivers: Ints,
-    had_room: Flags,
-    limits: TwoD[Floats],
-    loads: TwoD[Floats],
-    sizes: Ints,
-    taken: Flags,
+    offers: Offers, receivers: Ints, had_room: Flags, limits: TwoD[Floats], ledger: Ledger
 ) -> None:
     """Move offered points until their sender is within its limit or the chain's end is full."""
+    senders, weights = offers.senders, offers.weights
+    loads, sizes, taken = ledger
     last_giver = finished = NOBODY
     for offer in range(len(senders)):
         sender, weight = senders[offer], weights[offer, 0]

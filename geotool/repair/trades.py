@@ -6,9 +6,9 @@ loads, so the search ends, at the limits or where no pair that it tried can impr
 
 import numpy as np
 
-from geotool.base.arrays import Array, Flags, Floats, Ints, TwoD
+from geotool.base.arrays import Array, Floats, Ints, TwoD
 from geotool.base.jit import inlined, lean_kernel
-from geotool.repair.blocks import NOBODY, Blocks
+from geotool.repair.blocks import NOBODY, Blocks, Ledger
 from geotool.repair.neighbours import Neighbours
 
 _MOST_WAVES = 400
@@ -39,10 +39,8 @@ def trade(blocks: Blocks, neighbours: Neighbours | None, floors: Floats) -> None
             offers = blocks.offers(partners, quotas, salt=0 if neighbours else wave + 1)
         starts = np.searchsorted(offers.senders, np.arange(blocks.k + 1))
         taken = np.zeros(len(offers.places), bool)
-        _trade_pairs(
-            *(partners, starts, np.ascontiguousarray(offers.weights), prices),
-            *(floors, blocks.limits, blocks.loads, blocks.sizes, taken),
-        )
+        ledger = Ledger(blocks.loads, blocks.sizes, taken)
+        _trade_pairs(partners, starts, offers.weights, prices, floors, blocks.limits, ledger)
         givers = offers.senders[taken]
         blocks.relabel(offers.places[taken], partners[givers])
         failures[paired & trying] += 1
@@ -90,11 +88,10 @@ def _trade_pairs(
     prices: TwoD[Floats],
     floors: TwoD[Floats],
     limits: TwoD[Floats],
-    loads: TwoD[Floats],
-    sizes: Ints,
-    taken: Flags,
+    ledger: Ledger,
 ) -> None:
     """Move single points both ways while that helps; if none does, try swaps."""
+    loads, sizes = ledger.loads, ledger.sizes
     for a in range(len(partners)):
         b = partners[a]
         if b < a:
@@ -107,27 +104,21 @@ def _trade_pairs(
                 break
             if offer < starts[giver + 1] and sizes[giver] > 1:
                 before = _squared_load(loads, prices, a) + _squared_load(loads, prices, b)
-                _shift(weights, offer, giver, taker, loads, sizes, taken)
+                _shift(weights, offer, giver, taker, ledger)
                 if _squared_load(loads, prices, a) + _squared_load(loads, prices, b) < before:
                     traded = True
                 else:
-                    _shift(weights, offer, taker, giver, loads, sizes, taken)
+                    _shift(weights, offer, taker, giver, ledger)
         if not traded:
-            _best_swap(a, b, starts, weights, prices, loads, sizes, taken)
+            _best_swap(a, b, starts, weights, prices, ledger)
 
 
 @inlined
 def _best_swap(
-    a: int,
-    b: int,
-    starts: Ints,
-    weights: Floats,
-    prices: Floats,
-    loads: Floats,
-    sizes: Ints,
-    taken: Array,
+    a: int, b: int, starts: Ints, weights: Floats, prices: Floats, ledger: Ledger
 ) -> None:
     """Visit all subsets of the first offers in Gray code order, then return to the best."""
+    loads, sizes, taken = ledger
     from_a = min(starts[a + 1] - starts[a], _SWAP_CANDIDATES)
     count = from_a + min(starts[b + 1] - starts[b], _SWAP_CANDIDATES)
     least_squares, best, current = (
@@ -141,7 +132,7 @@ def _best_swap(
             if (subset ^ current) >> bit & 1:
                 offer = starts[a] + bit if bit < from_a else starts[b] + bit - from_a
                 giver, taker = (a, b) if (bit < from_a) != taken[offer] else (b, a)
-                _shift(weights, offer, giver, taker, loads, sizes, taken)
+                _shift(weights, offer, giver, taker, ledger)
         current = subset
         squares = _squared_load(loads, prices, a) + _squared_load(loads, prices, b)
         if squares < least_squares * (1 - 1e-12) and sizes[a] > 0 and sizes[b] > 0:
@@ -149,9 +140,8 @@ def _best_swap(
 
 
 @inlined
-def _shift(
-    weights: Floats, offer: int, giver: int, taker: int, loads: Floats, sizes: Ints, taken: Array
-) -> None:
+def _shift(weights: Floats, offer: int, giver: int, taker: int, ledger: Ledger) -> None:
+    loads, sizes, taken = ledger
     for weight in range(weights.shape[1]):
         loads[giver, weight] -= weights[offer, weight]
         loads[taker, weight] += weights[offer, weight]

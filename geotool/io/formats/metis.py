@@ -141,6 +141,14 @@ def read_rows(text: Text, lines: Ints, header: Header, first: int) -> Rows:
     )
 
 
+class _Vertices(NamedTuple):
+    """Consecutive vertices, whose neighbours one thread copies."""
+
+    places: Ints  # of each one's first neighbour among the file's values
+    indptr: Ints  # where each one's edges go
+    first: int
+
+
 def _read_edges(
     text: Text, lines: Ints, degrees: Ints, header: Header, first: int
 ) -> tuple[sparse.csr_array, int, int]:
@@ -151,8 +159,8 @@ def _read_edges(
     places = text.offsets[lines] + header.leading
 
     def copy(start: int, stop: int) -> tuple[int, int, int]:
-        own = places[start:stop], indptr[start:], first + start
-        return _copy_edges(text.values, *own, header.stride, header.vertices, neighbours, weights)
+        own = _Vertices(places[start:stop], indptr[start:], first + start)
+        return _copy_edges(text.values, own, header.stride, header.vertices, neighbours, weights)
 
     threads = useful_threads(len(lines), available_threads())
     bad, loops, checksums = zip(*over_ranges(copy, len(lines), threads), strict=True)
@@ -170,16 +178,10 @@ def _read_edges(
 
 @lean_kernel
 def _copy_edges(
-    values: Floats,
-    places: Ints,
-    indptr: Ints,
-    first: int,
-    stride: int,
-    n: int,
-    neighbours: Indices,
-    weights: Floats,
+    values: Floats, vertices: _Vertices, stride: int, n: int, neighbours: Indices, weights: Floats
 ) -> tuple[int, int, np.uint64]:
     """Return the place of the first bad entry or -1, the self loops, and the checksum."""
+    places, indptr, first = vertices
     loops, checksum = 0, np.uint64(0)
     for row in range(len(places)):
         vertex, place = first + row, places[row]

@@ -127,12 +127,20 @@ def _walk_outlines(firsts: Ints, starts: Ints, ends: Ints, following: Ints) -> i
     return -1
 
 
+class _CellArrays(NamedTuple):
+    """The arrays of `Cells`, as a kernel fills them in."""
+
+    types: Bytes
+    offsets: Ints
+    nodes: Ints
+
+
 def _solids(faces: Cells, sides: Ints, counts: Ints) -> Cells:
     types, offsets = np.empty(len(counts), np.uint8), np.zeros(len(counts) + 1, np.int64)
     nodes = np.empty(np.diff(faces.offsets)[sides // 2].sum(), np.int64)
     uses = np.zeros(faces.nodes.max() + 1, np.int64)
     given = faces.offsets, faces.nodes.astype(np.int64, copy=False)
-    _list_corners(*given, offsets_of(counts), sides, uses, types, offsets, nodes)
+    _list_corners(*given, offsets_of(counts), sides, uses, _CellArrays(types, offsets, nodes))
     nodes = nodes[: offsets[-1]].copy()
     polyhedra = np.flatnonzero(types == POLYHEDRON)
     if not len(polyhedra):
@@ -144,16 +152,10 @@ def _solids(faces: Cells, sides: Ints, counts: Ints) -> Cells:
 
 @lean_kernel
 def _list_corners(
-    face_offsets: Ints,
-    face_nodes: Ints,
-    firsts: Ints,
-    sides: Ints,
-    uses: Ints,
-    types: Bytes,
-    offsets: Ints,
-    nodes: Ints,
+    face_offsets: Ints, face_nodes: Ints, firsts: Ints, sides: Ints, uses: Ints, cells: _CellArrays
 ) -> None:
-    """Fill in the cells' `types`, `offsets` and `nodes`. `uses` is a zero for each node."""
+    """Fill in the `cells`. `uses` is a zero for each node."""
+    types, offsets, nodes = cells
     for cell in range(len(types)):
         own, end = sides[firsts[cell] : firsts[cell + 1]], offsets[cell]
         triangles = quads = 0

@@ -32,6 +32,13 @@ class Side(NamedTuple):
         return Side(self.faces, self.corners @ motion[:3, :3].T + motion[:3, 3])
 
 
+class _Outlines(NamedTuple):
+    """A `Side` as a kernel takes it."""
+
+    offsets: Ints
+    corners: TwoD[Floats]
+
+
 class _Polygons(NamedTuple):
     offsets: Ints
     spokes: TwoD[Floats]  # from its face's centre to each corner
@@ -71,22 +78,16 @@ def nearest_nodes(near: Side, far: Side, pairs: Ints) -> Ints:
 def _nearest(near: Side, far: Side, pairs: Ints) -> Ints:
     nodes, rows = np.unique(near.faces.nodes, return_inverse=True)
     nearest = np.full(len(nodes), -1)
-    sides = near.faces.offsets, near.corners, far.faces.offsets, far.corners
+    sides = _Outlines(near.faces.offsets, near.corners), _Outlines(far.faces.offsets, far.corners)
     _find_nearest(*sides, pairs.copy(), rows, np.full(len(nodes), np.inf), nearest)
     return np.column_stack([nodes[nearest >= 0], far.faces.nodes[nearest[nearest >= 0]]])
 
 
 @lean_kernel
 def _find_nearest(
-    offsets: Ints,
-    corners: TwoD[Floats],
-    far_offsets: Ints,
-    far_corners: TwoD[Floats],
-    pairs: TwoD[Ints],
-    rows: Ints,
-    least: Floats,
-    nearest: Ints,
+    near: _Outlines, far: _Outlines, pairs: TwoD[Ints], rows: Ints, least: Floats, nearest: Ints
 ) -> None:
+    (offsets, corners), (far_offsets, far_corners) = near, far
     for face, opposite in pairs:
         for own in range(offsets[face], offsets[face + 1]):
             for other in range(far_offsets[opposite], far_offsets[opposite + 1]):
