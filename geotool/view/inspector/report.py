@@ -31,10 +31,8 @@ def write(
 ) -> None:
     """Write what is `seen`, with its layers and its camera."""
     builder = SceneBuilder(seen.selection, seen.shown, [], _SIZE, numbers_agree=True)
-    builder.style, viewport = (
-        replace(seen.style, selected=None, isolate=False),
-        Viewport(builder, True),
-    )
+    builder.style = replace(seen.style, selected=None, isolate=False)
+    viewport = Viewport(builder, may_stack=True)
     builder.scene.camera = seen.scene.camera_for(builder.scene.camera.size)
     choices, shown = _choices(builder), builder.shown()
     first = colouring.chosen(seen.style.color_by, builder.scene.geometry, builder.scene.drawn)

@@ -44,12 +44,8 @@ class Controller(ABC):
     """Everything that scripts and the widget share. Callers hold `lock`, except for `steer`."""
 
     def __init__(self, viewport: Viewport, lock: threading.RLock) -> None:
-        self.viewport, self.builder, self.lock, self.activity = (
-            viewport,
-            viewport.builder,
-            lock,
-            Activity(),
-        )
+        self.viewport, self.builder = viewport, viewport.builder
+        self.lock, self.activity = lock, Activity()
         self.thread = Worker("geotool-explorer", self._serve)
         self.measurer = Measurer(self._unmeasured, self.activity, self._is_busy, self._on_measured)
         self.presenter: Display | None = None

@@ -29,11 +29,8 @@ class Presenter:
     remembered: ClassVar[dict[str, Any]] = {"theme": "light", "density": 1.0, "width": 560}
 
     def __init__(self, controller: Controller, follows_page: bool, fits_window: bool) -> None:
-        self.controller, self._viewport, self.follows_page = (
-            controller,
-            controller.viewport,
-            follows_page,
-        )
+        self.controller, self._viewport = controller, controller.viewport
+        self.follows_page = follows_page
         self.actions: deque[Callable[[], object]] = deque()
         self.link, self._writer, self._pictures = Link(), FrameWriter(), Pictures(self._viewport)
         self._due: float | None = None  # when to send a frame of whatever has changed by then

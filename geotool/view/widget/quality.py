@@ -35,9 +35,8 @@ class Pictures:
         if self.content == viewport.content and quality <= self.quality and not is_needed:
             return None
         is_small = len(viewport.builder.scene.geometry.points) <= _MOST_POINTS_SMOOTHED_IN_DRAFTS
-        is_smoothed = (quality > Quality.DRAFT or is_small) and max(
-            viewport.size
-        ) <= _LARGEST_SMOOTHED
+        fits = max(viewport.size) <= _LARGEST_SMOOTHED
+        is_smoothed = (quality > Quality.DRAFT or is_small) and fits
         image = viewport.image(2 if is_smoothed else 1)
         self.content, self.quality = viewport.content, quality
         return image.reduce(2) if is_smoothed and quality < Quality.DENSE else image
