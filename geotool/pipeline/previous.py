@@ -58,7 +58,7 @@ def _labels_on_curve(
     comm: Communicator,
     threads: int,
 ) -> Labels:
-    """Return the previous blocks in curve order, padded. Old cells fill in for missing labels."""
+    """Return the previous blocks in curve order, padded. Old regions fill in for missing labels."""
     labels, voronoi, weights = (
         layout.labels_to_curve(previous.labels),
         previous.voronoi,
@@ -72,7 +72,7 @@ def _labels_on_curve(
 
 
 def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi | None) -> State:
-    """Start from the old cells, or from the old blocks' means where those have moved away."""
+    """Start from the old regions, or from the old blocks' means where those have moved away."""
     problem, old, k = points.problem, points.previous_labels, len(state.centers)
     assert old is not None
     sums = points.sums(old if k == problem.k else old // (problem.k // k), k)
@@ -83,7 +83,7 @@ def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi |
     for centers, influences in previous.stages if previous else ():
         has_shrunk = len(influences) > k == problem.k and len(problem.hierarchy) == 1
         if influences.shape[1] == problem.m and (len(influences) == k or has_shrunk):
-            # A block that was to be empty, or is to be now, has no cell to take over.
+            # A block that was to be empty, or is to be now, has no region to take over.
             goes_on = (influences[:k, :1] > 0) & (state.influences[:, :1] > 0)
             centers = np.where(goes_on, centers[:k], state.centers)
             influences = np.where(goes_on, influences[:k], state.influences)
@@ -104,6 +104,13 @@ def label_changes(labels: Labels, layout: Layout, comm: Communicator) -> int:
     return int(comm.sum(np.array([changes], np.int64))[0] + between_ranks)
 
 
+class _MovedRuns(NamedTuple):
+    """Runs of consecutive points that left one block for the same other."""
+
+    pairs: Ints  # the previous block times k, plus the block
+    amounts: TwoD[Floats]  # (runs, m)
+
+
 def transfers(
     points: LocalPoints, order: Order, old: Labels, labels: Labels, span: int = 1
 ) -> Floats:
@@ -122,7 +129,7 @@ def transfers(
     def runs(start: int, stop: int) -> tuple[Ints, Floats]:
         # The system backs only the pages that are written.
         pairs, amounts = np.empty(stop - start, np.int64), np.empty((stop - start, m))
-        found = _sum_moved_runs(old, labels, weights, k, start, stop, pairs, amounts)
+        found = _sum_moved_runs(old, labels, weights, k, start, stop, _MovedRuns(pairs, amounts))
         return pairs[:found], amounts[:found]
 
     shares = over_ranges(runs, count, useful_threads(count // 4, points.threads))
@@ -139,10 +146,10 @@ def _sum_moved_runs(
     k: int,
     start: int,
     stop: int,
-    pairs: Ints,
-    amounts: TwoD[Floats],
+    moved: _MovedRuns,
 ) -> int:
     """List the runs of moved points that share both blocks, and return their number."""
+    pairs, amounts = moved
     runs, latest = 0, -1
     for point in range(np.uint64(start), np.uint64(stop)):
         if old[point] == labels[point] or old[point] == NEW_POINT:

@@ -128,7 +128,7 @@ def test_every_option_has_one_field_with_its_help():
 
 
 @pytest.mark.parametrize("case", ["previous", "two weights", "hierarchy"])
-def test_runs_for_simulations_step_in_the_widget_without_false_cells(case):
+def test_runs_for_simulations_step_in_the_widget_without_false_regions(case):
     mesh = examples.ocean(2000)
     k, options = {
         "previous": (4, {"previous": geotool.partition(mesh, 4, weights="unit")}),
@@ -173,7 +173,7 @@ def test_points_that_live_on_engines_show_by_rank_and_a_dead_engine_shows_as_an_
             assert [label for label, _ in browser.status["patches"]] == ["rank 0", "rank 1"]
             assert browser.status["scale"] is None
             geometry = explorer._controller.builder.scene.geometry
-            shown = explorer._controller.builder.scene.state.labels
+            shown = explorer._controller.builder.scene.drawn.labels
             assert np.array_equal(shown, explorer.snapshot.predict(geometry.points[:, :2]))
             geotool_ipyparallel.stop_engines()
             browser.send("play")
