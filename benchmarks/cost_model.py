@@ -17,8 +17,7 @@ import numpy as np
 import geotool
 from benchmarks.report import Target, print_figures, print_table, print_targets
 from geotool.base import launcher
-from geotool.refine.distributed.balancing import overview_size
-from geotool.refine.distributed.band import _LARGEST_SECTOR
+from geotool.refine.strategy import OVERVIEW, SECTORING
 
 POINTS, RANKS = 2_000_000_000, 16_384
 MEASURED_RANKS = (4, 8, 16)
@@ -37,9 +36,9 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "refinement": {"refine": True},
 }
 # These carry the overview, whose size follows k once that is large.
-OF_THE_OVERVIEW = ("shard.gathered", "search.refine_gathered", "workers.each")
+OF_THE_OVERVIEW = ("shard.gathered", "compose.__call__", "workers.each")
 # These run once for each level between the graph and its overview.
-ON_EACH_LEVEL = ("levels.", "shard.", "band.", "sectors.", "problem.", "search.")
+ON_EACH_LEVEL = ("levels.", "shard.", "band.", "sectors.", "problem.", "objective.")
 
 Recording = dict[str, Any]
 
@@ -53,7 +52,7 @@ class Line(NamedTuple):
 
 
 def levels(points: int, k: int) -> int:
-    return round(math.log2(points / overview_size(k)))
+    return round(math.log2(points / OVERVIEW.size_for(k)))
 
 
 def call_seconds(kind: str, size: float, unpickling: float, partners: int) -> float:
@@ -81,7 +80,7 @@ def project(weak: list[Recording], full_k: Recording) -> list[Line]:
             size = round(max(size + slope * (RANKS - MEASURED_RANKS[-1]), *at_full_k))
         calls = max(len(run["calls"].get(site, ())) for run in (*weak, full_k))
         if site.startswith(OF_THE_OVERVIEW):
-            size = max(sizes) * overview_size(RANKS) // overview_size(MEASURED_RANKS[-1])
+            size = max(sizes) * OVERVIEW.size_for(RANKS) // OVERVIEW.size_for(MEASURED_RANKS[-1])
         elif site.startswith(ON_EACH_LEVEL):
             measured = levels(POINTS // RANKS * MEASURED_RANKS[-1], MEASURED_RANKS[-1])
             calls = math.ceil(calls * levels(POINTS, RANKS) / measured)
@@ -123,7 +122,7 @@ def report(
         seconds, vertices = full_k["sectors"]
         parts["the overview, whose two starts run on two ranks"] = full_k["overview"] / 2
         parts["a full sector on each level"] = (
-            levels(POINTS, RANKS) * _LARGEST_SECTOR * seconds / vertices
+            levels(POINTS, RANKS) * SECTORING.largest * seconds / vertices
         )
     print_table(
         f"Projection with {name}: {POINTS:,} points, k = {RANKS:,}, {RANKS:,} ranks",

@@ -24,7 +24,7 @@ from geotool.base.communicator import Communicator
 from geotool.base.threads import even_ranges
 from geotool.mesh import Mesh
 from geotool.mesh.adjacency import Checked
-from geotool.refine.distributed import search
+from geotool.refine.distributed import compose
 from geotool_mpi.communicator import MpiCommunicator
 
 T = TypeVar("T")
@@ -101,16 +101,16 @@ def shuffled_triangles(comm: MPI.Comm, per_rank: int) -> Mesh:
 
 
 @contextmanager
-def _timing(name: str, size: Callable[..., int]) -> Iterator[list[float]]:
+def _timing(owner: Any, name: str, size: Callable[..., int]) -> Iterator[list[float]]:
     """Add up the seconds of the calls of one of refinement's functions, and their `size`."""
-    function, totals = getattr(search, name), [0.0, 0.0]
+    function, totals = getattr(owner, name), [0.0, 0.0]
 
     def timed(*arguments: Any) -> Any:
         start, result = time.process_time(), function(*arguments)
         totals[:] = totals[0] + time.process_time() - start, totals[1] + size(*arguments)
         return result
 
-    with mock.patch.object(search, name, timed):
+    with mock.patch.object(owner, name, timed):
         yield totals
 
 
@@ -120,8 +120,10 @@ def recorded_run(comm: MPI.Comm, per_rank: int, k: int, options: dict[str, Any])
     recorder = Recorder(MpiCommunicator(comm))
     start = time.process_time()
     with (
-        _timing("_search_overview", lambda *_: 1) as overview,
-        _timing("refine_sectors", lambda _, __, band, *___: int(band.begins[-1])) as sectors,
+        _timing(compose.Gathered, "__call__", lambda *_: 1) as overview,
+        _timing(
+            compose, "refine_sectors", lambda _, __, band, *___: int(band.begins[-1])
+        ) as sectors,
     ):
         part = geotool.partition(data, k, backend=recorder, threads=1, **options)
     computing = time.process_time() - start - recorder.cpu_seconds

@@ -16,6 +16,8 @@ from geotool.errors import InputError
 _LEAST_SHORTFALL = 0.1
 _SHORTFALL_PER_EPSILON = 3
 
+OBJECTIVE_NAMES = "cut", "volume"
+
 
 def _option(default: Any, help: str, *, live: bool = True, **allowed: Any) -> Any:
     """Declare a parameter.
@@ -52,7 +54,7 @@ class Options:
         None,
         "Improve the result on the mesh's graph: for edge cut (True or 'cut'), or for 'volume'. "
         "None means True if there is a graph.",
-        choices=(False, True, "cut", "volume"),
+        choices=(False, True, *OBJECTIVE_NAMES),
     )
     effort: float = _option(
         1.0,

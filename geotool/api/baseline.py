@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geotool.api.from_labels import partition_of
+from geotool.api.from_labels import Provenance, partition_of
 from geotool.base.arrays import Labels
 from geotool.base.checks import checked_hierarchy, checked_threads
 from geotool.base.communicator import Alone
@@ -29,11 +29,6 @@ def partition_by(
     data: Any,
     k: Any,
     *,
-    weights: Any,
-    targets: Any,
-    previous: Any,
-    keep_together: Any,
-    fixed: Any,
     preset: str | None,
     threads: int | None,
     **changes: Any,
@@ -41,6 +36,8 @@ def partition_by(
     if not isinstance(method, str) or method not in METHODS:
         known = ", ".join(map(repr, ["kmeans", *METHODS]))
         raise InputError(f"method must be one of {known}; got {method!r}")
+    names = "weights", "targets", "previous", "keep_together", "fixed"
+    weights, targets, previous, keep_together, fixed = map(changes.pop, names)
     options, hierarchy = options_from(preset, changes).refining(False), checked_hierarchy(k)
     threads = checked_threads(threads) or available_threads()
     start = perf_counter()
@@ -76,13 +73,17 @@ def partition_by(
     notes: tuple[str, ...] = ()
     if options.refine or misses or not loads[blocks].all():
         rest = Job(
-            mesh, hierarchy, options, weights, targets, Previous(labels, stay_close=False), threads
+            mesh,
+            hierarchy,
+            options,
+            weights,
+            targets,
+            Previous(labels, holds_points=False),
+            threads,
         )
         labels, notes = _finished(rest)
         timings["refine" if options.refine else "repair"] = perf_counter() - start - timings[method]
-    return partition_of(
-        labels, job, inputs, scale, held, method=method, notes=notes, timings=timings
-    )
+    return partition_of(labels, job, inputs, scale, held, Provenance(method, notes, timings))
 
 
 def _finished(job: Job) -> tuple[Labels, tuple[str, ...]]:

@@ -1,6 +1,5 @@
 """The public calls that work on the graph alone: `improve` and `embed`."""
 
-from collections import deque
 from numbers import Integral
 from time import perf_counter
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotool.api.from_labels import partition_of
+from geotool.api.from_labels import Provenance, partition_of
 from geotool.api.labelled import blocks_asked_for, labelled_mesh
 from geotool.base.arrays import Floats, Labels
 from geotool.base.checks import as_labels, checked_hierarchy, checked_threads
@@ -16,17 +15,17 @@ from geotool.base.communicator import Alone
 from geotool.base.threads import available_threads
 from geotool.curve.box import bounding_box
 from geotool.curve.layout import Layout
+from geotool.embedding.coordinates import coordinates_of
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import graph_for
-from geotool.options import DEFAULTS
+from geotool.options import DEFAULTS, OBJECTIVE_NAMES
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.inputs import whole_weights
 from geotool.pipeline.job import Job, inputs_of
 from geotool.pipeline.misses import floor_notes
-from geotool.pipeline.refining import refined
+from geotool.pipeline.refining import Start, refined
 from geotool.pipeline.units import Units
-from geotool.refine.distributed.embedding import coordinates_of
 from geotool.refine.graph import block_loads
 from geotool.results.partition import Partition
 
@@ -83,7 +82,7 @@ def improve(
     Returns
     -------
     Partition
-        Its centers are the blocks' means. It has no cells to `predict` with.
+        Its centers are the blocks' means. It has no Voronoi regions to `predict` with.
 
     Warns
     -----
@@ -91,8 +90,9 @@ def improve(
         If heavy points or groups, fixed points, or several weights kept a block out of bounds.
     """
     began = perf_counter()
-    if not isinstance(objective, str) or objective not in ("cut", "volume"):
-        raise InputError(f"objective must be 'cut' or 'volume'; got {objective!r}")
+    if not isinstance(objective, str) or objective not in OBJECTIVE_NAMES:
+        names = " or ".join(map(repr, OBJECTIVE_NAMES))
+        raise InputError(f"objective must be {names}; got {objective!r}")
     mesh, labels, stated = labelled_mesh(data, labels, blocks_asked_for(k, targets))
     graph_for("improve", mesh, len(mesh))
     start = as_labels(labels)
@@ -144,12 +144,12 @@ def _improved(start: Labels, job: Job, threads: int, began: float) -> Partition:
 
     if units is not None:
         start = units.to_points(units.of_points(start))
-    ((labels, _, note),) = deque(refined(start, job, inputs, units, sort, scale, comm), maxlen=1)
+    labels, _, *remarks = refined(Start(start), job, inputs, units, sort, scale, comm)[-1]
     loads = block_loads(held, labels, len(inputs.shares))
-    notes = (note,) * bool(note) + floor_notes(loads, inputs.shares, scale, options)
+    notes = tuple(filter(None, remarks)) + floor_notes(loads, inputs.shares, scale, options)
     timings = {"refine": perf_counter() - began}
     return partition_of(
-        labels, job, inputs, scale, held, units, method="improve", notes=notes, timings=timings
+        labels, job, inputs, scale, held, Provenance("improve", notes, timings), units
     )
 
 

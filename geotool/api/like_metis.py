@@ -1,5 +1,6 @@
 """Partitions as METIS's options ask, for the commands and the module that stand in for it."""
 
+import logging
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,9 +17,11 @@ from geotool.errors import BalanceWarning, InputWarning, warn
 from geotool.mesh.adjacency import as_graph
 from geotool.mesh.mesh import Mesh, graph_for
 from geotool.metrics.result import Metrics
-from geotool.refine.distributed.shard import shard_of
-from geotool.refine.multilevel import connect_at_any_cost
+from geotool.refine import strategy
+from geotool.refine.moves import Bounds
 from geotool.refine.problem import Problem
+from geotool.refine.shard import shard_of
+from geotool.refine.watch import LOG, Watch
 from geotool.results.partition import Partition
 
 
@@ -110,9 +113,14 @@ def _contiguous(part: Partition) -> Labels:
     weights = np.ones(len(part.labels)) if part.weights is None else part.weights
     rows, columns = graph_for("contig", part.mesh), weights.reshape(len(weights), -1)
     limits = np.floor(block_limits(part.targets.reshape(part.k, -1), part.options.epsilon))
-    problem = Problem(shard_of(rows, columns, Alone(), 1, weighted=True).graph, limits)
+    graph, priorities = (
+        shard_of(rows, columns, Alone(), 1, weighted=True).graph,
+        strategy.PRIORITIES,
+    )
+    bounds = Bounds.of(limits, None, columns.sum(axis=0), priorities.floor_depth)
+    problem = Problem(graph, bounds, priorities, watch=Watch(LOG.isEnabledFor(logging.INFO)))
     rng = np.random.default_rng(part.options.seed)
-    labels = connect_at_any_cost(problem.graph, part.labels, problem.bounds, rng)
+    labels = strategy.CONTIGUOUS(problem, part.labels, rng)
     if part.balanced and problem.overload(labels):
         over = problem.overload(labels)
         warn(f"to keep the parts contiguous, one is {over:.1%} over its limit", BalanceWarning)

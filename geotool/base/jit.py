@@ -59,6 +59,14 @@ class Kernel(CPUDispatcher):
     def declared(self) -> list[Signature]:
         return signatures_of(self.py_func)
 
+    @cached_property
+    def address(self) -> int:
+        """Where the code for the first signature lies, for kernels that are not linked to it."""
+        with HeldInterrupt(), HeldInterrupt(CANCEL_SIGNAL), global_compiler_lock:
+            self.compile(self.declared[0])
+            compiled: Any = self.overloads[self.declared[0]]
+            return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
     def _compile_for_args(self, *arguments: Any) -> Function:
         # Interrupted halfway, numba and LLVM crash, or fail on every later kernel.
         with HeldInterrupt(), HeldInterrupt(CANCEL_SIGNAL), global_compiler_lock:

@@ -11,8 +11,8 @@ import click
 from geotool.cli import parameters
 from geotool.cli.parameters import TUNING, WRITING, export_options, option_in
 from geotool.cli.ranks import run_on_ranks
-from geotool.cli.terminal import json_option
-from geotool.options import DEFAULTS, PRESETS
+from geotool.cli.terminal import json_option, verbose_option
+from geotool.options import DEFAULTS, OBJECTIVE_NAMES, PRESETS
 
 METHODS = ("kmeans", "rcb", "rib", "multijagged", "hilbert", "metis")
 SOLVERS = {
@@ -34,7 +34,7 @@ def _size(ctx: click.Context, parameter: click.Parameter, value: str) -> tuple[i
 def _refine_option(default: str) -> parameters.Decorator:
     return click.option(
         "--refine",
-        type=click.Choice(["cut", "volume"]),
+        type=click.Choice(OBJECTIVE_NAMES),
         is_flag=False,
         flag_value="cut",
         help=f"What to improve the blocks for, on the graph.  [default: {default}]",
@@ -102,7 +102,7 @@ _partition_argument = click.argument("partition", metavar="[PARTITION]", nargs=-
 )
 @_refine_option("cut for kmeans with a graph")
 @_solver_option
-@click.option("--no-refine", is_flag=True, help="Stop after k-means, at its Voronoi cells.")
+@click.option("--no-refine", is_flag=True, help="Stop after k-means, at its Voronoi regions.")
 @_constraint_options
 @click.option(
     "--previous",
@@ -126,6 +126,7 @@ _partition_argument = click.argument("partition", metavar="[PARTITION]", nargs=-
 )
 @click.option("--no-metrics", is_flag=True, help="Skip measuring the cut, volume and diameters.")
 @json_option
+@verbose_option
 @_save_option
 @option_in(WRITING, "--record", metavar="FILE", help="Replay the run as an .html page or a .gif.")
 @export_options
@@ -220,6 +221,7 @@ def evaluate(**given: Any) -> None:
     help="Where the labels go.  [default: MESH.improved.part.K, or .epart.K for cells]",
 )
 @json_option
+@verbose_option
 @_save_option
 @_report_option
 @export_options

@@ -2,11 +2,13 @@
 
 import io
 import json
+import logging
 import math
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import click
@@ -20,6 +22,25 @@ from geotool.io.parsing.source import recording_reads
 FAILED, NOT_BALANCED, INTERRUPTED = 1, 3, 130
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+
+
+def _show_log(ctx: click.Context, parameter: click.Parameter, verbosity: int) -> None:
+    if verbosity:
+        log, handler = logging.getLogger("geotool"), logging.StreamHandler()
+        ctx.call_on_close(partial(log.setLevel, log.level))
+        ctx.call_on_close(partial(log.removeHandler, handler))
+        log.addHandler(handler)
+        log.setLevel(logging.INFO if verbosity == 1 else logging.DEBUG)
+
+
+verbose_option = click.option(
+    "-v",
+    "--verbose",
+    count=True,
+    expose_value=False,
+    callback=_show_log,
+    help="Print each step of refinement; -vv also those within sectors and bisections.",
+)
 
 
 class Group(click.Group):

@@ -53,13 +53,6 @@ class Stack(NamedTuple):
     winners: Labels  # (16,): the labels of one tile
 
 
-class _Turn(NamedTuple):
-    """Which of the threads that share a walk this one is."""
-
-    thread: int
-    threads: int
-
-
 class Walker:
     """Walks trees for up to `k` blocks, reusing its working memory."""
 
@@ -82,7 +75,7 @@ class Walker:
 
         def walk(thread: int) -> Floats:
             sums = np.zeros((len(sites) + 1, tree.sums.shape[1]))
-            _walk(tree, sites, bias, _Turn(thread, threads), self._stacks[thread], sums, labels)
+            _walk(tree, sites, bias, (thread, threads), self._stacks[thread], sums, labels)
             return sums
 
         sums, *others = on_threads(walk, threads)
@@ -105,7 +98,7 @@ def _walk(
     tree: Tree,
     sites: TwoD[Floats],
     bias: Bias | None,
-    turn: _Turn,
+    turn: tuple[int, int],
     stack: Stack,
     sums: TwoD[Floats],
     labels: Labels,

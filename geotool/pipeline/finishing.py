@@ -1,6 +1,5 @@
-"""The steps after k-means, which change labels and leave the cells: repair, then refinement."""
+"""The steps after k-means, which change the labels alone: repair, then refinement."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Labels
 from geotool.base.communicator import Communicator, on_any_rank, together
-from geotool.kmeans.points import cells_key
+from geotool.kmeans.points import regions_key
 from geotool.kmeans.problem import goals_of
 from geotool.kmeans.state import State
 from geotool.mesh.mesh import graph_for
@@ -24,6 +23,8 @@ from geotool.repair import repaired
 # As shares of the points, and of the weight.
 _MUCH_REPAIR = 0.05
 _LITTLE_MIGRATION = 0.05
+# Blocks took second pieces to spare migration, so refinement must price that highly too.
+_RESTART_INERTIA = 1.0
 
 
 class Finish(NamedTuple):
@@ -63,7 +64,7 @@ def will_refine(
 
 
 class Finisher:
-    """Takes the finishing steps, and remembers those of the latest cells."""
+    """Takes the finishing steps, and remembers those of the latest Voronoi regions."""
 
     def __init__(self, ordered: Sorted, inputs: Inputs, job: Job) -> None:
         points, self._order, self._old, *_ = ordered
@@ -76,7 +77,7 @@ class Finisher:
 
     def finish(self, state: State) -> Finish:
         """Return finishing step number `state.finishing`, counted from 1."""
-        purpose = cells_key(state), state.options
+        purpose = regions_key(state), state.options
         if purpose != self._made_for:
             self._taken, self._remaining = [], self._steps(state)
         self._made_for = None  # an interrupt ends the generator, so it must start again
@@ -100,7 +101,7 @@ class Finisher:
             yield finish._replace(is_last=True)
         else:
             yield finish
-            yield from self._refinement(state, finish, keeps_pieces=restart is not None)
+            yield from self._refinement(state, finish, is_restart=restart is not None)
 
     def _with_sums(self, labels: Labels, remark: str, *notes: str) -> Finish:
         sums = self._points.sums(labels, self._points.problem.k)
@@ -128,7 +129,7 @@ class Finisher:
         if self._is_within_bounds(state.options, sums):
             return Finish(labels, sums, "Every block is within its limit; nothing needs repair.")
         if not state.options.repair:
-            return Finish(labels, sums, "Repair is off, so the blocks stay as the cells left them.")
+            return Finish(labels, sums, "Repair is off, so the blocks stay as k-means left them.")
         mended = repaired(points, state, labels)
         count = points.tree.count
         own = np.array([np.count_nonzero(mended[:count] != labels[:count])], np.int64)
@@ -184,53 +185,25 @@ class Finisher:
         before, now = (label_changes(each, points.layout, comm) for each in (old, labels))
         return before <= (1 + state.options.inertia) * now + 2 * np.sqrt(now)
 
-    def _refinement(self, state: State, start: Finish, keeps_pieces: bool) -> Iterator[Finish]:
-        for finish in self._refined(state, start, keeps_pieces):
-            yield finish
-        if closer := self._from_previous_blocks(state, start, finish):
-            yield (finish := closer)
-        yield finish._replace(remark="Refinement has finished.", is_last=True)
+    def _refinement(self, state: State, start: Finish, is_restart: bool) -> Iterator[Finish]:
+        from geotool.pipeline.refining import Start, refined
 
-    def _refined(self, state: State, start: Finish, keeps_pieces: bool = False) -> Iterator[Finish]:
-        from geotool.pipeline.refining import refined
-
-        points, order, previous = self._points, self._order, self._job.previous
+        points, order, options, previous = self._points, self._order, state.options, None
+        if self._old and self._job.previous and self._job.previous.holds_points:
+            previous = order.to_input(self._old.start)
+        if is_restart:
+            options = options.changed(inertia=max(options.inertia, _RESTART_INERTIA))
         steps = refined(
-            order.to_input(start.labels),
-            self._job_in(state),
+            Start(order.to_input(start.labels), previous),
+            replace(self._job, options=options, threads=points.threads),
             self._inputs,
             order.units,
             order.of_all_points,
             points.problem.scale,
             points.comm,
-            stay_close=previous is not None and previous.stay_close,
-            keeps_pieces=keeps_pieces,
         )
-        for labels, remark, note in steps:
-            yield self._with_sums(order.to_curve(labels), remark, *start.notes, note)
-
-    def _from_previous_blocks(self, state: State, start: Finish, found: Finish) -> Finish | None:
-        """Balance the previous blocks on the graph; return them if that is better than `found`.
-
-        Refined blocks are no Voronoi cells, so the way through k-means can move far too much.
-        """
-        from geotool.pipeline.refining import costs_of
-
-        old, inertia = self._old, state.options.inertia
-        if old is None or old.have_vanished or state.keep or not inertia:
-            return None
-        labels = np.where(old.start == NEW_POINT, start.labels, old.start)
-        (kept,) = deque(self._refined(state, start._replace(labels=labels, notes=())), maxlen=1)
-        moves_less = self._displaced(kept.labels) < self._displaced(found.labels)
-        if not (moves_less and self.keeps_promise(state, kept.sums)):
-            return None
-        partitions = [self._order.to_input(each.labels) for each in (kept, found, start)]
-        own, other, most = costs_of(
-            partitions, self._job_in(state), self._inputs, self._points.comm
-        )
-        if (own > np.minimum((1 + inertia) * other, most)).any():
-            return None
-        return kept._replace(remark="Balancing the previous blocks on the graph moves less.")
-
-    def _job_in(self, state: State) -> Job:
-        return replace(self._job, options=state.options, threads=self._points.threads)
+        while steps:
+            labels, remark, parted, strays = steps.pop(0)
+            notes = *start.notes, parted, strays * (not is_restart)  # a restart has its own note
+            yield (finish := self._with_sums(order.to_curve(labels), remark, *notes))
+        yield finish._replace(remark="Refinement has finished.", is_last=True)

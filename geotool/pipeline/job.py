@@ -97,7 +97,7 @@ def inputs_of(job: Job, comm: Communicator) -> Inputs:
 
 
 def _embedded(inputs: Inputs, job: Job, comm: Communicator) -> Floats:
-    from geotool.refine.distributed.embedding import coordinates_of
+    from geotool.embedding.coordinates import coordinates_of
 
     rows = spread_graph_for("an embedding", inputs.mesh, comm)
     anchors = None if inputs.mesh.anchors is None else inputs.first + inputs.mesh.anchors

@@ -25,7 +25,7 @@ class Previous(NamedTuple):
     labels: Any  # of the old points if there is an `imprint`, and otherwise of the new ones
     voronoi: Voronoi | None = None  # places the points whose label is -1
     fingerprint: int | None = None  # of the input that the labels were made for
-    stay_close: bool = True  # False lets refinement move the blocks freely
+    holds_points: bool = True  # False if the labels are only a start, so that nothing migrates
     imprint: Imprint | None = None
     constraints: Constraints = Constraints()  # of the old points
     is_refined: bool = False

@@ -1,48 +1,77 @@
 """Smaller graphs that stand for a large one, made by merging pairs of vertices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Int32s, Labels, UInt32s
+from geotool.base.arrays import Floats, Int32s, Labels, UInt32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.threads import even_ranges, on_threads, useful_threads
 from geotool.refine.graph import Graph, block_loads, signed
-
-# Coarsening ends at a level that keeps more than this share of the vertices, as a star's does.
-_STALLED = 0.85
-# A level halves the graph, so one that is up to this much larger than wanted is the nearest.
-SIZE_TOLERANCE = 1.4
+from geotool.refine.objectives.cut import CUT
+from geotool.refine.problem import Problem, Random
 
 
 class Level(NamedTuple):
-    """A coarse graph, its labels, and the coarse vertex of each vertex one level finer."""
+    """A coarse problem, and what turns its labels into those of the next finer one."""
 
-    graph: Graph
-    labels: Labels
-    parents: Array
+    problem: Problem
+    project: Callable[[Labels], Labels]
 
-
-def coarsen(graph: Graph, labels: Labels, size: int, rng: np.random.Generator) -> Iterator[Level]:
-    """Merge pairs within blocks, level after level, until about `size` vertices are left."""
-    heaviest = weight_cap(graph.weights[graph.cores :].sum(axis=0), size)
-    while graph.size - graph.cores > SIZE_TOLERANCE * size:
-        leaders, parents = np.full(graph.size, -1, np.int32), np.empty(graph.size, np.int32)
-        match(graph, labels, heaviest, graph.cores, graph.size, int(rng.integers(2**31)), leaders)
-        count = _number_pairs(leaders, parents)
-        if count > _STALLED * graph.size:
-            break
-        members, firsts = members_of(parents, count)
-        weights = block_loads(graph.weights, parents, count)
-        graph = contracted(graph, parents, members, firsts, weights, graph.cores)
-        labels = labels.take(members.take(firsts[:-1]))
-        yield Level(graph, labels, parents)
+    @classmethod
+    def above(cls, finer: Problem, coarse: Problem, project: Callable[..., Labels]) -> "Level":
+        """Take the `finer` problem with a `coarse` graph, and see to all else."""
+        watch, level = finer.watch.lifted(project), finer.level + 1
+        coarse = coarse.changed(objectives=(CUT,), points=None, partner=None)
+        return cls(coarse.changed(level=level, watch=watch), project)
 
 
-def weight_cap(totals: Floats, size: int) -> Floats:
-    """Return the most that a vertex may weigh, on the way to `size` vertices."""
-    return 2.5 * totals / size
+@dataclass(frozen=True)
+class Coarsening:
+    """Merges pairs of vertices, level after level."""
+
+    size: int  # it ends at about so many vertices,
+    per_block: int  # or at so many for each block if that is more
+    tolerance: float  # a level that is up to this much larger is near enough
+    stalled: float  # it also ends at a level that keeps more than this share of the vertices
+    heaviest: float  # a vertex may weigh this many average ones of the last level
+
+    def size_for(self, k: int) -> int:
+        return max(self.size, self.per_block * k)
+
+    def levels(
+        self, problem: Problem, labels: Labels, groups: Labels, rng: Random
+    ) -> tuple[list[Level], Labels]:
+        """Merge within `groups`. Return ever coarser levels, and the labels of the last."""
+        levels = []
+        for graph, parents, leaders in self.graphs(problem.graph, groups, problem.k, rng):
+            project = partial(np.take, indices=parents)
+            levels.append(Level.above(problem, problem.changed(graph=graph), project))
+            problem, labels = levels[-1].problem, labels.take(leaders)
+        return levels, labels
+
+    def graphs(
+        self, graph: Graph, groups: Labels, k: int, rng: Random
+    ) -> Iterator[tuple[Graph, Int32s, UInt32s]]:
+        """Yield each graph, the parent of each finer vertex, and the first child of each."""
+        size = self.size_for(k)
+        heaviest = self.heaviest * graph.weights[graph.cores :].sum(axis=0) / size
+        while graph.size - graph.cores > self.tolerance * size:
+            leaders, parents = np.full(graph.size, -1, np.int32), np.empty(graph.size, np.int32)
+            salt = int(rng.integers(2**31))
+            match(graph, groups, heaviest, graph.cores, graph.size, salt, leaders)
+            count = _number_pairs(leaders, parents)
+            if count > self.stalled * graph.size:
+                break
+            members, firsts = members_of(parents, count)
+            weights = block_loads(graph.weights, parents, count)
+            graph = contracted(graph, parents, members, firsts, weights, graph.cores)
+            children = members.take(firsts[:-1])
+            groups = groups.take(children)
+            yield graph, parents, children
 
 
 @lean_kernel
@@ -143,10 +172,9 @@ def contracted(
 
     def merge(thread: int) -> int:
         place, scratch = places[thread], np.zeros(names, np.uint32)
-        return _merge(
-            *(graph, parents.view(np.uint32), members, firsts, *ranges[thread]),
-            *(scratch, starts, neighbours[place:], costs[place:]),
-        )
+        rows = Graph(starts, neighbours[place:], costs[place:], weights, fixed)
+        families = parents.view(np.uint32), members, firsts
+        return _merge(graph, families, *ranges[thread], scratch, rows)
 
     used, *others = on_threads(merge, len(ranges))
     for (begin, end), place, size in zip(ranges[1:], places[1:], others, strict=True):
@@ -168,18 +196,15 @@ def _arc_count(graph: Graph, members: UInt32s) -> int:
 @lean_kernel
 def _merge(
     graph: Graph,
-    parents: UInt32s,
-    members: UInt32s,
-    firsts: UInt32s,
+    families: tuple[UInt32s, UInt32s, UInt32s],
     first: int,
     stop: int,
     slot_ends: UInt32s,
-    starts: UInt32s,
-    neighbours: UInt32s,
-    costs: Int32s,
+    rows: Graph,
 ) -> int:
     """Write the rows `first` to `stop`. `slot_ends[c]` is one past the latest arc written to c."""
-    used = 0
+    parents, members, firsts = families
+    starts, neighbours, costs, used = rows.starts, rows.neighbours, rows.costs, 0
     for merged in range(first, stop):
         begin = used
         for member in range(firsts[merged], firsts[merged + 1]):

@@ -1,14 +1,12 @@
-"""The graph as the kernels see it, and what a partition of it costs."""
+"""The graph as the kernels see it."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Flags, Floats, Int32s, Ints, Labels, TwoD, UInt32s
+from geotool.base.arrays import Array, Flags, Floats, Int32s, Labels, TwoD, UInt32s
 from geotool.base.jit import lean_kernel
-from geotool.base.threads import over_ranges, useful_threads
 
 # Kernels widen a 32-bit index with this, so that each helper is compiled for one type only.
 signed: Any = np.int64
@@ -89,41 +87,3 @@ def _add_loads(weights: TwoD[Floats], labels: Labels, loads: TwoD[Floats]) -> No
     for vertex in range(len(labels)):
         for kind in range(weights.shape[1]):
             loads[labels[vertex], kind] += weights[vertex, kind]
-
-
-def edge_cut(graph: Graph, labels: Labels) -> int:
-    """Return the cost of the edges between blocks, in a graph without cores."""
-    return cost_of_cut_arcs(graph, labels) // 2
-
-
-def cost_of_cut_arcs(graph: Graph, labels: Labels, threads: int = 1) -> int:
-    threads = useful_threads(graph.size, threads)
-    return sum(over_ranges(partial(_add_cut_arcs, graph, labels), graph.size, threads))
-
-
-@lean_kernel
-def _add_cut_arcs(graph: Graph, labels: Labels, first: int, stop: int) -> int:
-    cost = 0
-    for vertex in range(first, stop):
-        own = labels[vertex]
-        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            cost += graph.costs[arc] * (labels[graph.neighbours[arc]] != own)
-    return cost
-
-
-def total_volume(stencil: Graph, labels: Labels, k: int) -> int:
-    """Sum, over vertices, their weight times the number of other blocks that each touches."""
-    return _count_contacts(stencil, labels, np.full(k, -1))
-
-
-@lean_kernel
-def _count_contacts(graph: Graph, labels: Labels, last_toucher: Ints) -> int:
-    contacts = 0
-    for vertex in range(len(graph.weights)):
-        own = labels[vertex]
-        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            block = labels[graph.neighbours[arc]]
-            if block != own and last_toucher[block] != vertex:
-                last_toucher[block] = vertex
-                contacts += signed(graph.weights[vertex, 0])
-    return contacts

@@ -9,11 +9,10 @@ from geotool.base.abandoning import stop_if_abandoned
 from geotool.base.arrays import Array, Bytes, Floats, Int32s, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel, subroutine
 from geotool.refine.graph import Graph, signed
+from geotool.refine.terms import Terms, gain_at
 
 # How many vertices `may_leave` visits before it gives up on finding a way around.
 _DETOUR = 96
-# Counting a hub's neighbours in a block stops here. Two would do, but that branch is mispredicted.
-_PLENTY = 16
 # The most target blocks that are weighed for one move; only a hub has more.
 MOST_TARGETS = 16
 # A vertex with this many edges is too costly to look at whenever a neighbour moves.
@@ -28,6 +27,17 @@ class Bounds(NamedTuple):
     floors: Floats
     limits: Floats
     firm: bool = False  # whether the floors are a promise, as the limits are
+
+    @classmethod
+    def of(cls, limits: Floats, floors: Floats | None, totals: Floats, depth: float) -> "Bounds":
+        """Without `floors`, aim at some that lie `depth` times as far off as the limits."""
+        if floors is not None:
+            return cls(floors, limits, firm=True)
+        targets = cls(limits, limits).targets(totals)
+        floors = targets / 2
+        if limits.shape[1] == 1:
+            floors = np.maximum(floors, targets - depth * (limits - targets))
+        return cls(np.floor(floors), limits)
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "Bounds":
         return Bounds(change(self.floors), change(self.limits), self.firm)
@@ -50,7 +60,7 @@ class Bounds(NamedTuple):
         return float((beyond / np.maximum(loads.sum(axis=0), 1)).sum()) if beyond.any() else 0.0
 
 
-class State(NamedTuple):
+class Tally(NamedTuple):
     """Labels, the sums that `move` keeps in step with them, and the rules for moves."""
 
     labels: Labels
@@ -61,147 +71,127 @@ class State(NamedTuple):
     floors: TwoD[Floats]
     limits: TwoD[Floats]
     firm: bool
-    volume: bool  # gains are in communication volume on the `stencil`, not in cut
-    stencil: Graph
+    terms: Terms
     keep_connected: bool
     seen: Bytes  # (n,) scratch of `may_leave`, all zero between calls
     trail: UInt32s
 
 
-def new_state(
-    graph: Graph,
-    labels: Labels,
-    bounds: Bounds,
-    *,
-    stencil: Graph | None = None,
-    keep_connected: bool = False,
-) -> State:
-    """Return the state of `labels`, which moves will change in place."""
+def new_tally(
+    graph: Graph, labels: Labels, bounds: Bounds, terms: Terms, keep_connected: bool = False
+) -> Tally:
+    """Return the tally of `labels`, which moves will change in place."""
     stop_if_abandoned()  # every refiner begins here
-    state = State(
+    tally = Tally(
         labels,
         np.empty(bounds.limits.shape),
         np.empty(len(bounds.limits), np.int64),
         np.empty(graph.size, np.int32),
         np.empty(graph.size, np.int32),
         *bounds,
-        stencil is not None,
-        stencil or graph,
+        terms,
         keep_connected,
         np.zeros(graph.size, np.uint8),
         np.empty(_DETOUR, np.uint32),
     )
-    _tally(graph, state)
-    return state
+    _recount(graph, tally)
+    return tally
+
+
+def copied_tally(tally: Tally, bounds: Bounds, terms: Terms, keep_connected: bool) -> Tally:
+    """Return a tally of the same labels under other rules, which is faster than counting anew."""
+    stop_if_abandoned()
+    changing = (each.copy() for each in (tally.labels, tally.loads, tally.counts, tally.outer))
+    scratch = np.zeros_like(tally.seen), np.empty_like(tally.trail)
+    return Tally._make((*changing, tally.total, *bounds, terms, keep_connected, *scratch))
 
 
 @lean_kernel
-def _tally(graph: Graph, state: State) -> None:
-    tally(graph, state)
+def _recount(graph: Graph, tally: Tally) -> None:
+    recount(graph, tally)
 
 
 @subroutine
-def tally(graph: Graph, state: State) -> None:
-    """Work out the state's sums from its labels."""
-    state.counts.fill(0)
-    state.loads.fill(0)
-    for vertex in range(len(state.labels)):
-        own = state.labels[vertex]
+def recount(graph: Graph, tally: Tally) -> None:
+    """Work out the tally's sums from its labels."""
+    tally.counts.fill(0)
+    tally.loads.fill(0)
+    for vertex in range(len(tally.labels)):
+        own = tally.labels[vertex]
         outer = total = 0
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             total += graph.costs[arc]
-            outer += graph.costs[arc] * (state.labels[graph.neighbours[arc]] != own)
-        state.outer[vertex], state.total[vertex] = outer, total
-        state.counts[own] += 1
+            outer += graph.costs[arc] * (tally.labels[graph.neighbours[arc]] != own)
+        tally.outer[vertex], tally.total[vertex] = outer, total
+        tally.counts[own] += 1
         for kind in range(graph.weights.shape[1]):
-            state.loads[own, kind] += graph.weights[vertex, kind]
+            tally.loads[own, kind] += graph.weights[vertex, kind]
 
 
 @inlined
-def move(graph: Graph, state: State, vertex: int, target: int) -> None:
+def move(graph: Graph, tally: Tally, vertex: int, target: int) -> None:
     """Put `vertex` into the block `target`."""
-    source = state.labels[vertex]
+    source = tally.labels[vertex]
     outer = 0
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         other, cost = graph.neighbours[arc], graph.costs[arc]
-        block = state.labels[other]
-        state.outer[other] += cost * (block == source) - cost * (block == target)
+        block = tally.labels[other]
+        tally.outer[other] += cost * (block == source) - cost * (block == target)
         outer += cost * (block != target)
-    state.labels[vertex], state.outer[vertex] = target, outer
-    state.counts[source] -= 1
-    state.counts[target] += 1
+    tally.labels[vertex], tally.outer[vertex] = target, outer
+    tally.counts[source] -= 1
+    tally.counts[target] += 1
     for kind in range(graph.weights.shape[1]):
-        state.loads[source, kind] -= graph.weights[vertex, kind]
-        state.loads[target, kind] += graph.weights[vertex, kind]
+        tally.loads[source, kind] -= graph.weights[vertex, kind]
+        tally.loads[target, kind] += graph.weights[vertex, kind]
 
 
 @inlined
-def fits(graph: Graph, state: State, vertex: int, target: int, ignored: int) -> bool:
+def fits(graph: Graph, tally: Tally, vertex: int, target: int, ignored: int) -> bool:
     """Tell whether `target` has room for every weight of `vertex` but the `ignored` one."""
     for kind in range(graph.weights.shape[1]):
         weight = graph.weights[vertex, kind]
-        over = state.loads[target, kind] + weight > state.limits[target, kind]
+        over = tally.loads[target, kind] + weight > tally.limits[target, kind]
         if over and weight > 0 and kind != ignored:
             return False
     return True
 
 
 @inlined
-def cut_gain_bound(state: State, vertex: int) -> int:
+def cut_gain_bound(tally: Tally, vertex: int) -> float:
     """Return the most that moving `vertex` can gain; exact if it touches one other block."""
-    return 2 * state.outer[vertex] - state.total[vertex]
+    return float(2 * tally.outer[vertex] - tally.total[vertex])
 
 
 @inlined
-def cut_gain(graph: Graph, state: State, vertex: int, target: int) -> int:
+def cut_gain(graph: Graph, tally: Tally, vertex: int, target: int) -> int:
     """Return by how much the cut falls if `vertex` moves to `target`."""
-    gain = state.outer[vertex] - state.total[vertex]
+    gain = tally.outer[vertex] - tally.total[vertex]
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        gain += graph.costs[arc] * (state.labels[graph.neighbours[arc]] == target)
+        gain += graph.costs[arc] * (tally.labels[graph.neighbours[arc]] == target)
     return gain
 
 
-@subroutine
-def volume_gain(graph: Graph, labels: Labels, vertex: int, target: int) -> int:
-    """Return by how much the volume on a stencil `graph` falls if `vertex` moves to `target`."""
-    source = labels[vertex]
-    gain = 0
-    touches_source = touches_target = False
-    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = graph.neighbours[arc]
-        block = labels[other]
-        touches_source |= block == source
-        touches_target |= block == target
-        in_source = in_target = 0
-        for far in range(graph.starts[other], graph.starts[other + 1]):
-            beyond = labels[graph.neighbours[far]]
-            in_source += beyond == source
-            in_target += beyond == target
-            if (in_source > _PLENTY) & (in_target > 0):
-                break
-        size = signed(graph.weights[other, 0])
-        gain += size * ((block != source) & (in_source == 1))
-        gain -= size * ((block != target) & (in_target == 0))
-    size = signed(graph.weights[vertex, 0])
-    return gain + size * touches_target - size * touches_source
+@inlined
+def move_gain(graph: Graph, tally: Tally, vertex: int, target: int) -> float:
+    """Return by how much the sum of the objectives falls if `vertex` moves to `target`."""
+    counts_cut, _, first, second = tally.terms
+    gain = float(cut_gain(graph, tally, vertex, target)) if counts_cut else 0.0
+    if first.address:
+        gain += first.price * gain_at(first.address, first.table, tally.labels, vertex, target)
+    if second.address:
+        gain += second.price * gain_at(second.address, second.table, tally.labels, vertex, target)
+    return gain
 
 
 @inlined
-def move_gain(graph: Graph, state: State, vertex: int, target: int) -> int:
-    """Return the gain in the state's objective."""
-    if state.volume:
-        return volume_gain(state.stencil, state.labels, vertex, target)
-    return cut_gain(graph, state, vertex, target)
-
-
-@inlined
-def may_leave(graph: Graph, state: State, vertex: int) -> bool:
+def may_leave(graph: Graph, tally: Tally, vertex: int) -> bool:
     """Tell whether `vertex` is free, and its block stays non-empty and as connected as it must."""
-    if (state.counts[state.labels[vertex]] == 1) | graph.fixed[vertex]:
+    if (tally.counts[tally.labels[vertex]] == 1) | graph.fixed[vertex]:
         return False
-    if not state.keep_connected:
+    if not tally.keep_connected:
         return True
-    return _has_detour(graph, state.labels, vertex, state.seen, state.trail)
+    return _has_detour(graph, tally.labels, vertex, tally.seen, tally.trail)
 
 
 @subroutine

@@ -1,13 +1,29 @@
 """The connected pieces of blocks: finding the stray ones, and joining them to neighbours."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Bytes, Int32s, Ints, Labels
+from geotool.base.arrays import Array, Bytes, Flags, Floats, Int32s, Ints, Labels
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.base.union_find import find_root
 from geotool.refine.graph import Graph, block_loads, signed
+
+
+class Pieces(NamedTuple):
+    """The connected pieces of all blocks. If none is a stray, `loads` may be left empty."""
+
+    of_vertices: Labels
+    blocks: Labels
+    loads: Floats
+    stray: Flags
+    graph: Graph | None = None  # of the pieces, if the vertices are spread over ranks
+
+    @property
+    def strays(self) -> int:
+        return int(np.count_nonzero(self.stray))
 
 
 def find_pieces(graph: Graph, labels: Labels, threads: int = 1) -> tuple[Labels, Array]:
@@ -47,16 +63,16 @@ def _number_sets(pieces: Labels, firsts: Int32s) -> int:
     return count
 
 
-def find_strays(graph: Graph, labels: Labels, k: int, threads: int = 1) -> tuple[Array, int]:
-    """Return which vertices lie in stray pieces, and the number of such pieces.
+def pieces_of_blocks(graph: Graph, labels: Labels, k: int) -> Pieces:
+    """Find the pieces, and which of them are strays.
 
     A block's largest piece in each component stays, except where blocks and components would
     form a ring: weight can be shifted around a ring until one of its pieces is gone. So at most
     k + components - 1 pieces stay, and those with a fixed vertex, which go before any other.
     """
-    pieces, firsts = find_pieces(graph, labels, threads)
+    pieces, firsts = find_pieces(graph, labels)
     if len(firsts) == np.count_nonzero(np.bincount(labels.take(firsts))):
-        return np.zeros(graph.size, np.bool_), 0
+        return Pieces(pieces, labels[firsts], graph.weights[:0], np.zeros(len(firsts), np.bool_))
     loads = block_loads(graph.weights, pieces, len(firsts))
     sizes = (loads / np.maximum(loads.sum(axis=0), 1)).sum(axis=1)
     is_fixed = np.bincount(pieces[graph.fixed], minlength=len(firsts)) > 0
@@ -76,7 +92,7 @@ def find_strays(graph: Graph, labels: Labels, k: int, threads: int = 1) -> tuple
         ranks = csgraph.minimum_spanning_tree(ties).data.astype(np.int64) - 1
     stray = ~is_fixed
     stray[by_size[ranks]] = False
-    return stray.take(pieces), int(np.count_nonzero(stray))
+    return Pieces(pieces, labels[firsts], loads, stray)
 
 
 def _components_of(graph: Graph, pieces: Labels, count: int) -> Array:
@@ -126,21 +142,14 @@ def _grow_into(graph: Graph, labels: Labels, members: Ints, status: Bytes, line:
                 count += 1
 
 
-def join_strays(graph: Graph, labels: Labels, k: int) -> int:
-    """Give stray pieces to their neighbours, in place, and return how many there were."""
-    stray, count = find_strays(graph, labels, k)
-    if count:
-        absorb(graph, labels, stray)
-    return count
-
-
-def fill_empty_blocks(graph: Graph, labels: Labels, k: int, rng: np.random.Generator) -> None:
-    """Give each empty block a random vertex, in place; rebalancing then grows it from there."""
-    counts = np.bincount(labels, minlength=k)
-    empty = np.flatnonzero(counts == 0)
-    if empty.size:
-        order = rng.permutation(len(labels))
-        order = order[np.argsort(~graph.fixed[order], kind="stable")]
-        spare = np.delete(order, np.unique(labels[order], return_index=True)[1])
-        spare = spare[~graph.fixed[spare]][: len(empty)]
-        labels[spare] = empty[: len(spare)]
+def fill_empty_blocks(graph: Graph, labels: Labels, k: int, rng: np.random.Generator) -> Labels:
+    """Return `labels` with a random vertex in each empty block."""
+    empty = np.flatnonzero(np.bincount(labels, minlength=k) == 0)
+    if not empty.size:
+        return labels
+    order, labels = rng.permutation(len(labels)), labels.copy()
+    order = order[np.argsort(~graph.fixed[order], kind="stable")]
+    spare = np.delete(order, np.unique(labels[order], return_index=True)[1])
+    spare = spare[~graph.fixed[spare]][: len(empty)]
+    labels[spare] = empty[: len(spare)]
+    return labels

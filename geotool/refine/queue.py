@@ -8,11 +8,14 @@ from geotool.base.arrays import Array, Ints, UInt32s
 from geotool.base.jit import inlined, subroutine
 from geotool.refine.graph import signed
 
+# A key has 32 bits for the whole part of a gain, 8 for its fraction, and 24 for the time.
+_LARGEST, _RESOLUTION, _TIME_BITS = 2.0**31 - 1, 256, 24
+
 
 class Queue(NamedTuple):
     """A binary heap. Of equal gains the latest comes first, so a search follows its own trail."""
 
-    keys: Ints  # the gain in the high half, the time of entry in the low half
+    keys: Ints  # the gain in the high bits, the time of entry in the low ones
     vertices: UInt32s
     slots: UInt32s  # each vertex's place in the heap, from 1; 0 if it is not in it
     counters: Ints  # the heap's size, and the time
@@ -30,19 +33,24 @@ def is_empty(queue: Queue) -> bool:
 
 
 @inlined
-def top_gain(queue: Queue) -> int:
-    return queue.keys[1] >> 32
+def top_beats(queue: Queue, gain: float) -> bool:
+    return not is_empty(queue) and _key(gain) >> _TIME_BITS < queue.keys[1] >> _TIME_BITS
 
 
 @inlined
-def put(queue: Queue, vertex: int, gain: int) -> None:
+def _key(gain: float) -> int:
+    return signed(min(max(gain, -_LARGEST), _LARGEST) * _RESOLUTION) << _TIME_BITS
+
+
+@inlined
+def put(queue: Queue, vertex: int, gain: float) -> None:
     """Add `vertex`, or change its gain."""
     slot = signed(queue.slots[vertex])
     if slot == 0:
         queue.counters[0] += 1
         slot = queue.counters[0]
     queue.counters[1] += 1
-    key = (gain << 32) | (queue.counters[1] & 0xFFFFFFFF)
+    key = _key(gain) | (queue.counters[1] & (1 << _TIME_BITS) - 1)
     _settle(queue.keys, queue.vertices, queue.slots, queue.counters[0], slot, key, signed(vertex))
 
 

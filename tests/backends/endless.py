@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from geotool.refine import multilevel
+from geotool.refine import moves
+from geotool.refine.refiners import anneal as annealing
 
 PATIENCE = 60
 
@@ -13,17 +14,18 @@ PATIENCE = 60
 @contextmanager
 def endless_annealing(on_start):
     """Yield a list that gets an entry if annealing was left to run until it lost patience."""
-    anneal, starts, unstopped = multilevel.anneal, [on_start], []
+    anneal, starts, unstopped = annealing.anneal, [on_start], []
     deadline = time.monotonic() + PATIENCE
 
-    def again_and_again(graph, state, rng, schedule):
+    def again_and_again(graph, tally, rng, schedule):
         while starts:
             starts.pop()()
-        bounds = multilevel.Bounds(state.floors, state.limits)
+        bounds = moves.Bounds(tally.floors, tally.limits)
         while time.monotonic() < deadline:
-            anneal(graph, multilevel.new_state(graph, state.labels.copy(), bounds), rng, schedule)
+            again = moves.new_tally(graph, tally.labels.copy(), bounds, tally.terms)
+            anneal(graph, again, rng, schedule)
         unstopped.append(True)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(multilevel, "anneal", again_and_again)
+        patch.setattr(annealing, "anneal", again_and_again)
         yield unstopped

@@ -1,12 +1,20 @@
 """Small graphs of awkward shapes, and plain measures to check the kernels against."""
 
+from contextlib import contextmanager
+from dataclasses import replace
+
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import Delaunay
+from thread_ranks import on_stretches
 
+import geotool
 from geotool import Mesh, examples
+from geotool.embedding import coordinates
+from geotool.refine import strategy
 
 
 def linked(first, second, n, weights=None):
@@ -81,3 +89,27 @@ def count_pieces(graph, labels):
     inner = labels[edges.row] == labels[edges.col]
     kept = sparse.csr_array((edges.data[inner], (edges.row[inner], edges.col[inner])), graph.shape)
     return csgraph.connected_components(kept, directed=False)[0]
+
+
+@contextmanager
+def as_if_large(overview=40, per_block=2, sector=64):
+    stretches = replace(strategy.STRETCHES, longest=4 * sector)
+    coarsening = replace(strategy.OVERVIEW, size=overview, per_block=per_block)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(strategy, "WHOLE", 1)
+        patch.setattr(strategy, "OVERVIEW", coarsening)
+        patch.setattr(strategy, "SECTORING", replace(strategy.SECTORING, smallest=sector))
+        patch.setattr(strategy, "STRETCHES", stretches)
+        patch.setattr(coordinates, "_EMBEDDED_SIZE", overview)
+        yield
+
+
+def on_shares(mesh, k, cuts, per_point=None, **options):
+    """Partition on a rank for each stretch between the cuts; return the parts and the ranks."""
+
+    def work(comm, rows):
+        own = {name: values[rows] for name, values in (per_point or {}).items()}
+        share = geotool.Mesh(None if mesh.points is None else mesh.points[rows], mesh.graph[rows])
+        return geotool.partition(share, k, backend=comm, threads=1, **own, **options), comm
+
+    return zip(*on_stretches(cuts, len(mesh), work), strict=True)

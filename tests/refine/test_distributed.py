@@ -1,48 +1,35 @@
 """The way for large graphs, tried on small ones: its promises, on any ranks."""
 
-from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from refine.refine_cases import count_pieces, cut, graphs, grid, quadratic_triangles, volume
+from refine.refine_cases import (
+    as_if_large,
+    count_pieces,
+    cut,
+    graphs,
+    grid,
+    on_shares,
+    quadratic_triangles,
+    volume,
+)
 from scipy import sparse
 from thread_ranks import on_stretches
 
 import geotool
 from geotool import Mesh, examples
 from geotool.base.communicator import Alone
-from geotool.refine import steps
-from geotool.refine.distributed import balancing, band, embedding, levels, sectors
+from geotool.refine import strategy
+from geotool.refine.distributed import sectors
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.shard import shard_of
+from geotool.refine.moves import Bounds
+from geotool.refine.shard import shard_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotool.errors.BalanceWarning")
-
-
-@contextmanager
-def as_if_large(overview=40, per_block=2, sector=64):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(steps, "_WHOLE", 1)
-        patch.setattr(balancing, "_OVERVIEW_SIZE", overview)
-        patch.setattr(balancing, "_OVERVIEW_PER_BLOCK", per_block)
-        patch.setattr(embedding, "_EMBEDDED_SIZE", overview)
-        patch.setattr(band, "_SMALLEST_SECTOR", sector)
-        patch.setattr(levels, "_LONGEST_STRETCH", 4 * sector)
-        yield
-
-
-def on_shares(mesh, k, cuts, per_point=None, **options):
-    """Partition on a rank for each stretch between the cuts; return the parts and the ranks."""
-
-    def work(comm, rows):
-        own = {name: values[rows] for name, values in (per_point or {}).items()}
-        share = Mesh(None if mesh.points is None else mesh.points[rows], mesh.graph[rows])
-        return geotool.partition(share, k, backend=comm, threads=1, **own, **options), comm
-
-    return zip(*on_stretches(cuts, len(mesh), work), strict=True)
 
 
 @settings(max_examples=25)
@@ -210,7 +197,7 @@ def test_a_repartition_moves_few_points():
 
 def test_the_limit_on_edges_is_one_for_each_rank(monkeypatch):
     mesh = grid(100, 100)
-    monkeypatch.setattr("geotool.refine.distributed.shard._COST_BUDGET", 15_000)
+    monkeypatch.setattr("geotool.refine.shard._COST_BUDGET", 15_000)
     with as_if_large(overview=300):
         with pytest.raises(geotool.InputError, match=r"19,800 edges.*7,500 on each"):
             geotool.partition(mesh, 4, refine=True)
@@ -224,9 +211,13 @@ def test_passing_on_one_blocks_excess_leaves_the_other_boundaries_alone(monkeypa
     limits = np.full((k, 1), 257.0)
     limits[np.bincount(labels).argmax()] -= 25
     shard = shard_of(mesh.graph, np.ones((len(mesh), 1)), Alone(), 1, weighted=True)
-    problem = SpreadProblem.of(shard, limits, None)
-    monkeypatch.setattr(balancing, "overview_size", lambda k: 600)
+    summed = np.array([float(len(mesh))])
+    bounds = Bounds.of(limits, None, summed, 3)
+    problem = SpreadProblem(
+        shard.graph, bounds, strategy.PRIORITIES, shard=shard, tags=None, summed=summed
+    )
+    monkeypatch.setattr(strategy, "OVERVIEW", replace(strategy.OVERVIEW, size=600, per_block=0))
     for seed in range(3):
-        result = balancing.balanced(problem, labels, np.random.default_rng(seed), force=False)
+        result = strategy.balance_all(force=False)(problem, labels, np.random.default_rng(seed))
         assert not problem.overload(result)
         assert np.count_nonzero(result != labels) < 100

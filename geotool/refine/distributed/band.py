@@ -1,5 +1,6 @@
 """The vertices near block boundaries, put in a row and cut into sectors."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,7 @@ from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.distributed.renumbering import positions_by
 from geotool.refine.graph import Graph, signed
 
-# A band is at least this many edges deep on either side. It grows no further once it is this
-# share of the graph.
-_SHALLOWEST, _BAND_SHARE = 2, 0.15
 _OUTSIDE = 2**31 - 1
-_SECTORS = 8
-_SMALLEST_SECTOR, _LARGEST_SECTOR = 8192, 131_072
 
 
 class Band(NamedTuple):
@@ -41,37 +37,46 @@ class Band(NamedTuple):
         return Band(self.members[chosen], self.positions[chosen] // stride, begins)
 
 
-def band_around_boundaries(
-    problem: SpreadProblem, labels: Labels, deepest: int, turn: int = 0
-) -> Band:
-    """Return the band, in the order of the lowest block at each vertex's nearest boundary.
+@dataclass(frozen=True)
+class Sectoring:
+    """How deep a band is, and how it is cut."""
 
-    So a boundary lies in one sector unless it is long. An odd `turn` goes by the highest block and
-    shifts the sectors, which puts the seams elsewhere.
-    """
-    (graph, halo, threads), k = problem.shard, problem.k
-    threads, keys = useful_threads(graph.size, threads), np.empty(graph.size, np.int32)
-    every_label = halo.with_ghosts(k - 1 - labels if turn % 2 else labels)
-    over_ranges(lambda a, b: _mark(graph, every_label, a, b, keys), graph.size, threads)
-    layers = [np.flatnonzero(keys < k)]
-    while len(layers) < deepest:
-        size = halo.comm.sum(np.array([sum(map(len, layers))], np.int64))[0]
-        if len(layers) >= _SHALLOWEST and size >= _BAND_SHARE * halo.total:
-            break
-        found, ghost_keys = np.empty(graph.size + 1, np.int64), halo.of_ghosts(keys)
-        layers.append(found[: _widen(graph, layers[-1], halo.shared, ghost_keys, k, keys, found)])
-    members = np.flatnonzero((keys < _OUTSIDE) & ~graph.fixed)
-    band = band_of(problem, members, keys.take(members) % k)
-    return band.shifted() if turn % 2 else band
+    shallowest: int  # in edges on either side
+    most_share: float  # of the graph, at which it grows no further
+    count: int  # of sectors, if their sizes allow it
+    smallest: int
+    largest: int
 
+    def band(self, problem: SpreadProblem, labels: Labels, deepest: int, turn: int = 0) -> Band:
+        """Return the band, in the order of the lowest block at each vertex's nearest boundary.
 
-def band_of(problem: SpreadProblem, members: Ints, keys: Labels) -> Band:
-    """Return `members` as a band, in the order of their `keys`, which are blocks."""
-    order, positions, begins = positions_by(keys, problem.k, problem.shard.comm)
-    total = int(begins[-1])
-    count = max(min(total // _SMALLEST_SECTOR, _SECTORS), -(-total // _LARGEST_SECTOR), 1)
-    count += count % 2 * (count > 1)  # so that two workers get equal shares
-    return Band(members.take(order), positions, np.arange(count + 1) * total // count)
+        So a boundary lies in one sector unless it is long. An odd `turn` goes by the highest block
+        and shifts the sectors, which puts the seams elsewhere.
+        """
+        (graph, halo, threads), k = problem.shard, problem.k
+        threads, keys = useful_threads(graph.size, threads), np.empty(graph.size, np.int32)
+        every_label = halo.with_ghosts(k - 1 - labels if turn % 2 else labels)
+        over_ranges(lambda a, b: _mark(graph, every_label, a, b, keys), graph.size, threads)
+        layers = [np.flatnonzero(keys < k)]
+        while len(layers) < deepest:
+            size = halo.comm.sum(np.array([sum(map(len, layers))], np.int64))[0]
+            if len(layers) >= self.shallowest and size >= self.most_share * halo.total:
+                break
+            found, ghost_keys = np.empty(graph.size + 1, np.int64), halo.of_ghosts(keys)
+            layers.append(
+                found[: _widen(graph, layers[-1], halo.shared, ghost_keys, k, keys, found)]
+            )
+        members = np.flatnonzero((keys < _OUTSIDE) & ~graph.fixed)
+        band = self.band_of(problem, members, keys.take(members) % k)
+        return band.shifted() if turn % 2 else band
+
+    def band_of(self, problem: SpreadProblem, members: Ints, keys: Labels) -> Band:
+        """Return `members` as a band, in the order of their `keys`, which are blocks."""
+        order, positions, begins = positions_by(keys, problem.k, problem.shard.comm)
+        total = int(begins[-1])
+        count = max(min(total // self.smallest, self.count), -(-total // self.largest), 1)
+        count += count % 2 * (count > 1)  # so that two workers get equal shares
+        return Band(members.take(order), positions, np.arange(count + 1) * total // count)
 
 
 @lean_kernel

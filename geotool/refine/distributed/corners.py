@@ -6,7 +6,7 @@ from geotool.base.arrays import Int32s, Ints
 from geotool.base.communicator import on_any_rank
 from geotool.base.halo import References
 from geotool.refine.distributed.renumbering import Moved, merged
-from geotool.refine.distributed.shard import Shard
+from geotool.refine.shard import Shard
 
 
 def on_corners(shard: Shard, anchors: Ints | None, tags: Int32s, at_least: int = 0) -> Moved | None:

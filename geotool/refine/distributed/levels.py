@@ -5,6 +5,7 @@ stretches follow from the number of vertices alone, so the ranks play no part in
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,45 +15,44 @@ from geotool.base.halo import References
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import each_on_a_thread
 from geotool.curve.layout import Layout
-from geotool.refine.coarsening import SIZE_TOLERANCE, match, may_merge, weight_cap
+from geotool.refine.coarsening import Coarsening, Level, match, may_merge
+from geotool.refine.distributed.problem import spread
 from geotool.refine.distributed.renumbering import Moved, merged, moved, positions_by
-from geotool.refine.distributed.shard import Shard
-from geotool.refine.distributed.tags import GROUP, STRETCH
-from geotool.refine.graph import Graph, cost_of_cut_arcs, signed
-
-_LONGEST_STRETCH = 131_072
-_LEAST_STRETCHES = 16
-_MOST_LEAVING = 0.1
-# Once stretches have shrunk by this factor, that many are joined.
-_JOINED = 8
-_HANDSHAKES = 4
-# While fewer vertices than this share have a mate, pairs are sought across the stretches,
-_WELL_MATCHED = 0.6
-# and below this share even among vertices that are not neighbours.
-_HARDLY_MATCHED = 0.25
-_STALLED = 0.97
+from geotool.refine.distributed.tags import GROUP, LABEL, STRETCH
+from geotool.refine.graph import Graph, signed
+from geotool.refine.objectives.cut import edge_cut
+from geotool.refine.problem import Problem, Random
+from geotool.refine.shard import Shard
 
 
-def stretches_of(places: Ints, n: int, least: int = _LEAST_STRETCHES) -> Labels:
-    """Return the stretch of each place in a row of `n` vertices, which has at `least` so many."""
-    count = max(1 << ((n - 1) // _LONGEST_STRETCH).bit_length(), least)
-    return (((places + 1) * count - 1) // n).astype(np.int32)
+@dataclass(frozen=True)
+class Stretches:
+    """How the vertices are divided."""
 
+    longest: int
+    least: int  # their number
+    most_leaving: float  # the share of the edges that may leave stretches of the numbering
+    joined: int  # once they have shrunk by this factor, that many are joined
 
-def local_stretches(shard: Shard, sort: Callable[[], Layout]) -> Labels:
-    """Return stretches that few edges leave: of the numbering if it allows, else of the curve.
+    def of(self, places: Ints, n: int) -> Labels:
+        """Return the stretch of each place in a row of `n` vertices."""
+        count = max(1 << ((n - 1) // self.longest).bit_length(), self.least)
+        return (((places + 1) * count - 1) // n).astype(np.int32)
 
-    The numbering is preferred, since matching in its order keeps a structured grid structured.
-    """
-    graph, halo, threads = shard
-    stretches = stretches_of(halo.numbers(), halo.total)
-    costs = cost_of_cut_arcs(graph, stretches, threads), graph.costs.sum(dtype=np.int64)
-    leaving, total = halo.comm.sum(np.array(costs))
-    if leaving <= _MOST_LEAVING * total:
-        return stretches[: graph.size]
-    layout = sort()
-    on_curve = stretches_of(np.arange(layout.first, layout.first + layout.count), halo.total)
-    return layout.to_input(on_curve, min(halo.total, 2**31 - 1))
+    def local(self, shard: Shard, sort: Callable[[], Layout]) -> Labels:
+        """Return stretches that few edges leave: of the numbering if it allows, else of the curve.
+
+        The numbering is preferred, since matching in its order keeps a structured grid structured.
+        """
+        graph, halo, threads = shard
+        stretches = self.of(halo.numbers(), halo.total)
+        costs = 2 * edge_cut(graph, stretches, threads), graph.costs.sum(dtype=np.int64)
+        leaving, total = halo.comm.sum(np.array(costs))
+        if leaving <= self.most_leaving * total:
+            return stretches[: graph.size]
+        layout = sort()
+        on_curve = self.of(np.arange(layout.first, layout.first + layout.count), halo.total)
+        return layout.to_input(on_curve, min(halo.total, 2**31 - 1))
 
 
 def by_stretch(shard: Shard, tags: Int32s) -> Moved:
@@ -72,23 +72,65 @@ def _stretch_count(shard: Shard, tags: Int32s) -> int:
     return int(shard.comm.max(np.array([tags[:, STRETCH].max(initial=0)], np.int64))[0]) + 1
 
 
-def levels_of(shard: Shard, tags: Int32s, size: int, rng: np.random.Generator) -> list[Moved]:
-    """Return `shard`, which is sorted by stretch, and coarser ones down to `size` vertices."""
-    levels = [Moved(shard, tags, References(np.empty(0, np.int32), shard.halo))]
-    heaviest = weight_cap(shard.comm.sum(shard.graph.weights.sum(axis=0)), size)
-    when_joined = shard.halo.total
-    while (count := shard.halo.total) > SIZE_TOLERANCE * size:
-        leaders = _leaders(shard, tags, heaviest, int(rng.integers(2**30)))
-        level = merged(shard, References(leaders, shard.halo), tags)
-        if level.shard.halo.total > _STALLED * count:
-            break
-        if level.shard.halo.total * _JOINED <= SIZE_TOLERANCE * when_joined:
-            level.tags[:, STRETCH] //= _JOINED
-            level, when_joined = _dealt_again(level), level.shard.halo.total
-        shard, tags = level.shard, level.tags
-        levels[-1] = levels[-1]._replace(tags=tags[:0].copy())
-        levels.append(level)
-    return levels
+@dataclass(frozen=True)
+class SpreadCoarsening(Coarsening):
+    """Coarsens a graph that is sorted by stretch."""
+
+    stretches: Stretches
+    handshakes: int
+    well_matched: float  # while a lower share has a mate, pairs are sought across the stretches,
+    hardly_matched: float  # and below this one even among vertices that are not neighbours
+
+    def levels(
+        self, problem: Problem, labels: Labels, groups: Labels, rng: Random
+    ) -> tuple[list[Level], Labels]:
+        finest, levels = spread(problem), []
+        finest.tags[:, LABEL], finest.tags[:, GROUP] = labels, groups
+        for shard, tags, parents in self.shards(finest.shard, finest.tags, finest.k, rng)[1:]:
+            levels.append(Level.above(problem, spread(problem).on(shard, tags), parents.fetch))
+            problem = levels[-1].problem
+        return levels, spread(problem).tags[:, LABEL].copy()
+
+    def shards(self, shard: Shard, tags: Int32s, k: int, rng: Random) -> list[Moved]:
+        """Return `shard` and ever coarser ones. Only the last keeps its tags."""
+        levels = [Moved(shard, tags, References(np.empty(0, np.int32), shard.halo))]
+        size, when_joined, joined = self.size_for(k), shard.halo.total, self.stretches.joined
+        heaviest = self.heaviest * shard.comm.sum(shard.graph.weights.sum(axis=0)) / size
+        while (count := shard.halo.total) > self.tolerance * size:
+            leaders = self._leaders(shard, tags, heaviest, int(rng.integers(2**30)))
+            level = merged(shard, References(leaders, shard.halo), tags)
+            if level.shard.halo.total > self.stalled * count:
+                break
+            if level.shard.halo.total * joined <= self.tolerance * when_joined:
+                level.tags[:, STRETCH] //= joined
+                level, when_joined = _dealt_again(level), level.shard.halo.total
+            shard, tags = level.shard, level.tags
+            levels[-1] = levels[-1]._replace(tags=tags[:0].copy())
+            levels.append(level)
+        return levels
+
+    def _leaders(self, shard: Shard, tags: Int32s, heaviest: Floats, salt: int) -> Int32s:
+        """Pair the vertices; return for each the leader of its pair, which may be a ghost."""
+        graph, halo, threads = shard
+        groups, leaders = tags[:, GROUP].copy(), np.full(graph.size, -1, np.int32)
+        begins = [0, *np.flatnonzero(tags[1:, STRETCH] != tags[:-1, STRETCH]) + 1, graph.size]
+
+        def match_stretch(turn: int) -> None:
+            match(graph, groups, heaviest, begins[turn], begins[turn + 1], 0, leaders)
+
+        def paired_share() -> float:
+            return (
+                halo.comm.sum(np.array([np.count_nonzero(leaders >= 0)], np.int64))[0] / halo.total
+            )
+
+        each_on_a_thread(match_stretch, len(begins) - 1, threads)
+        if paired_share() < self.well_matched:
+            _shake_hands(shard, groups, heaviest, salt, self.handshakes, leaders)
+            if paired_share() < self.hardly_matched:
+                _pair_leftovers(shard, tags, heaviest, leaders)
+        single = np.flatnonzero(leaders < 0)
+        leaders[single] = single
+        return leaders
 
 
 def _dealt_again(level: Moved) -> Moved:
@@ -101,36 +143,14 @@ def _dealt_again(level: Moved) -> Moved:
     return dealt._replace(parents=References.to(numbers, dealt.shard.halo.starts, comm))
 
 
-def _leaders(shard: Shard, tags: Int32s, heaviest: Floats, salt: int) -> Int32s:
-    """Pair the vertices; return for each the leader of its pair, which may be a ghost."""
-    graph, halo, threads = shard
-    groups, leaders = tags[:, GROUP].copy(), np.full(graph.size, -1, np.int32)
-    begins = [0, *np.flatnonzero(tags[1:, STRETCH] != tags[:-1, STRETCH]) + 1, graph.size]
-
-    def match_stretch(turn: int) -> None:
-        match(graph, groups, heaviest, begins[turn], begins[turn + 1], 0, leaders)
-
-    def paired_share() -> float:
-        return halo.comm.sum(np.array([np.count_nonzero(leaders >= 0)], np.int64))[0] / halo.total
-
-    each_on_a_thread(match_stretch, len(begins) - 1, threads)
-    if paired_share() < _WELL_MATCHED:
-        _shake_hands(shard, groups, heaviest, salt, leaders)
-        if paired_share() < _HARDLY_MATCHED:
-            _pair_leftovers(shard, tags, heaviest, leaders)
-    single = np.flatnonzero(leaders < 0)
-    leaders[single] = single
-    return leaders
-
-
 def _shake_hands(
-    shard: Shard, groups: Labels, heaviest: Floats, salt: int, leaders: Int32s
+    shard: Shard, groups: Labels, heaviest: Floats, salt: int, rounds: int, leaders: Int32s
 ) -> None:
     """Pair the free vertices that prefer each other, wherever they lie."""
     graph, halo = shard.graph, shard.halo
     numbers, groups = halo.numbers(), halo.with_ghosts(groups)
     weights, wishes = halo.with_ghosts(graph.weights), np.empty_like(leaders)
-    for _ in range(_HANDSHAKES):
+    for _ in range(rounds):
         free_groups = np.where(halo.with_ghosts(leaders < 0), groups, np.int32(-1))
         _wish(graph, weights, free_groups, numbers, heaviest, salt, wishes)
         wished = halo.with_ghosts(np.where(wishes < 0, -1, numbers[wishes]))

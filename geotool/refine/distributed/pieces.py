@@ -1,34 +1,21 @@
 """The connected pieces of blocks that may span many ranks, as a small graph that each rank has."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from geotool.base.arrays import Array, Flags, Ints, Labels, distinct, offsets_of
+from geotool.base.arrays import Array, Ints, Labels, distinct, offsets_of
 from geotool.base.communicator import on_any_rank, summed_by_key
 from geotool.base.halo import Halo
-from geotool.refine.distributed.shard import Shard
 from geotool.refine.graph import Graph, between, block_loads
-from geotool.refine.pieces import absorb, find_pieces, find_strays
-
-
-class Pieces(NamedTuple):
-    """The pieces that touch another; a whole component cannot be a stray."""
-
-    graph: Graph  # each piece lists first the neighbour that it is tied to most
-    blocks: Labels
-    stray: Flags
-    of_vertices: Array  # for this rank's; -1 in a whole component
-
-    def joined(self, labels: Labels, loose: Flags) -> Labels:
-        """Return `labels` with each `loose` piece in the block of a neighbour."""
-        blocks = self.blocks.copy()
-        absorb(self.graph, blocks, loose)
-        return np.where(self.of_vertices < 0, labels, blocks.take(self.of_vertices))
+from geotool.refine.pieces import Pieces, find_pieces, pieces_of_blocks
+from geotool.refine.shard import Shard
 
 
 def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
-    """Find the pieces from their fragments, which are connected within one rank."""
+    """Find the pieces from their fragments, which are connected within one rank.
+
+    A whole component cannot be a stray, so it is left out, and its vertices get -1. In the graph of
+    the others, each lists first the neighbour that it is tied to most.
+    """
     (graph, halo, threads), comm = shard, shard.comm
     fragments, firsts = find_pieces(graph, labels, threads)
     outline = between(graph, np.r_[fragments, np.full(len(halo.ghosts), -1, np.int32)])
@@ -57,7 +44,8 @@ def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
         comm.sum(np.bincount(of_vertices[graph.fixed] + 1, minlength=count + 1))[1:] > 0,
     )
     blocks = comm.max(own_blocks)[:-1].astype(np.int32)
-    return Pieces(whole, blocks, find_strays(whole, blocks, k)[0], of_vertices)
+    found = pieces_of_blocks(whole, blocks, k)
+    return Pieces(of_vertices, blocks, whole.weights, found.stray[found.of_vertices], whole)
 
 
 def _spread_lowest(names: Ints, fragments: Labels, tails: Array, ghosts: Ints, halo: Halo) -> None:

@@ -1,15 +1,19 @@
 """A problem whose graph is spread over the ranks. Labels are a rank's own; measures are of all."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Ints, Labels
+from geotool.base.arrays import Flags, Floats, Int32s, Ints, Labels
+from geotool.base.communicator import on_any_rank
 from geotool.refine.distributed.pieces import pieces_of
-from geotool.refine.distributed.shard import Shard
-from geotool.refine.graph import block_loads, cost_of_cut_arcs, total_volume
-from geotool.refine.problem import Problem
+from geotool.refine.distributed.renumbering import positions_by
+from geotool.refine.graph import block_loads
+from geotool.refine.objectives.objective import Objective
+from geotool.refine.pieces import Pieces, absorb
+from geotool.refine.problem import Problem, Random
+from geotool.refine.shard import Shard
 
 
 @dataclass(frozen=True)
@@ -17,51 +21,62 @@ class SpreadProblem(Problem):
     """All ranks call each method together."""
 
     shard: Shard = field(kw_only=True)
-    stencil_shard: Shard | None = field(kw_only=True)
+    tags: Int32s = field(kw_only=True)
     summed: Floats = field(kw_only=True)
 
-    @classmethod
-    def of(
-        cls, shard: Shard, limits: Floats, floors: Floats | None, stencil: Shard | None = None
-    ) -> "SpreadProblem":
-        summed = shard.comm.sum(shard.graph.weights.sum(axis=0))
-        plain = cls(
-            shard.graph, limits, floors=floors, shard=shard, stencil_shard=None, summed=summed
-        )
-        return plain.on(shard, stencil)
+    def on(self, shard: Shard, tags: Int32s) -> Self:
+        """Return the problem on another graph of the same weight."""
+        return self.changed(graph=shard.graph, shard=shard, tags=tags)
 
-    def on(self, shard: Shard, stencil: Shard | None = None) -> Self:
-        """Return the problem on another graph of the same weight; for cut, without a `stencil`."""
-        links = None if stencil is None else stencil.graph
-        return replace(self, graph=shard.graph, shard=shard, stencil=links, stencil_shard=stencil)
-
-    def for_cut(self) -> Self:
-        return self.on(self.shard)
-
-    def loosened(self, vertices: float) -> "SpreadProblem":
-        """Return the problem with room for so many average `vertices` in each block."""
-        bounds = self.bounds.loosened(self.totals, vertices * self.totals / self.shard.halo.total)
-        return replace(self, limits=bounds.limits, floors=bounds.floors if bounds.firm else None)
+    @property
+    def size(self) -> int:
+        return self.shard.halo.total
 
     @property
     def totals(self) -> Floats:
         return self.summed
 
-    def loads(self, labels: Labels) -> Floats:
+    @property
+    def grain(self) -> Floats:
+        return self.summed / self.size
+
+    def has_fixed_vertices(self) -> bool:
+        return on_any_rank(self.graph.fixed.any(), self.shard.comm)
+
+    def count_loads(self, labels: Labels) -> Floats:
         return self.shard.comm.sum(block_loads(self.graph.weights, labels, self.k))
 
     def counts(self, labels: Labels) -> Ints:
         return self.shard.comm.sum(np.bincount(labels, minlength=self.k))
 
-    def cost(self, labels: Labels) -> int:
-        graph, halo, threads = self.stencil_shard or self.shard
-        labels = halo.with_ghosts(labels)
-        own = (
-            total_volume(graph, labels, self.k)
-            if self.stencil
-            else cost_of_cut_arcs(graph, labels, threads)
-        )
-        return int(self.shard.comm.sum(np.array([own], np.int64))[0]) // (1 if self.stencil else 2)
+    def count_cost(self, objective: Objective, labels: Labels) -> float:
+        return objective.summed_cost(self.shard, labels, self.k)
 
-    def stray_count(self, labels: Labels) -> int:
-        return int(pieces_of(self.shard, labels, self.k).stray.sum())
+    def find_pieces(self, labels: Labels) -> Pieces:
+        return pieces_of(self.shard, labels, self.k)
+
+    def joined(self, labels: Labels, pieces: Pieces, loose: Flags) -> Labels:
+        assert pieces.graph is not None
+        blocks = pieces.blocks.copy()
+        absorb(pieces.graph, blocks, loose)
+        return np.where(pieces.of_vertices < 0, labels, blocks.take(pieces.of_vertices))
+
+    def filled(self, labels: Labels, rng: Random) -> Labels:
+        """Give each empty block a vertex that its own can spare, evenly spaced among those."""
+        counts = self.counts(labels)
+        if counts.all():
+            return labels
+        empty, free = np.flatnonzero(counts == 0), np.flatnonzero(~self.graph.fixed)
+        order, positions, begins = positions_by(labels[free], self.k, self.shard.comm)
+        spare_ends = np.cumsum(np.minimum(np.maximum(counts - 1, 0), np.diff(begins)))
+        turns = np.arange(len(empty)) * spare_ends[-1] // len(empty)
+        donors = np.searchsorted(spare_ends, turns, "right")
+        taken = begins[donors + 1] - (spare_ends[donors] - turns)
+        here, filled = np.isin(positions, taken), labels.copy()
+        filled[free[order[here]]] = empty[np.searchsorted(taken, positions[here])]
+        return filled
+
+
+def spread(problem: Problem) -> SpreadProblem:
+    assert isinstance(problem, SpreadProblem), "this step needs a graph that is spread over ranks"
+    return problem

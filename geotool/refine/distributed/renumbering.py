@@ -17,8 +17,8 @@ from geotool.base.arrays import (
 from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.base.halo import References, rank_starts
 from geotool.refine.coarsening import contracted, members_of
-from geotool.refine.distributed.shard import Shard, packed, require_room, rows_of
 from geotool.refine.graph import block_loads
+from geotool.refine.shard import Shard, packed, require_room, rows_of
 
 
 def positions_by(keys: Labels, count: int, comm: Communicator) -> tuple[Ints, Ints, Ints]:
@@ -40,7 +40,7 @@ class Moved(NamedTuple):
     parents: References  # of the old vertices, among the new
 
 
-def moved(shard: Shard, numbers: Array, starts: Ints, tags: Int32s) -> Moved:
+def moved(shard: Shard, numbers: Array, starts: Ints, tags: Array) -> Moved:
     """Give the vertices new `numbers`, of which rank r gets those from `starts[r]` on.
 
     Vertices with the same number become one, which keeps the row of `tags` of the first.
@@ -60,13 +60,13 @@ def moved(shard: Shard, numbers: Array, starts: Ints, tags: Int32s) -> Moved:
     return Moved(shard._replace(graph=shard.graph._replace(costs=costs)), tags, parents)
 
 
-def alongside(shard: Shard, parents: References) -> Shard:
-    """Move a second graph on the same vertices as a first was moved, which gave `parents`."""
-    numbers, no_tags = (
-        parents.halo.numbers().take(parents.places),
-        np.empty((shard.graph.size, 0), np.int32),
-    )
-    return moved(shard, numbers, parents.halo.starts, no_tags).shard
+def alongside(table: Shard, parents: References) -> Shard:
+    """Move an objective's table as its graph was moved, which gave `parents`."""
+    numbers, values = parents.halo.numbers().take(parents.places), table.graph.weights
+    table = table._replace(graph=table.graph._replace(weights=as_kind(values[:, :1], np.float64)))
+    table, others, _ = moved(table, numbers, parents.halo.starts, values[:, 1:])
+    weights = as_kind(np.column_stack([table.graph.weights, others]), np.float64)
+    return table._replace(graph=table.graph._replace(weights=weights))
 
 
 def _moved(shard: Shard, numbers: Array, parents: References, tags: Int32s) -> Moved:

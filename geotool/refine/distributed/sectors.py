@@ -3,7 +3,6 @@
 A sector is a graph of its own, in which the rest of each block is one vertex, its core.
 """
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -15,34 +14,35 @@ from geotool.refine.chance import new_seed
 from geotool.refine.coarsening import contracted
 from geotool.refine.distributed.band import Band
 from geotool.refine.distributed.problem import SpreadProblem
-from geotool.refine.distributed.shard import packed
 from geotool.refine.graph import Graph, block_loads
-from geotool.refine.moves import Bounds
+from geotool.refine.objectives.objective import Objective
+from geotool.refine.problem import Problem, Random, Step
+from geotool.refine.shard import packed
 from geotool.refine.workers import Workers
-
-# Takes a sector's graph, labels, bounds, random numbers and any stencil; returns its new labels.
-Refiner = Callable[..., Labels]
 
 
 def refine_sectors(
-    problem: SpreadProblem,
-    labels: Labels,
-    band: Band,
-    bounds: Bounds,
-    refiner: Refiner,
-    rng: np.random.Generator,
+    problem: SpreadProblem, labels: Labels, band: Band, step: Step, rng: Random
 ) -> Labels:
-    """Return `labels` after each sector has been through `refiner`, with its share of `bounds`."""
+    """Return `labels` after each sector has taken the `step`, with its share of the bounds."""
     comm, seed = problem.shard.comm, new_seed(rng)
     if band.begins[-1] == 0:
         return labels
     sectors = _Sectors(problem, labels, band)
 
     def refine(turn: int) -> None:
-        (graph, *stencil), start, blocks = sectors.graphs(turn)
-        own_rng = np.random.default_rng([seed, sectors.first + turn])
-        shares = bounds.mapped(lambda bound: sectors.share(turn, bound)[blocks])
-        result = refiner(graph, start, shares, own_rng, *stencil)
+        (graph, *tables), start, blocks = sectors.graphs(turn)
+        sector = Problem(
+            graph,
+            problem.bounds.mapped(lambda bound: sectors.share(turn, bound)[blocks]),
+            problem.priorities,
+            _objectives(problem, tables, blocks),
+            keep_connected=problem.keep_connected,
+            level=problem.level,
+            band_share=band.begins[-1] / problem.size,
+            watch=problem.watch.in_detail(),
+        )
+        result = step(sector, start, np.random.default_rng([seed, sectors.first + turn]))
         sectors.labels[sectors.rows[turn]] = blocks.take(result[graph.cores :])
 
     Workers(comm, problem.shard.threads).each_here(refine, len(sectors.rows))
@@ -52,6 +52,13 @@ def refine_sectors(
     moved = np.bincount(refined[band.members], minlength=problem.k)
     moved -= np.bincount(labels[band.members], minlength=problem.k)
     return refined if (sectors.counts + comm.sum(moved)).all() else labels
+
+
+def _objectives(problem: Problem, tables: list[Graph], blocks: Ints) -> tuple[Objective, ...]:
+    numbers = np.full(problem.k, -1, np.int32)
+    numbers[blocks] = np.arange(len(blocks))
+    carried = (each.carried(lambda _: tables.pop(0)) for each in problem.objectives)
+    return tuple(each.renumbered(numbers) for each in carried)
 
 
 class _Sectors:
@@ -70,7 +77,7 @@ class _Sectors:
         shards = [
             problem.shard.without_costs() if problem.shard.has_unit_costs() else problem.shard
         ]
-        shards += [problem.stencil_shard.without_costs()] if problem.stencil_shard else []
+        shards += [each.table.without_costs() for each in problem.objectives if each.table]
         self._parcels = [packed(each, band.members, names).sent(sent, comm) for each in shards]
         self._starts = [offsets_of(parcel.degrees) for parcel in self._parcels]
         names, self.received = comm.exchange(names.take(band.members), sent)
@@ -91,12 +98,12 @@ class _Sectors:
         return self._loads + after - before
 
     def graphs(self, turn: int) -> tuple[list[Graph], Labels, Ints]:
-        """Return a sector's graph and any stencil, its labels, and the blocks those stand for."""
+        """Return a sector's graph and tables, its labels, and the blocks those stand for."""
         labels, k = self.labels[self.rows[turn]], len(self.counts)
         size = len(labels)
         # A lone sector may give to blocks that it does not touch.
         present = np.full(size + k, self._is_lone)
-        own, *stencil = (self._unpacked(turn, each, present) for each in range(len(self._parcels)))
+        own, *tables = (self._unpacked(turn, each, present) for each in range(len(self._parcels)))
         sizes = np.bincount(labels, minlength=k)
         blocks = np.flatnonzero(present[size:] | (sizes > 0))
         cores = blocks[sizes[blocks] < self.counts[blocks]]
@@ -110,8 +117,8 @@ class _Sectors:
             return contracted(graph, parents, members, firsts, weights, first)
 
         graphs = [with_cores(own, (self._loads - block_loads(own.weights, labels, k))[cores])]
-        for each in stencil:  # a core sends as much as an average vertex does
-            graphs.append(with_cores(each, np.full((first, 1), each.weights.mean().round())))
+        for each in tables:  # a core is like an average vertex
+            graphs.append(with_cores(each, np.tile(each.weights.mean(axis=0).round(), (first, 1))))
         start = np.searchsorted(blocks, np.concatenate([cores, labels]))
         return graphs, start.astype(np.int32), blocks
 
@@ -121,8 +128,8 @@ class _Sectors:
         starts = offsets_of(parcel.degrees[rows]).astype(np.uint32)
         arcs = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32)
         own = Graph(starts, *arcs, parcel.weights[rows], parcel.fixed[rows])
-        named = self._starts[number], parcel.heads, parcel.costs
-        _unpack(*named, rows, int(self._begins[turn]) + 1, self._bits, own, present)
+        naming = int(self._begins[turn]) + 1, self._bits
+        _unpack(self._starts[number], parcel.heads, parcel.costs, rows, naming, own, present)
         return own
 
 
@@ -132,13 +139,12 @@ def _unpack(
     names: Indices,
     costs: Int32s,
     rows: Ints,
-    begin: int,
-    bits: int,
+    naming: tuple[int, int],
     own: Graph,
     present: Flags,
 ) -> None:
     """Copy a sector's `rows`. An edge that leaves it leads to `len(rows)` plus the block there."""
-    slot = np.uint64(0)
+    (begin, bits), slot = naming, np.uint64(0)
     for row in rows:
         for arc in range(starts[row], starts[row + 1]):
             place, block = (names[arc] >> bits) - begin, names[arc] & (1 << bits) - 1

@@ -1,4 +1,4 @@
-"""Maximum flow within a region of a graph, by the two search trees of Boykov and Kolmogorov.
+"""Maximum flow within a corridor of a graph, by the two search trees of Boykov and Kolmogorov.
 
 Once no more can flow, each tree is one side of a minimum cut. The trees are kept, so making
 another vertex a terminal costs only the flow that this adds.
@@ -80,7 +80,7 @@ def tree_weight(network: Network, side: int) -> float:
 
 @inlined
 def enter(graph: Graph, network: Network, vertex: int, from_source: int, to_sink: int) -> None:
-    """Ready a vertex of the region, which is `FREE` so far, and link it to the terminals."""
+    """Ready a vertex of the corridor, which is `FREE` so far, and link it to the terminals."""
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         network.flows[arc] = 0
     network.counters[_FLOW] += min(from_source, to_sink)

@@ -64,14 +64,14 @@ def _search_from_pivots(
         distance = distances[turn]
         for pivot in pivots:
             distance[pivot] = 0
-            put(queue, pivot, signed(0))
+            put(queue, pivot, 0.0)
         while not is_empty(queue):
             vertex = pop(queue)
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 other, reach = graph.neighbours[arc], distance[vertex] + graph.costs[arc]
                 if reach < distance[other]:
                     distance[other] = reach
-                    put(queue, signed(other), -reach)
+                    put(queue, signed(other), -float(reach))
         for vertex in range(len(nearest)):
             nearest[vertex] = min(nearest[vertex], distance[vertex])
         for vertex in range(len(nearest)):

@@ -1,15 +1,18 @@
 """Embeds a graph that is spread over the ranks, through a coarse version that each rank has."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Floats, Ints
 from geotool.base.communicator import Communicator
+from geotool.embedding.pivot_mds import graph_coordinates, smoothed
+from geotool.refine import strategy
 from geotool.refine.distributed.corners import on_corners
-from geotool.refine.distributed.levels import by_stretch, levels_of, stretches_of
-from geotool.refine.distributed.shard import gathered, shard_of
+from geotool.refine.distributed.levels import by_stretch
 from geotool.refine.distributed.tags import GROUP, STRETCH
-from geotool.refine.embedding import graph_coordinates, smoothed
+from geotool.refine.shard import gathered, shard_of
 
 _EMBEDDED_SIZE = 20_000
 
@@ -29,12 +32,13 @@ def coordinates_of(
         return np.empty((0, dim))
     tags = np.zeros((count, GROUP + 1), np.int32)
     # Each seam between stretches is a shortcut in a coarse grid, so they are as few as can be.
-    tags[:, STRETCH] = stretches_of(shard.halo.numbers()[:count], shard.halo.total, least=1)
+    stretches = replace(strategy.STRETCHES, least=1)
+    tags[:, STRETCH] = stretches.of(shard.halo.numbers()[:count], shard.halo.total)
     steps = [corners] if (corners := on_corners(shard, anchors, tags)) else []
     if steps:
         shard, tags, _ = steps[-1]
     steps.append(by_stretch(shard, tags))
-    levels = levels_of(*steps[-1][:2], _EMBEDDED_SIZE, rng)
+    levels = replace(strategy.OVERVIEW, size=_EMBEDDED_SIZE).shards(*steps[-1][:2], 0, rng)
     halo = levels[-1].shard.halo
     points = graph_coordinates(gathered(levels[-1].shard), dim, rng)[halo.first :][: halo.count]
     while len(levels) > 1:

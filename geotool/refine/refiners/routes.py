@@ -7,7 +7,7 @@ import numpy as np
 from geotool.base.arrays import Floats, Int32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.refine.graph import Graph, signed
-from geotool.refine.moves import State, cut_gain_bound
+from geotool.refine.moves import Tally, cut_gain_bound
 from geotool.refine.queue import Queue, put
 
 UNREACHED = 2**30
@@ -22,19 +22,19 @@ class Routes(NamedTuple):
     order: Int32s  # (k,) blocks by rising hops
 
 
-def new_routes(graph: Graph, state: State) -> Routes:
-    k = len(state.counts)
+def new_routes(graph: Graph, tally: Tally) -> Routes:
+    k = len(tally.counts)
     return Routes(*(np.empty(size, np.int32) for size in (k, graph.size, k, k)))
 
 
 @lean_kernel
-def link_vertices(graph: Graph, state: State, routes: Routes, interior_too: bool) -> None:
+def link_vertices(graph: Graph, tally: Tally, routes: Routes, interior_too: bool) -> None:
     for block in range(len(routes.heads)):
         routes.heads[block] = -1
-    for vertex in range(graph.cores, len(state.labels)):
-        if interior_too or state.outer[vertex] > 0:
-            routes.links[vertex] = routes.heads[state.labels[vertex]]
-            routes.heads[state.labels[vertex]] = vertex
+    for vertex in range(graph.cores, len(tally.labels)):
+        if interior_too or tally.outer[vertex] > 0:
+            routes.links[vertex] = routes.heads[tally.labels[vertex]]
+            routes.heads[tally.labels[vertex]] = vertex
 
 
 @inlined
@@ -51,8 +51,8 @@ def begin_search(routes: Routes, slack: Floats, enough: float) -> tuple[int, int
 
 
 @inlined
-def queue_block(state: State, queue: Queue, routes: Routes, block: int) -> None:
+def queue_block(tally: Tally, queue: Queue, routes: Routes, block: int) -> None:
     vertex = signed(routes.heads[block])
     while vertex >= 0:
-        put(queue, vertex, cut_gain_bound(state, vertex))
+        put(queue, vertex, cut_gain_bound(tally, vertex))
         vertex = signed(routes.links[vertex])

@@ -4,15 +4,17 @@ FM cannot shift a boundary when the block behind it is full. Here a full block p
 a spring, so weight flows through it to others, and whole blocks drift into better places.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Flags, Float32s, Floats, TwoD, UInt32s
+from geotool.base.arrays import Flags, Float32s, Floats, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.refine.chance import new_seed, next_random
 from geotool.refine.graph import Graph, signed
-from geotool.refine.moves import State, cut_gain_bound, may_leave, move, move_gain
+from geotool.refine.moves import Tally, cut_gain_bound, may_leave, move, move_gain
+from geotool.refine.problem import Problem, Random, logged
 
 # Quantiles of the exponential distribution: the losses that are accepted at temperature 1.
 _LOSSES = -np.log((np.arange(1024) + 0.5) / 1024)
@@ -23,15 +25,15 @@ class Schedule(NamedTuple):
 
     sweeps: int
     heat: float  # the first temperature
-    cooling: float = 0.35  # the last temperature, as a share of the first
-    stiffness: float = 0.35  # a block's resistance for each average vertex it is out of bounds
+    cooling: float  # the last temperature, as a share of the first
+    stiffness: float  # a block's resistance for each average vertex it is out of bounds
     hardening: float = 1.0  # the last stiffness, as a multiple of the first
     insistence: float = 0.0  # the share of a block's excess by which each sweep tightens its bound
     margin: float = 0.0  # how many average vertices to stay within firm bounds, if there is room
 
 
 class _Work(NamedTuple):
-    """What the sweeps need besides the graph and its state."""
+    """What the sweeps need besides the graph and its tally."""
 
     scales: Floats  # (m,) one over the average vertex's weights
     mean_costs: Float32s  # (n,) of each vertex's edges
@@ -42,32 +44,44 @@ class _Work(NamedTuple):
     low_aims: TwoD[Floats]  # and those to get over
 
 
-def anneal(graph: Graph, state: State, rng: np.random.Generator, schedule: Schedule) -> None:
-    """Sweep over the boundary while cooling down. Blocks may end a little out of bounds."""
-    n, k = graph.size, len(state.counts)
-    totals = state.loads.sum(axis=0) - graph.weights[: graph.cores].sum(axis=0)
-    scales, aims, low_aims = (n - graph.cores) / np.maximum(totals, 1), state.limits, state.floors
+@dataclass(frozen=True)
+class Anneal:
+    """Sweeps over the boundary while cooling down. Blocks may end a little out of bounds."""
+
+    schedule: Schedule
+
+    @logged("anneal")
+    def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
+        tally = problem.tally(labels)
+        anneal(problem.graph, tally, rng, self.schedule)
+        return tally.labels
+
+
+def anneal(graph: Graph, tally: Tally, rng: Random, schedule: Schedule) -> None:
+    n, k = graph.size, len(tally.counts)
+    totals = tally.loads.sum(axis=0) - graph.weights[: graph.cores].sum(axis=0)
+    scales, aims, low_aims = (n - graph.cores) / np.maximum(totals, 1), tally.limits, tally.floors
     if schedule.margin:
-        room = np.maximum((state.limits - state.loads).mean(axis=0), 0)
+        room = np.maximum((tally.limits - tally.loads).mean(axis=0), 0)
         aims = aims - np.minimum(schedule.margin / scales, room / 2)
-        spare = np.maximum((state.loads - state.floors).mean(axis=0), 0)
-        low_aims = low_aims + state.firm * np.minimum(schedule.margin / scales, spare / 2)
+        spare = np.maximum((tally.loads - tally.floors).mean(axis=0), 0)
+        low_aims = low_aims + tally.firm * np.minimum(schedule.margin / scales, spare / 2)
     boundary, listed = np.empty(2 * n + 1, np.uint32), np.empty(n, np.bool_)
     work = _Work(scales, np.empty(n, np.float32), boundary, listed, np.empty(k), aims, low_aims)
-    if count := _list_boundary(graph, state, work):
+    if count := _list_boundary(graph, tally, work):
         sample = np.sort(work.mean_costs.take(boundary[: count : count // 512 + 1]))
         typical = float(sample[len(sample) // 2])
-        soft = state._replace(limits=aims.copy(), floors=low_aims.copy())
+        soft = tally._replace(limits=aims.copy(), floors=low_aims.copy())
         _sweep(graph, soft, work, schedule, count, typical, new_seed(rng))
 
 
 @lean_kernel
-def _list_boundary(graph: Graph, state: State, work: _Work) -> int:
+def _list_boundary(graph: Graph, tally: Tally, work: _Work) -> int:
     count = 0
     for vertex in range(len(work.listed)):
         degree = max(signed(graph.starts[vertex + 1]) - signed(graph.starts[vertex]), 1)
-        work.mean_costs[vertex] = state.total[vertex] / degree
-        is_core, on_boundary = vertex < graph.cores, state.outer[vertex] > 0
+        work.mean_costs[vertex] = tally.total[vertex] / degree
+        is_core, on_boundary = vertex < graph.cores, tally.outer[vertex] > 0
         work.boundary[np.uint32(count)], work.listed[vertex] = vertex, is_core | on_boundary
         count += on_boundary & (not is_core)
     return count
@@ -76,7 +90,7 @@ def _list_boundary(graph: Graph, state: State, work: _Work) -> int:
 @lean_kernel
 def _sweep(
     graph: Graph,
-    state: State,
+    tally: Tally,
     work: _Work,
     schedule: Schedule,
     count: int,
@@ -85,7 +99,7 @@ def _sweep(
 ) -> None:
     boundary, listed = work.boundary, work.listed
     for sweep in range(schedule.sweeps):
-        _adjust_limits(state, work, schedule.insistence)
+        _adjust_limits(tally, work, schedule.insistence)
         progress = sweep / schedule.sweeps
         is_warm = sweep < schedule.sweeps - 2
         temperature = is_warm * schedule.heat * (1 - (1 - schedule.cooling) * progress)
@@ -93,27 +107,26 @@ def _sweep(
         kept, end = 0, count
         for place in range(count):
             vertex = boundary[place]
-            on_boundary = state.outer[vertex] > 0
+            on_boundary = tally.outer[vertex] > 0
             boundary[np.uint32(kept)], listed[vertex] = vertex, on_boundary
             kept += on_boundary
             random = next_random(random)
             allowance = temperature * _LOSSES[(random >> 54) & 1023]
-            source, cost = signed(state.labels[vertex]), work.mean_costs[vertex]
+            source, cost = signed(tally.labels[vertex]), work.mean_costs[vertex]
             # Gains count in a typical cost, kept near the vertex's own so that no region melts.
             unit = min(max(typical, 0.5 * cost), 2.0 * cost)
             push = allowance + spring * work.pressures[np.uint32(source)]
-            # A move can lower the volume though it raises the cut somewhat.
-            hope = cut_gain_bound(state, vertex) + state.volume * 0.4 * state.total[vertex]
+            hope = cut_gain_bound(tally, vertex) + tally.terms.hope * tally.total[vertex]
             if (hope + unit * push < 0) | (not on_boundary):
                 continue
-            target = _random_neighbouring_block(graph, state, vertex, (random >> 22) & 0x3FFFFFFF)
-            push = allowance + spring * _relief(graph, state, vertex, source, target, work.scales)
-            gain = move_gain(graph, state, signed(vertex), target)
-            if gain + unit * push < 0 or not may_leave(graph, state, signed(vertex)):
+            target = _random_neighbouring_block(graph, tally, vertex, (random >> 22) & 0x3FFFFFFF)
+            push = allowance + spring * _relief(graph, tally, vertex, source, target, work.scales)
+            gain = move_gain(graph, tally, signed(vertex), target)
+            if gain + unit * push < 0 or not may_leave(graph, tally, signed(vertex)):
                 continue
-            move(graph, state, signed(vertex), target)
-            work.pressures[source] = _pressure(state, source, work.scales)
-            work.pressures[target] = _pressure(state, target, work.scales)
+            move(graph, tally, signed(vertex), target)
+            work.pressures[source] = _pressure(tally, source, work.scales)
+            work.pressures[target] = _pressure(tally, target, work.scales)
             for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 other = graph.neighbours[arc]
                 boundary[np.uint32(end)] = other
@@ -125,56 +138,56 @@ def _sweep(
 
 
 @inlined
-def _adjust_limits(state: State, work: _Work, insistence: float) -> None:
+def _adjust_limits(tally: Tally, work: _Work, insistence: float) -> None:
     """Tighten the springs of blocks that stay out of bounds, as the method of multipliers does."""
     for block in range(len(work.pressures)):
         for kind in range(len(work.scales)):
             aim = work.aims[block, kind]
-            lowered = state.limits[block, kind] - insistence * (state.loads[block, kind] - aim)
-            state.limits[block, kind] = min(lowered, aim)
+            lowered = tally.limits[block, kind] - insistence * (tally.loads[block, kind] - aim)
+            tally.limits[block, kind] = min(lowered, aim)
             aim = work.low_aims[block, kind]
-            raised = state.floors[block, kind] + insistence * (aim - state.loads[block, kind])
-            state.floors[block, kind] = max(raised, aim) if state.firm else aim
-        work.pressures[block] = _pressure(state, block, work.scales)
+            raised = tally.floors[block, kind] + insistence * (aim - tally.loads[block, kind])
+            tally.floors[block, kind] = max(raised, aim) if tally.firm else aim
+        work.pressures[block] = _pressure(tally, block, work.scales)
 
 
 @inlined
-def _random_neighbouring_block(graph: Graph, state: State, vertex: int, salt: int) -> int:
-    own, best = state.labels[vertex], -1
+def _random_neighbouring_block(graph: Graph, tally: Tally, vertex: int, salt: int) -> int:
+    own, best = tally.labels[vertex], -1
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        block = state.labels[graph.neighbours[arc]]
+        block = tally.labels[graph.neighbours[arc]]
         best = max(best, -1 if block == own else block ^ salt)
     return best ^ salt
 
 
 @inlined
-def _strain(state: State, block: int, kind: int, change: float) -> float:
+def _strain(tally: Tally, block: int, kind: int, change: float) -> float:
     """Return how far the block's load, after `change`, is above (+) or below (-) its bounds."""
     index = np.uint32(block)
-    load = state.loads[index, kind] + change
-    return load - min(max(load, state.floors[index, kind]), state.limits[index, kind])
+    load = tally.loads[index, kind] + change
+    return load - min(max(load, tally.floors[index, kind]), tally.limits[index, kind])
 
 
 @inlined
-def _pressure(state: State, block: int, scales: Floats) -> float:
+def _pressure(tally: Tally, block: int, scales: Floats) -> float:
     """Estimate the relief from giving up an average vertex, to rule out most moves early."""
     pressure = 0.0
     for kind in range(len(scales)):
-        pressure += max(_strain(state, block, kind, 0.0), 0.0) * scales[kind]
+        pressure += max(_strain(tally, block, kind, 0.0), 0.0) * scales[kind]
     return pressure
 
 
 @inlined
 def _relief(
-    graph: Graph, state: State, vertex: int, source: int, target: int, scales: Floats
+    graph: Graph, tally: Tally, vertex: int, source: int, target: int, scales: Floats
 ) -> float:
     """Return the energy that the two blocks' springs lose through the move."""
     relief = 0.0
     for kind in range(len(scales)):
         weight = graph.weights[vertex, kind]
-        before = _strain(state, source, kind, 0.0) ** 2 + _strain(state, target, kind, 0.0) ** 2
+        before = _strain(tally, source, kind, 0.0) ** 2 + _strain(tally, target, kind, 0.0) ** 2
         after = (
-            _strain(state, source, kind, -weight) ** 2 + _strain(state, target, kind, weight) ** 2
+            _strain(tally, source, kind, -weight) ** 2 + _strain(tally, target, kind, weight) ** 2
         )
         relief += 0.5 * (before - after) * scales[kind] ** 2
     return relief

@@ -1,0 +1,1 @@
+"""Coordinates for a graph that has none."""

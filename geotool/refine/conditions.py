@@ -1,0 +1,79 @@
+"""What a strategy can ask about a problem and its labels. All ranks get the same answer."""
+
+from collections.abc import Callable
+
+from geotool.base.arrays import Labels
+from geotool.refine.graph import mean_degree
+from geotool.refine.objectives.cut import Cut
+from geotool.refine.problem import Problem
+
+Condition = Callable[[Problem, Labels], bool]
+
+
+def is_balanced(problem: Problem, labels: Labels) -> bool:
+    return not problem.excess(labels)
+
+
+def has_strays(problem: Problem, labels: Labels) -> bool:
+    return problem.strays(labels) > 0
+
+
+def has_several_weights(problem: Problem, labels: Labels) -> bool:
+    return problem.bounds.limits.shape[1] > 1
+
+
+def has_fixed_vertices(problem: Problem, labels: Labels) -> bool:
+    return problem.has_fixed_vertices()
+
+
+def has_one_block(problem: Problem, labels: Labels) -> bool:
+    return problem.k == 1
+
+
+def is_nested(problem: Problem, labels: Labels) -> bool:
+    return problem.nesting.top is not None
+
+
+def is_coarse(problem: Problem, labels: Labels) -> bool:
+    return problem.level > 0
+
+
+def is_sector(problem: Problem, labels: Labels) -> bool:
+    return problem.graph.cores > 0
+
+
+def lowers_cut(problem: Problem, labels: Labels) -> bool:
+    return isinstance(problem.objectives[0], Cut)
+
+
+def is_sparser_than(degree: float) -> Condition:
+    return lambda problem, labels: mean_degree(problem.graph) < degree
+
+
+def is_near_coarsest(coarsest_size: Callable[[int], int], factor: float) -> Condition:
+    """Ask for a coarse level that is at most `factor` times as large as the coarsest."""
+    return lambda problem, _: (
+        problem.level > 0 and problem.size <= factor * coarsest_size(problem.k)
+    )
+
+
+def has_strays_below(share: float) -> Condition:
+    """Ask whether there are strays, which together weigh at most that `share` of a block."""
+
+    def holds(problem: Problem, labels: Labels) -> bool:
+        if not problem.strays(labels):
+            return False
+        pieces = problem.pieces(labels)
+        return bool((pieces.loads[pieces.stray].sum(0) <= share * problem.totals / problem.k).all())
+
+    return holds
+
+
+def is_over_by(vertices: float) -> Condition:
+    """Ask whether a block is so many average `vertices` over its limit."""
+
+    def holds(problem: Problem, labels: Labels) -> bool:
+        loads = problem.loads(labels)
+        return (loads - problem.bounds.limits).max() > vertices * loads.sum() / problem.size
+
+    return holds

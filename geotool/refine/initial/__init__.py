@@ -1,0 +1,1 @@
+"""The steps that give refinement other labels to start from."""

@@ -1,0 +1,31 @@
+"""How the blocks of a hierarchy form groups."""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.base.arrays import Labels
+
+
+class Nesting(NamedTuple):
+    """For each level above the blocks, from the top, the group of each block."""
+
+    levels: tuple[Labels, ...] = ()
+
+    @classmethod
+    def of(cls, hierarchy: tuple[int, ...], blocks: Labels) -> "Nesting":
+        """Nest some of a hierarchy's `blocks`, so groups may differ in size."""
+        spans = (prod(hierarchy[depth:]) for depth in range(1, len(hierarchy)))
+        return cls(tuple(blocks // span for span in spans)).within(slice(None))
+
+    def within(self, blocks: slice) -> "Nesting":
+        """Return the levels that divide some blocks into groups, numbered from 0."""
+        levels = (np.unique(level[blocks], return_inverse=True)[1] for level in self.levels)
+        return Nesting(
+            tuple(each.astype(np.int32) for each in levels if 0 < each[-1] < len(each) - 1)
+        )
+
+    @property
+    def top(self) -> Labels | None:
+        return self.levels[0] if self.levels else None

@@ -1,0 +1,1 @@
+"""What refinement can lower. Each objective is one file; see `objective.py`."""

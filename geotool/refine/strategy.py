@@ -1,0 +1,281 @@
+"""Which steps refinement takes, and every constant that was tuned for them.
+
+`compose.py` explains how steps combine. Effort lengthens the annealing and the search for flows,
+and adds starts. The constants in other files are bounds on the work for hubs, or number formats.
+"""
+
+import math
+from dataclasses import replace
+from functools import lru_cache, partial
+
+from geotool.refine import conditions as ask
+from geotool.refine import views
+from geotool.refine.coarsening import Coarsening
+from geotool.refine.compose import (
+    After,
+    BestOf,
+    Chain,
+    If,
+    Narrated,
+    NeverWorse,
+    On,
+    Repeat,
+    Try,
+    VCycle,
+)
+from geotool.refine.compose import keep as KEEP
+from geotool.refine.distributed import compose as spread
+from geotool.refine.distributed.band import Sectoring
+from geotool.refine.distributed.compose import Gathered, OnBand, OnSamples
+from geotool.refine.distributed.levels import SpreadCoarsening, Stretches
+from geotool.refine.initial.bisection import Bisection
+from geotool.refine.initial.fresh import Renumbered, Trials
+from geotool.refine.initial.given import fill_empty_blocks, previous_blocks
+from geotool.refine.initial.straight import StraightCuts
+from geotool.refine.per_group import PerGroup
+from geotool.refine.problem import Priorities, Problem, Step
+from geotool.refine.refiners.anneal import Anneal, Schedule
+from geotool.refine.refiners.balance import AlongChains, ByForce
+from geotool.refine.refiners.connect import JoinStrays
+from geotool.refine.refiners.flow import Flow
+from geotool.refine.refiners.fm import FM
+
+# The presets
+
+
+def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
+    if is_large:
+        step = large_repartition() if is_repartition else large(effort)
+        return If(ask.has_one_block, KEEP, Chain(fill_empty_blocks, step))
+    step = repartition() if is_repartition else nested(default(effort, FEW_TRIALS))
+    return Gathered(Chain(fill_empty_blocks, step))
+
+
+@lru_cache(16)
+def default(effort: float, trials: Trials) -> Step:
+    """Run a V-cycle from each of several starts, combine the best results, and connect them."""
+    duration, pairs = effort**0.75, math.ceil(effort**0.45)  # together a little over linear
+    finish = Chain(SETTLE, replace(FLOW, effort=effort), TIDY)
+    joining, loose = (Chain(cycle(duration, joins), finish) for joins in (True, False))
+    in_pieces, whole = (cycle(duration, joins, first=COOL) for joins in (False, True))
+    combine = Chain(If(ask.has_strays, in_pieces, whole), finish)
+    best_of = partial(BestOf, combine=combine, partners=2 * pairs - 2)
+
+    given, fresh = (Chain(from_trials(duration, trials, each), finish) for each in (KEEP, BISECT))
+    # Annealing may spoil straight cuts as well as improve them.
+    straight = After(
+        If(IS_BRANCHING, KEEP, STRAIGHT), BestOf(Chain(smooth(COOL, duration), finish), finish)
+    )
+    any_start = best_of(given, *[fresh] * (2 * pairs - 1), straight)
+    # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
+    # A block may need pieces for its mix, so half of these cycles leave them alone.
+    several_weights = best_of(*[loose, joining] * pairs)
+    fixed = best_of(*[joining] * (2 * pairs))
+    search = If(ask.has_fixed_vertices, fixed, Renumbered(any_start))
+    search = If(ask.has_several_weights, several_weights, search)
+
+    lower = If(ask.lowers_cut, KEEP, Narrated(MOVED, Try(Chain(for_objective(effort), TIDY))))
+    steps = Chain(On(views.for_cut, Narrated(MOVED, search)), lower, CONNECT)
+    fallback = BestOf(Chain(cycle(1, joins=False), SETTLE), Chain(CAUTIOUS, CONNECT))
+    return NeverWorse(steps, Narrated(MOVED, fallback))
+
+
+def repartition() -> Step:
+    """FM on the graph itself moves only vertices close to the boundaries."""
+    touch_up = nested(NeverWorse(Chain(Narrated(MOVED, On(views.connected, SETTLE)), CONNECT)))
+    return NeverWorse(BestOf(touch_up, After(GO_BACK, touch_up)))
+
+
+def nested(flat: Step) -> Step:
+    """Take `flat` on each level of a hierarchy, from the top."""
+    # Groups may use 60% of the room within the bounds; their blocks need the rest.
+    regroup, stay = (PerGroup(each, lambda: nested(flat), room=0.6) for each in (flat, KEEP))
+    groups = Narrated(BETWEEN_GROUPS, NeverWorse(regroup, fallback=stay))
+    # A group may be too branched to connect its blocks, or lack the room that others have.
+    mended = Chain(NeverWorse(Chain(groups, CONNECT)), Narrated(BETWEEN_GROUPS, RESTORE))
+    return If(ask.is_nested, mended, If(ask.has_one_block, KEEP, flat))
+
+
+def large(effort: float) -> Step:
+    """Search a coarse overview whole, and then each finer level in sectors."""
+    search = On(views.untold, Chain(fill_empty_blocks, nested(default(effort, MANY_TRIALS))))
+    overview = Narrated(ON_OVERVIEW, On(views.loosened(1), Gathered(search)))
+    # A level is balanced as a whole only if a block is 8 average vertices over its target.
+    coarse = Chain(band(2, smooth(COOL, effort)), On(views.loosened(8), balance_all(force=False)))
+    for_cut = Chain(smooth(COOL, effort), SETTLE, replace(FLOW, effort=effort))
+    passes = [On(views.for_cut, band(8, for_cut, turn)) for turn in range(1 + (effort >= 2))]
+    lower = If(ask.lowers_cut, KEEP, band(8, for_objective(effort), len(passes)))
+    finest = Chain(*passes, lower, balance_all(force=True))
+    whole, in_pieces = (
+        If(ask.is_coarse, coarse, Chain(finest, join_all(first))) for first in (math.inf, SMALL)
+    )
+    keeping = VCycle(OVERVIEW, overview, whole, in_pieces)
+    cycles = If(ask.has_fixed_vertices, keeping, replace(keeping, keeps_blocks=False))
+    # The second balancing is for a graph that could not be coarsened at all.
+    steps = Chain(If(ask.has_several_weights, keeping, cycles), balance_all(force=True))
+    return NeverWorse(Narrated(MOVED, steps), fallback=large_touch_up())
+
+
+def large_repartition() -> Step:
+    return NeverWorse(BestOf(large_touch_up(), After(GO_BACK, large_touch_up())))
+
+
+def large_touch_up() -> Step:
+    polish = On(views.connected, Chain(band(4, POLISH), band(4, POLISH, turn=1)))
+    steps = Chain(balance_all(force=True), On(spread.within_groups, polish), join_all(SMALL))
+    return Narrated(MOVED, steps)
+
+
+# Their parts
+
+
+def cycle(duration: float, joins: bool, first: Schedule | None = None) -> VCycle:
+    """`joins` gives stray pieces to their neighbours, while the blocks can still adapt."""
+    finer = smooth(COOL, duration)
+    if not joins:
+        return VCycle(COARSE, smooth(first or MELT, duration), finer)
+    coarsest = smooth(first, duration) if first else melt(duration)
+    return VCycle(COARSE, Chain(coarsest, JOIN_EARLY), Chain(finer, JOIN_EARLY), in_pieces=finer)
+
+
+def from_trials(duration: float, trials: Trials, first: Step) -> Step:
+    trials = replace(trials, first=first, improve=lambda share: melt(share * duration))
+    coarsest = If(IS_BRANCHING, replace(trials, factor=2), trials)  # none is annealed there
+    return replace(
+        cycle(duration, joins=True),
+        coarsening=replace(COARSE, size=trials.size),
+        coarsest=Chain(coarsest, JOIN_EARLY),
+        keeps_blocks=first is KEEP,
+    )
+
+
+@lru_cache(16)
+def melt(duration: float) -> Step:
+    return Chain(If(IS_BRANCHING, KEEP, JoinStrays()), smooth(MELT, duration))
+
+
+def smooth(schedule: Schedule, duration: float) -> Step:
+    """Anneal, unless the graph is nearly a tree: it has no boundaries that could be smoothed."""
+    step = anneal(schedule, duration)
+    # Springs cannot push weight into another component. If a block ends 5 average vertices over
+    # its limit, the new piece must appear while the graph is coarse enough to find it a place.
+    unstick = If(ask.is_over_by(5), Chain(On(views.with_room_for_any_vertex, FORCE), step))
+    unstick = If(ask.is_sector, KEEP, If(ask.has_several_weights, KEEP, unstick))
+    return If(IS_BRANCHING, SETTLE_ROUGHLY, Chain(step, unstick))
+
+
+def anneal(schedule: Schedule, duration: float) -> Step:
+    schedule = schedule._replace(sweeps=max(round(schedule.sweeps * duration), 4))
+    # Soft springs would let a piece vanish that its block needs for the right mix of weights.
+    stiff = schedule._replace(stiffness=2.5, insistence=0.1, margin=0.5)
+    return If(ask.has_several_weights, Anneal(stiff), Anneal(schedule))
+
+
+def for_objective(effort: float) -> Step:
+    """Coarse graphs can only measure the cut, so any other objective waits for the finest."""
+    return Chain(anneal(COOL._replace(sweeps=24, heat=0.4), effort), SETTLE)
+
+
+def band(depth: int, step: Step, turn: int = 0) -> Step:
+    return OnBand(SECTORING, depth, step, turn)
+
+
+def balance_all(*, force: bool) -> Step:
+    """Meet the limits that no sector could. Annealing stirs all boundaries, so chains go first."""
+    chains = OnSamples(SECTORING, spread.boundaries, OVERVIEW.size_for, CHAINS, 3, progress=0.9)
+    squeeze = replace(chains, step=Chain(BALANCE, POLISH))
+    forced = replace(chains, choose=spread.full_blocks, step=FORCE, progress=1)
+    return On(views.connected, Chain(chains, squeeze, *[forced] * force, until=ask.is_balanced))
+
+
+def join_all(first: float) -> Step:
+    """Join strays up to the share `first` of a block, and where that fails the small ones."""
+    return Chain(
+        *(Try(After(JoinStrays(each), balance_all(force=False))) for each in (first, SMALL, SMALL))
+    )
+
+
+MOVED = "Refinement moved the boundaries to lower the {objective}."
+ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
+BETWEEN_GROUPS = "Refinement moved the boundaries between the groups of blocks, then within each."
+GO_BACK = Narrated(
+    "Refinement goes back to the previous blocks, which moves less.", previous_blocks
+)
+
+# Without a promised floor, a block should fall at most 3 times as far below its target as it may
+# rise above it. A stray counts as half of an average block's cost, and connected blocks come first.
+PRIORITIES = Priorities(floor_depth=3, stray_price=0.5, worth_connecting=1e9)
+# With several weights, blocks may connect only through long threads. A fifth more is the limit.
+SEVERAL_PRIORITIES = PRIORITIES._replace(worth_connecting=1.2)
+# To migrate a share of the weight is as bad as to raise the cost by that share x this x `inertia`.
+MIGRATION_WORTH = 10
+
+# A level halves the graph, so one that is 1.4 times too large is the nearest. A star stalls.
+COARSE = Coarsening(size=300, per_block=32, tolerance=1.4, stalled=0.85, heaviest=2.5)
+# A tree has 2 neighbours for each vertex, and the sparsest mesh 3.
+IS_BRANCHING = ask.is_sparser_than(2.7)
+# Strays below this share of a block leave no dent worth smoothing.
+SMALL = 0.02
+
+COOL = Schedule(sweeps=20, heat=0.6, cooling=0.35, stiffness=0.35)
+# Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
+MELT = COOL._replace(sweeps=120, heat=1.2)
+# For what chains cannot pass on: several weights, or points heavier than the room that is left.
+SQUEEZE = COOL._replace(
+    sweeps=60, heat=0.4, stiffness=3.0, hardening=33.0, insistence=0.03, margin=0.7
+)
+# Smooths the dent that a joined stray leaves, and ends within the limits.
+MEND = anneal(COOL._replace(heat=0.3, hardening=10.0), 1)
+
+POLISH = FM(rounds=2, patience=20)  # annealing has left it little to find
+# Flows are slow in 3D, so a corridor is thinner there. They end soon where they do not pay.
+FLOW = Flow(rounds=5, first_reach=26, deepest=16, most_of_block=0.6, advance=1, reward=150)
+CHAINS = AlongChains(patience=4, progress=0.98)
+FORCE = ByForce(CHAINS, single_jumps=16)  # each jump makes a piece, so they are few at first
+BALANCE = Chain(
+    If(ask.has_several_weights, KEEP, CHAINS), Chain(Anneal(SQUEEZE), CHAINS), until=ask.is_balanced
+)
+# A sector may lack the room that others have, so it is not forced.
+RESTORE = After(BALANCE, If(ask.is_sector, KEEP, FORCE))
+SETTLE = Chain(RESTORE, POLISH)
+SETTLE_ROUGHLY = On(views.loosened(1), Chain(FORCE, POLISH))
+# It passes no limit, splits no block and never loses.
+CAUTIOUS: Step = If(ask.lowers_cut, VCycle(replace(COARSE, size=0), POLISH, POLISH), POLISH)
+CAUTIOUS = On(views.with_limits_as_reached, On(views.connected, CAUTIOUS))
+
+# On levels 8 times finer than the coarsest, only tiny strays arise. They can wait.
+JOIN_EARLY = If(ask.is_near_coarsest(COARSE.size_for, 8), If(IS_BRANCHING, KEEP, JoinStrays()))
+TIDY = If(ask.has_strays_below(SMALL), Try(Chain(JoinStrays(), On(views.connected, CHAINS))))
+REJOIN = After(JoinStrays(), On(views.connected, Chain(CHAINS, MEND, SETTLE)))
+# Forced balancing may leave new strays, so it takes up to three turns.
+CONNECT: Step = If(ask.has_several_weights, REJOIN, Repeat(REJOIN, Problem.strays, 3))
+CONNECT = Try(Narrated("Refinement joined stray pieces to their neighbours.", CONNECT))
+# For METIS's `contig`, which puts connected blocks before the balance.
+CONTIGUOUS = After(JoinStrays(), On(views.connected, Chain(BALANCE, POLISH)))
+
+# Each doubling of the groups gets one try less, since luck averages out among many.
+BISECT: Step = Bisection(replace(COARSE, size=140, per_block=0), 32, 8, 3, POLISH, SETTLE_ROUGHLY)
+BISECT = Narrated("Refinement starts again, from a recursive bisection.", BISECT)
+# They seldom win with more than 16 blocks, unless a fifth of the edges run along an axis.
+STRAIGHT: Step = StraightCuts(lead=0.95, most_blocks=16, lattice_share=0.2)
+STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)
+# With few blocks, luck does not average out, so several starts are tried.
+FEW_TRIALS = Trials(KEEP, BISECT, melt, size=1000, blocks=16, most=3)
+# Starts cost little beside a large graph's levels, and no level can mend a poor one.
+MANY_TRIALS = replace(FEW_TRIALS, size=3000, blocks=32, most=6)
+
+# A stretch fits the cache. With 8 ranks, each still gets two.
+STRETCHES = Stretches(longest=131_072, least=16, most_leaving=0.1, joined=8)
+# Each rank can search this graph in a fraction of a second. Pairs are sought across stretches
+# while fewer than 60% have a mate, and below 25% even among vertices that are not neighbours.
+OVERVIEW = SpreadCoarsening(
+    **vars(replace(COARSE, size=30_000, stalled=0.97)),
+    stretches=STRETCHES,
+    handshakes=4,
+    well_matched=0.6,
+    hardly_matched=0.25,
+)
+# A graph of up to this many overviews is searched whole.
+WHOLE = 3.5
+# Seams cost cut, so sectors are few and not small. A band stops growing at 15% of the graph.
+SECTORING = Sectoring(shallowest=2, most_share=0.15, count=8, smallest=8192, largest=131_072)

@@ -1,0 +1,160 @@
+"""Turns a mesh's labels into a problem for the strategy, and its result back into labels."""
+
+from collections.abc import Callable
+from functools import reduce
+from logging import INFO
+from typing import NamedTuple
+
+import numpy as np
+
+from geotool.base.arrays import Flags, Floats, Ints, Labels, distinct
+from geotool.base.communicator import on_any_rank
+from geotool.base.halo import References
+from geotool.curve.layout import Layout
+from geotool.options import Options
+from geotool.refine import strategy
+from geotool.refine.distributed.corners import on_corners, on_leaders
+from geotool.refine.distributed.levels import by_stretch
+from geotool.refine.distributed.problem import SpreadProblem
+from geotool.refine.distributed.renumbering import Moved, alongside
+from geotool.refine.distributed.tags import LABEL, new_tags
+from geotool.refine.moves import Bounds
+from geotool.refine.nesting import Nesting
+from geotool.refine.objectives.cut import CUT, Cut
+from geotool.refine.objectives.migration import Migration
+from geotool.refine.objectives.objective import Objective, Source
+from geotool.refine.objectives.volume import Volume
+from geotool.refine.problem import Score
+from geotool.refine.watch import LOG, Event, Watch
+
+OBJECTIVES: dict[bool | str | None, type[Objective]] = {True: Cut, "cut": Cut, "volume": Volume}
+UNCHANGED = "Refinement found no better blocks."
+
+
+class Task(NamedTuple):
+    """What to refine. Arrays are this rank's, in the caller's order."""
+
+    source: Source
+    layout: Callable[[], Layout]  # of the points; called on all ranks, or on none
+    limits: Floats  # (k, m) whole numbers
+    floors: Floats | None
+    nesting: Nesting
+    anchors: Ints | None = None  # the point that each follows if it can, by its global number
+    leaders: Ints | None = None  # the one that it must follow
+    fixed: Flags | None = None
+    previous: Labels | None = None  # the blocks that hold the points now, or -1
+
+
+class Refined(NamedTuple):
+    """Labels, how they came about, and what the user should know about them."""
+
+    labels: Labels
+    narration: str
+    parted_note: str = ""
+    stray_note: str = ""
+
+
+def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
+    """Improve `labels`, on all ranks together. Only the last result is sure to be balanced."""
+    given, rng = np.asarray(labels, np.int32), np.random.default_rng(options.seed)
+    problem = _problem(task, given, options)
+    large = strategy.WHOLE * strategy.OVERVIEW.size_for(problem.k)
+    stretches = strategy.STRETCHES.local(problem.shard, task.layout) if problem.size > large else 0
+    tags = new_tags(stretches, given, task.source.points, task.source.comm)
+    del stretches
+    corners = on_corners(problem.shard, task.anchors, tags, at_least=problem.k)
+    merged = corners or on_leaders(problem.shard, task.leaders, tags)
+    # If the strategy sees something simpler than the true problem, its result needs another look.
+    whole = problem if merged or problem.objectives[0].is_rounded(problem.shard) else None
+    parents: list[References] = []
+    problem = _after(merged, problem, parents) if merged else problem.changed(tags=tags)
+    del tags
+    if is_large := problem.size > large:
+        problem = _after(by_stretch(problem.shard, problem.tags), problem, parents)
+
+    def on_points(labels: Labels) -> Labels:
+        return reduce(lambda labels, step: step.fetch(labels), reversed(parents), labels).copy()
+
+    events: list[Event] = []
+    step = strategy.preset(
+        options.effort, is_large=is_large, is_repartition=task.previous is not None
+    )
+    watched = problem.changed(watch=problem.watch._replace(tell=events.append))
+    found = step(watched, problem.tags[:, LABEL].copy(), rng)
+    steps = [Refined(on_points(each.labels), each.narration) for each in events[:-1]]
+    last = Refined(unmended := on_points(found), events[-1].narration if events else UNCHANGED)
+    if whole and corners:
+        last = last._replace(labels=strategy.balance_all(force=True)(whole, last.labels, rng))
+    if whole and _is_worse(whole, task.source, last.labels, given):
+        last = Refined(given.copy(), UNCHANGED)
+    if whole and corners:
+        last = last._replace(parted_note=_parted_note(task, last.labels, whole))
+    if whole and last.labels is not unmended:
+        problem, found = whole, last.labels
+    return [*steps, last._replace(stray_note=_stray_note(problem, found))]
+
+
+def _problem(task: Task, given: Labels, options: Options) -> SpreadProblem:
+    source, comm, kind = task.source, task.source.comm, OBJECTIVES[options.refine]
+    shard, k = kind.graph_of(source), len(task.limits)
+    if task.fixed is not None:
+        shard.graph.fixed[:] = task.fixed
+    summed, objectives = comm.sum(shard.graph.weights.sum(axis=0)), [kind.of(source, shard)]
+    if task.previous is not None:
+        price = objectives[0].summed_cost(shard, given, k) / max(summed[0], 1)
+        price *= strategy.MIGRATION_WORTH * options.inertia
+        objectives.append(Migration.since(task.previous, source, price))
+    priorities = strategy.PRIORITIES if len(summed) == 1 else strategy.SEVERAL_PRIORITIES
+    return SpreadProblem(
+        shard.graph,
+        Bounds.of(task.limits, task.floors, summed, priorities.floor_depth),
+        priorities,
+        tuple(objectives),
+        task.nesting,
+        watch=Watch(on_any_rank(LOG.isEnabledFor(INFO), comm), is_echo=comm.rank > 0),
+        shard=shard,
+        tags=np.empty((0, 0), np.int32),
+        summed=summed,
+    )
+
+
+def _after(moved: Moved, problem: SpreadProblem, parents: list[References]) -> SpreadProblem:
+    """Return the problem on the `moved` graph, and add the way back to `parents`."""
+    parents.append(moved.parents)
+    carried = (each.carried(lambda t: alongside(t, moved.parents)) for each in problem.objectives)
+    return problem.changed(objectives=tuple(carried)).on(moved.shard, moved.tags)
+
+
+def _is_worse(whole: SpreadProblem, source: Source, result: Labels, given: Labels) -> bool:
+    """Compare with the start by the true costs, which the strategy saw only roughly."""
+
+    def score(labels: Labels) -> Score:
+        costs = [whole.objectives[0].true_cost(source, whole.shard, labels, whole.k)]
+        if whole.nesting.top is not None:
+            costs.append(CUT.true_cost(source, whole.shard, whole.nesting.top[labels], whole.k))
+        return Score(whole.overload(labels), tuple(map(float, costs)))
+
+    if not whole.counts(given).all():
+        return False
+    start = score(given)
+    return score(result).standing(start) > start.standing(start)
+
+
+def _parted_note(task: Task, labels: Labels, whole: SpreadProblem) -> str:
+    graph, halo, _ = whole.shard
+    anchors = halo.numbers()[: graph.size] if task.anchors is None else task.anchors
+    parted = labels != References.to(anchors, halo.starts, halo.comm).fetch(labels)
+    parted &= np.diff(graph.starts) == 0
+    count = halo.comm.sum(np.array([np.count_nonzero(parted)], np.int64))[0]
+    return f"to keep the balance, {count:,} mid-side nodes left their corner's block" * bool(count)
+
+
+def _stray_note(problem: SpreadProblem, labels: Labels) -> str:
+    if not problem.strays(labels):
+        return ""
+    pieces = problem.pieces(labels)
+    blocks = len(distinct(pieces.blocks[pieces.stray]))
+    return (
+        f"{blocks} of {problem.k} blocks {'is' if blocks == 1 else 'are'} not connected: "
+        "joining the pieces would have broken the balance or cost too much cut"
+    )

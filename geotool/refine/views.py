@@ -1,0 +1,44 @@
+"""Other ways to see a problem, for `compose.On`. The labels mean the same in each."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from geotool.base.arrays import Labels
+from geotool.refine.moves import Bounds
+from geotool.refine.objectives.cut import CUT
+from geotool.refine.problem import Problem
+
+View = Callable[[Problem, Labels], Problem]
+
+
+def for_cut(problem: Problem, labels: Labels) -> Problem:
+    return problem if problem.objectives[-1].table is None else problem.changed(objectives=(CUT,))
+
+
+def connected(problem: Problem, labels: Labels) -> Problem:
+    """No move may split a block."""
+    return problem.changed(keep_connected=True)
+
+
+def roughly(problem: Problem, labels: Labels) -> Problem:
+    """Only the cost counts, as finer levels will see to the rest."""
+    return problem.changed(priorities=problem.priorities._replace(is_rough=True))
+
+
+def untold(problem: Problem, labels: Labels) -> Problem:
+    return problem.changed(watch=problem.watch._replace(tell=None))
+
+
+def loosened(vertices: float) -> View:
+    return lambda problem, labels: problem.loosened(vertices)
+
+
+def with_room_for_any_vertex(problem: Problem, labels: Labels) -> Problem:
+    floors, limits, _ = problem.bounds
+    return problem.changed(bounds=Bounds(floors, limits + problem.graph.weights.max()))
+
+
+def with_limits_as_reached(problem: Problem, labels: Labels) -> Problem:
+    limits = np.maximum(problem.bounds.limits, problem.loads(labels))
+    return problem.changed(bounds=problem.bounds._replace(limits=limits))
