@@ -23,7 +23,7 @@ from geotool.pipeline.inputs import Inputs
 from geotool.pipeline.job import Job
 from geotool.pipeline.units import Units
 from geotool.refine.nesting import Nesting
-from geotool.refine.objectives.objective import Source
+from geotool.refine.objectives.objective import LocalMesh
 from geotool.refine.task import Refined, Task, refinement
 
 
@@ -63,7 +63,7 @@ def refined(
     weights = np.ones((len(labels), 1)) if given is None else scale.held(given.T).T
     stencil = cache(lambda: _stencil(rows, job, inputs, comm))
     task = Task(
-        Source(rows, inputs.located, weights, stencil, comm, job.threads or 1),
+        LocalMesh(rows, inputs.located, weights, stencil, comm, job.threads or 1),
         sort,
         np.floor(np.maximum(limits, units.fixed_loads if units else 0))[blocks],
         floors[blocks] if floors.any() else None,

@@ -29,7 +29,7 @@ from geotool.refine.distributed.band import Sectoring
 from geotool.refine.distributed.compose import Gathered, OnBand, OnSamples
 from geotool.refine.distributed.levels import SpreadCoarsening, Stretches
 from geotool.refine.initial.bisection import Bisection
-from geotool.refine.initial.fresh import Renumbered, Trials
+from geotool.refine.initial.fresh import Renumbered, Starts
 from geotool.refine.initial.given import fill_empty_blocks, previous_blocks
 from geotool.refine.initial.straight import StraightCuts
 from geotool.refine.per_group import PerGroup
@@ -47,12 +47,12 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
     if is_large:
         step = large_repartition() if is_repartition else large(effort)
         return If(ask.has_one_block, KEEP, Chain(fill_empty_blocks, step))
-    step = repartition() if is_repartition else nested(default(effort, FEW_TRIALS))
+    step = repartition() if is_repartition else nested(default(effort, FEW_STARTS))
     return Gathered(Chain(fill_empty_blocks, step))
 
 
 @lru_cache(16)
-def default(effort: float, trials: Trials) -> Step:
+def default(effort: float, starts: Starts) -> Step:
     """Run a V-cycle from each of several starts, combine the best results, and connect them."""
     duration, pairs = effort**0.75, math.ceil(effort**0.45)  # together a little over linear
     finish = Chain(SETTLE, replace(FLOW, effort=effort), TIDY)
@@ -61,7 +61,7 @@ def default(effort: float, trials: Trials) -> Step:
     combine = Chain(If(ask.has_strays, in_pieces, whole), finish)
     best_of = partial(BestOf, combine=combine, partners=2 * pairs - 2)
 
-    given, fresh = (Chain(from_trials(duration, trials, each), finish) for each in (KEEP, BISECT))
+    given, fresh = (Chain(from_starts(duration, starts, each), finish) for each in (KEEP, BISECT))
     # Annealing may spoil straight cuts as well as improve them.
     straight = After(
         If(IS_BRANCHING, KEEP, STRAIGHT), BestOf(Chain(smooth(COOL, duration), finish), finish)
@@ -98,10 +98,11 @@ def nested(flat: Step) -> Step:
 
 def large(effort: float) -> Step:
     """Search a coarse overview whole, and then each finer level in sectors."""
-    search = On(views.untold, Chain(fill_empty_blocks, nested(default(effort, MANY_TRIALS))))
+    search = On(views.untold, Chain(fill_empty_blocks, nested(default(effort, MANY_STARTS))))
     overview = Narrated(ON_OVERVIEW, On(views.loosened(1), Gathered(search)))
     # A level is balanced as a whole only if a block is 8 average vertices over its target.
     coarse = Chain(band(2, smooth(COOL, effort)), On(views.loosened(8), balance_all(force=False)))
+    # A band is 2 edges deep on a coarse level, and 8 on the finest, where flows need the room.
     for_cut = Chain(smooth(COOL, effort), SETTLE, replace(FLOW, effort=effort))
     passes = [On(views.for_cut, band(8, for_cut, turn)) for turn in range(1 + (effort >= 2))]
     lower = If(ask.lowers_cut, KEEP, band(8, for_objective(effort), len(passes)))
@@ -121,6 +122,7 @@ def large_repartition() -> Step:
 
 
 def large_touch_up() -> Step:
+    """FM moves only vertices near the boundaries. A second band has its seams elsewhere."""
     polish = On(views.connected, Chain(band(4, POLISH), band(4, POLISH, turn=1)))
     steps = Chain(balance_all(force=True), On(spread.within_groups, polish), join_all(SMALL))
     return Narrated(MOVED, steps)
@@ -138,12 +140,13 @@ def cycle(duration: float, joins: bool, first: Schedule | None = None) -> VCycle
     return VCycle(COARSE, Chain(coarsest, JOIN_EARLY), Chain(finer, JOIN_EARLY), in_pieces=finer)
 
 
-def from_trials(duration: float, trials: Trials, first: Step) -> Step:
-    trials = replace(trials, first=first, improve=lambda share: melt(share * duration))
-    coarsest = If(IS_BRANCHING, replace(trials, factor=2), trials)  # none is annealed there
+def from_starts(duration: float, starts: Starts, first: Step) -> Step:
+    """A V-cycle that goes on from the best of several starts on its coarsest level."""
+    starts = replace(starts, first=first, improve=lambda share: melt(share * duration))
+    coarsest = If(IS_BRANCHING, replace(starts, factor=2), starts)  # none is annealed there
     return replace(
         cycle(duration, joins=True),
-        coarsening=replace(COARSE, size=trials.size),
+        coarsening=replace(COARSE, size=starts.size),
         coarsest=Chain(coarsest, JOIN_EARLY),
         keeps_blocks=first is KEEP,
     )
@@ -182,7 +185,9 @@ def band(depth: int, step: Step, turn: int = 0) -> Step:
 
 def balance_all(*, force: bool) -> Step:
     """Meet the limits that no sector could. Annealing stirs all boundaries, so chains go first."""
-    chains = OnSamples(SECTORING, spread.boundaries, OVERVIEW.size_for, CHAINS, 3, progress=0.9)
+    chains = OnSamples(
+        SECTORING, spread.boundaries, OVERVIEW.size_for, CHAINS, patience=3, progress=0.9
+    )
     squeeze = replace(chains, step=Chain(BALANCE, POLISH))
     forced = replace(chains, choose=spread.full_blocks, step=FORCE, progress=1)
     return On(views.connected, Chain(chains, squeeze, *[forced] * force, until=ask.is_balanced))
@@ -195,12 +200,16 @@ def join_all(first: float) -> Step:
     )
 
 
+# What the explorer says
+
 MOVED = "Refinement moved the boundaries to lower the {objective}."
 ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
 BETWEEN_GROUPS = "Refinement moved the boundaries between the groups of blocks, then within each."
 GO_BACK = Narrated(
     "Refinement goes back to the previous blocks, which moves less.", previous_blocks
 )
+
+# The constants, and the steps that effort does not change
 
 # Without a promised floor, a block should fall at most 3 times as far below its target as it may
 # rise above it. A stray counts as half of an average block's cost, and connected blocks come first.
@@ -227,10 +236,10 @@ SQUEEZE = COOL._replace(
 # Smooths the dent that a joined stray leaves, and ends within the limits.
 MEND = anneal(COOL._replace(heat=0.3, hardening=10.0), 1)
 
-POLISH = FM(rounds=2, patience=20)  # annealing has left it little to find
+POLISH = FM(rounds=2, patience=20)  # brief, as annealing does most of the work
 # Flows are slow in 3D, so a corridor is thinner there. They end soon where they do not pay.
 FLOW = Flow(rounds=5, first_reach=26, deepest=16, most_of_block=0.6, advance=1, reward=150)
-CHAINS = AlongChains(patience=4, progress=0.98)
+CHAINS = AlongChains(patience=4, progress=0.98)  # a round may only clear the way for the next
 FORCE = ByForce(CHAINS, single_jumps=16)  # each jump makes a piece, so they are few at first
 BALANCE = Chain(
     If(ask.has_several_weights, KEEP, CHAINS), Chain(Anneal(SQUEEZE), CHAINS), until=ask.is_balanced
@@ -254,19 +263,26 @@ CONNECT = Try(Narrated("Refinement joined stray pieces to their neighbours.", CO
 CONTIGUOUS = After(JoinStrays(), On(views.connected, Chain(BALANCE, POLISH)))
 
 # Each doubling of the groups gets one try less, since luck averages out among many.
-BISECT: Step = Bisection(replace(COARSE, size=140, per_block=0), 32, 8, 3, POLISH, SETTLE_ROUGHLY)
+BISECT: Step = Bisection(
+    replace(COARSE, size=140, per_block=0),
+    halved_size=32,
+    most_tries=8,
+    least_tries=3,
+    fm=POLISH,
+    polish=SETTLE_ROUGHLY,
+)
 BISECT = Narrated("Refinement starts again, from a recursive bisection.", BISECT)
-# They seldom win with more than 16 blocks, unless a fifth of the edges run along an axis.
+# They are tried for few blocks, or on a lattice, where a fifth of the edges run along an axis.
 STRAIGHT: Step = StraightCuts(lead=0.95, most_blocks=16, lattice_share=0.2)
 STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)
 # With few blocks, luck does not average out, so several starts are tried.
-FEW_TRIALS = Trials(KEEP, BISECT, melt, size=1000, blocks=16, most=3)
+FEW_STARTS = Starts(KEEP, BISECT, melt, size=1000, blocks=16, most=3)
 # Starts cost little beside a large graph's levels, and no level can mend a poor one.
-MANY_TRIALS = replace(FEW_TRIALS, size=3000, blocks=32, most=6)
+MANY_STARTS = replace(FEW_STARTS, size=3000, blocks=32, most=6)
 
-# A stretch fits the cache. With 8 ranks, each still gets two.
+# A stretch is never divided, so there must be enough for the ranks, and few edges between them.
 STRETCHES = Stretches(longest=131_072, least=16, most_leaving=0.1, joined=8)
-# Each rank can search this graph in a fraction of a second. Pairs are sought across stretches
+# Each rank holds this graph, so its size must follow k alone. Pairs are sought across stretches
 # while fewer than 60% have a mate, and below 25% even among vertices that are not neighbours.
 OVERVIEW = SpreadCoarsening(
     **vars(replace(COARSE, size=30_000, stalled=0.97)),

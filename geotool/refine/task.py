@@ -22,7 +22,7 @@ from geotool.refine.moves import Bounds
 from geotool.refine.nesting import Nesting
 from geotool.refine.objectives.cut import CUT, Cut
 from geotool.refine.objectives.migration import Migration
-from geotool.refine.objectives.objective import Objective, Source
+from geotool.refine.objectives.objective import LocalMesh, Objective
 from geotool.refine.objectives.volume import Volume
 from geotool.refine.problem import Score
 from geotool.refine.watch import LOG, Event, Watch
@@ -34,7 +34,7 @@ UNCHANGED = "Refinement found no better blocks."
 class Task(NamedTuple):
     """What to refine. Arrays are this rank's, in the caller's order."""
 
-    source: Source
+    mesh: LocalMesh
     layout: Callable[[], Layout]  # of the points; called on all ranks, or on none
     limits: Floats  # (k, m) whole numbers
     floors: Floats | None
@@ -60,7 +60,7 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
     problem = _problem(task, given, options)
     large = strategy.WHOLE * strategy.OVERVIEW.size_for(problem.k)
     stretches = strategy.STRETCHES.local(problem.shard, task.layout) if problem.size > large else 0
-    tags = new_tags(stretches, given, task.source.points, task.source.comm)
+    tags = new_tags(stretches, given, task.mesh.points, task.mesh.comm)
     del stretches
     corners = on_corners(problem.shard, task.anchors, tags, at_least=problem.k)
     merged = corners or on_leaders(problem.shard, task.leaders, tags)
@@ -85,7 +85,7 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
     last = Refined(unmended := on_points(found), events[-1].narration if events else UNCHANGED)
     if whole and corners:
         last = last._replace(labels=strategy.balance_all(force=True)(whole, last.labels, rng))
-    if whole and _is_worse(whole, task.source, last.labels, given):
+    if whole and _is_worse(whole, task.mesh, last.labels, given):
         last = Refined(given.copy(), UNCHANGED)
     if whole and corners:
         last = last._replace(parted_note=_parted_note(task, last.labels, whole))
@@ -95,15 +95,15 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
 
 
 def _problem(task: Task, given: Labels, options: Options) -> SpreadProblem:
-    source, comm, kind = task.source, task.source.comm, OBJECTIVES[options.refine]
-    shard, k = kind.graph_of(source), len(task.limits)
+    mesh, comm, kind = task.mesh, task.mesh.comm, OBJECTIVES[options.refine]
+    shard, k = kind.graph_of(mesh), len(task.limits)
     if task.fixed is not None:
         shard.graph.fixed[:] = task.fixed
-    summed, objectives = comm.sum(shard.graph.weights.sum(axis=0)), [kind.of(source, shard)]
+    summed, objectives = comm.sum(shard.graph.weights.sum(axis=0)), [kind.of(mesh, shard)]
     if task.previous is not None:
         price = objectives[0].summed_cost(shard, given, k) / max(summed[0], 1)
         price *= strategy.MIGRATION_WORTH * options.inertia
-        objectives.append(Migration.since(task.previous, source, price))
+        objectives.append(Migration.since(task.previous, mesh, price))
     priorities = strategy.PRIORITIES if len(summed) == 1 else strategy.SEVERAL_PRIORITIES
     return SpreadProblem(
         shard.graph,
@@ -125,13 +125,13 @@ def _after(moved: Moved, problem: SpreadProblem, parents: list[References]) -> S
     return problem.changed(objectives=tuple(carried)).on(moved.shard, moved.tags)
 
 
-def _is_worse(whole: SpreadProblem, source: Source, result: Labels, given: Labels) -> bool:
+def _is_worse(whole: SpreadProblem, mesh: LocalMesh, result: Labels, given: Labels) -> bool:
     """Compare with the start by the true costs, which the strategy saw only roughly."""
 
     def score(labels: Labels) -> Score:
-        costs = [whole.objectives[0].true_cost(source, whole.shard, labels, whole.k)]
+        costs = [whole.objectives[0].true_cost(mesh, whole.shard, labels, whole.k)]
         if whole.nesting.top is not None:
-            costs.append(CUT.true_cost(source, whole.shard, whole.nesting.top[labels], whole.k))
+            costs.append(CUT.true_cost(mesh, whole.shard, whole.nesting.top[labels], whole.k))
         return Score(whole.overload(labels), tuple(map(float, costs)))
 
     if not whole.counts(given).all():

@@ -13,8 +13,12 @@ from thread_ranks import on_stretches
 
 import geotool
 from geotool import Mesh, examples
+from geotool.base.communicator import Alone
 from geotool.embedding import coordinates
 from geotool.refine import strategy
+from geotool.refine.moves import Bounds
+from geotool.refine.problem import Problem
+from geotool.refine.shard import shard_of
 
 
 def linked(first, second, n, weights=None):
@@ -113,3 +117,21 @@ def on_shares(mesh, k, cuts, per_point=None, **options):
         return geotool.partition(share, k, backend=comm, threads=1, **own, **options), comm
 
     return zip(*on_stretches(cuts, len(mesh), work), strict=True)
+
+
+def graph_of(matrix, weights):
+    return shard_of(matrix, weights, Alone(), 1, weighted=True).graph
+
+
+def labelled(case, k):
+    matrix, rng = case
+    n = matrix.shape[0]
+    graph = graph_of(matrix, rng.integers(0, 4, (n, 2)).astype(float))
+    whole = matrix.copy()
+    whole.data = graph.costs.astype(float)
+    return graph, whole, rng.permutation(np.arange(n) % min(k, n)).astype(np.int32), rng
+
+
+def problem_of(graph, limits, **changes):
+    bounds = Bounds.of(limits, None, graph.weights.sum(axis=0), 3)
+    return Problem(graph, bounds, strategy.PRIORITIES, **changes)

@@ -6,7 +6,17 @@ import numba
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from refine.refine_cases import count_pieces, cut, graphs, grid, linked, volume
+from refine.refine_cases import (
+    count_pieces,
+    cut,
+    graph_of,
+    graphs,
+    grid,
+    labelled,
+    linked,
+    problem_of,
+    volume,
+)
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -17,36 +27,18 @@ from geotool.refine.graph import block_loads
 from geotool.refine.moves import Bounds, move_gain
 from geotool.refine.objectives.cut import CUT, edge_cut
 from geotool.refine.objectives.migration import Migration
-from geotool.refine.objectives.objective import Source
+from geotool.refine.objectives.objective import LocalMesh
 from geotool.refine.objectives.volume import Volume
 from geotool.refine.pieces import find_pieces
 from geotool.refine.problem import Problem
 from geotool.refine.refiners.anneal import anneal
 from geotool.refine.refiners.connect import JoinStrays
-from geotool.refine.shard import Shard, shard_of
-
-
-def graph_of(matrix, weights):
-    return shard_of(matrix, weights, Alone(), 1, weighted=True).graph
-
-
-def labelled(case, k):
-    matrix, rng = case
-    n = matrix.shape[0]
-    graph = graph_of(matrix, rng.integers(0, 4, (n, 2)).astype(float))
-    whole = matrix.copy()
-    whole.data = graph.costs.astype(float)
-    return graph, whole, rng.permutation(np.arange(n) % min(k, n)).astype(np.int32), rng
+from geotool.refine.shard import Shard
 
 
 def volume_on(graph, sizes=None):
     sizes = np.ones((graph.size, 1)) if sizes is None else sizes
     return Volume(Shard(graph._replace(weights=sizes), None, 1))
-
-
-def problem_of(graph, limits, **changes):
-    bounds = Bounds.of(limits, None, graph.weights.sum(axis=0), 3)
-    return Problem(graph, bounds, strategy.PRIORITIES, **changes)
 
 
 def roomy(graph, labels, **changes):
@@ -96,7 +88,7 @@ def test_a_gain_is_the_true_change(case, k, for_volume, price):
     graph, matrix, labels, rng = labelled(case, k)
     k, sizes = int(labels.max()) + 1, graph.weights[:, :1].copy()
     previous = rng.integers(-1, k, graph.size)
-    migration = Migration.since(previous, Source(matrix, None, sizes, None, Alone(), 1), price)
+    migration = Migration.since(previous, LocalMesh(matrix, None, sizes, None, Alone(), 1), price)
     problem = roomy(
         graph, labels, objectives=(volume_on(graph, sizes) if for_volume else CUT, migration)
     )

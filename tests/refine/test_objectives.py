@@ -5,16 +5,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from refine.refine_cases import as_if_large, cut, grid, on_shares
+from refine.refine_cases import as_if_large, cut, graph_of, grid, on_shares, problem_of
 
 import geotool
 from geotool import examples
 from geotool.base import jit
+from geotool.base.communicator import Alone
 from geotool.base.kernel_cache import KernelCache
 from geotool.refine import strategy, task
 from geotool.refine.objectives.cut import CUT
 from geotool.refine.objectives.migration import Migration
-from geotool.refine.objectives.objective import Source
+from geotool.refine.objectives.objective import LocalMesh
 
 
 @pytest.fixture(scope="module")
@@ -52,13 +53,11 @@ def test_the_manuals_objective_is_lowered_on_any_ranks(exposure, k, overview):
 
 @pytest.mark.parametrize(("price", "stays"), [(0.4, False), (2.5, True)])
 def test_a_bump_is_smoothed_only_if_that_is_worth_its_migration(price, stays):
-    from refine.test_kernels import Alone, graph_of, problem_of
-
     mesh, ones = grid(10, 10), np.ones((100, 1))
     straight = (mesh.points[:, 0] > 4.5).astype(np.int32)
     bumpy = np.where((mesh.points == [5, 5]).all(axis=1), 0, straight).astype(np.int32)
     assert cut(mesh.graph, bumpy) == cut(mesh.graph, straight) + 2
-    migration = Migration.since(bumpy, Source(mesh.graph, None, ones, None, Alone(), 1), price)
+    migration = Migration.since(bumpy, LocalMesh(mesh.graph, None, ones, None, Alone(), 1), price)
     problem = problem_of(
         graph_of(mesh.graph, ones), np.full((2, 1), 55.0), objectives=(CUT, migration)
     )

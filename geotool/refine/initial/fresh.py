@@ -17,7 +17,7 @@ _PROBES_PER_BLOCK = 32
 
 
 @dataclass(frozen=True)
-class Trials:
+class Starts:
     """Improves several starts on a coarse graph, and keeps the best."""
 
     first: Step
@@ -31,8 +31,8 @@ class Trials:
     def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
         count = min(max(self.blocks // problem.k, 1), self.most) * self.factor
         improve = self.improve(1 / math.sqrt(count))
-        trials = [Chain(each, improve) for each in [self.first] + [self.others] * (count - 1)]
-        return (BestOf(*trials) if count > 1 else trials[0])(roughly(problem, labels), labels, rng)
+        starts = [Chain(each, improve) for each in [self.first] + [self.others] * (count - 1)]
+        return (BestOf(*starts) if count > 1 else starts[0])(roughly(problem, labels), labels, rng)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.refine.graph import Graph
-from geotool.refine.objectives.objective import Objective, Source
+from geotool.refine.objectives.objective import LocalMesh, Objective
 from geotool.refine.shard import Shard
 
 
@@ -24,10 +24,10 @@ class Cut(Objective):
     def is_rounded(self, shard: Shard) -> bool:
         return not shard.has_unit_costs()
 
-    def true_cost(self, source: Source, shard: Shard, labels: Labels, k: int) -> float:
+    def true_cost(self, mesh: LocalMesh, shard: Shard, labels: Labels, k: int) -> float:
         far = shard.halo.with_ghosts(labels).take(shard.graph.neighbours)
-        crossing = source.rows.data[np.repeat(labels, np.diff(source.rows.indptr)) != far]
-        return block_sums(crossing, np.zeros(len(crossing), np.int32), 1, source.comm)[0] / 2
+        crossing = mesh.rows.data[np.repeat(labels, np.diff(mesh.rows.indptr)) != far]
+        return block_sums(crossing, np.zeros(len(crossing), np.int32), 1, mesh.comm)[0] / 2
 
 
 CUT = Cut()

@@ -8,7 +8,7 @@ import numpy as np
 from geotool.base.arrays import Labels
 from geotool.base.jit import lean_kernel
 from geotool.refine.graph import Graph
-from geotool.refine.objectives.objective import Objective, Source
+from geotool.refine.objectives.objective import LocalMesh, Objective
 from geotool.refine.terms import Table
 
 _SIZE, _PREVIOUS = 0, 1
@@ -26,8 +26,8 @@ class Migration(Objective):
     name, gain, hope = "migration", migration_gain, 0.0
 
     @classmethod
-    def since(cls, previous: Labels, source: Source, price: float) -> Self:
-        return cls(source.table(source.weights[:, 0], previous), price)
+    def since(cls, previous: Labels, mesh: LocalMesh, price: float) -> Self:
+        return cls(mesh.table(mesh.weights[:, 0], previous), price)
 
     @property
     def previous(self) -> Labels:

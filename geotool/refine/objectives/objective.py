@@ -18,7 +18,7 @@ from geotool.refine.terms import Table, Term, Terms
 _CUT_ALONE = Terms()
 
 
-class Source(NamedTuple):
+class LocalMesh(NamedTuple):
     """A rank's part of the mesh, in the caller's order."""
 
     rows: sparse.csr_array  # with global column numbers
@@ -54,12 +54,12 @@ class Objective(ABC):
     hope: ClassVar[float] = 1.0
 
     @classmethod
-    def graph_of(cls, source: Source) -> Shard:
+    def graph_of(cls, mesh: LocalMesh) -> Shard:
         """Return the graph to refine. Its cut stands in for the objective on coarse levels."""
-        return shard_of(source.rows, source.weights, source.comm, source.threads, weighted=True)
+        return shard_of(mesh.rows, mesh.weights, mesh.comm, mesh.threads, weighted=True)
 
     @classmethod
-    def of(cls, source: Source, shard: Shard) -> Self:
+    def of(cls, mesh: LocalMesh, shard: Shard) -> Self:
         """Return the objective with its table. All ranks call it."""
         return cls()
 
@@ -74,7 +74,7 @@ class Objective(ABC):
         """Tell whether `cost` may differ from the `true_cost`. All ranks call it."""
         return False
 
-    def true_cost(self, source: Source, shard: Shard, labels: Labels, k: int) -> float:
+    def true_cost(self, mesh: LocalMesh, shard: Shard, labels: Labels, k: int) -> float:
         """Return the cost that the user counts, on all ranks."""
         return self.summed_cost(shard, labels, k)
 

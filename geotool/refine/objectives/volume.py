@@ -14,7 +14,7 @@ from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums, total
 from geotool.mesh.stencil import Stencil
 from geotool.refine.graph import Graph, signed
-from geotool.refine.objectives.objective import Objective, Source
+from geotool.refine.objectives.objective import LocalMesh, Objective
 from geotool.refine.shard import Shard, shard_of
 from geotool.refine.terms import Table
 
@@ -56,26 +56,26 @@ class Volume(Objective):
     name, gain, hope = "volume", volume_gain, 0.4
 
     @classmethod
-    def graph_of(cls, source: Source) -> Shard:
+    def graph_of(cls, mesh: LocalMesh) -> Shard:
         """Return the graph with costs whose cut follows the volume."""
-        graph, stencil = source.rows, source.stencil()
+        graph, stencil = mesh.rows, mesh.stencil()
         if is_sized := stencil.sizes is not None:
             rows, sizes = stencil.rows, _whole_sizes(stencil)
             ends = sizes.repeat(np.diff(graph.indptr)) + rows.with_ghosts(sizes)[rows.indices]
             graph = sparse.csr_array(
                 ((ends // 2).clip(1), graph.indices, graph.indptr), graph.shape
             )
-        return shard_of(graph, source.weights, source.comm, source.threads, weighted=is_sized)
+        return shard_of(graph, mesh.weights, mesh.comm, mesh.threads, weighted=is_sized)
 
     @classmethod
-    def of(cls, source: Source, shard: Shard) -> Self:
-        stencil, has_edges = source.stencil(), np.diff(source.rows.indptr) > 0
+    def of(cls, mesh: LocalMesh, shard: Shard) -> Self:
+        stencil, has_edges = mesh.stencil(), np.diff(mesh.rows.indptr) > 0
         # Mid-side nodes have no edges. The cut cells' corners stand for them, at far less memory.
         sizes = _whole_sizes(stencil) * has_edges
         if not stencil.has_cells:
-            return cls(source.table(sizes, links=shard))
+            return cls(mesh.table(sizes, links=shard))
         links = stencil.links(has_edges, _MOST_CORNERS)
-        return cls(shard_of(links, sizes[:, None], source.comm, source.threads, weighted=False))
+        return cls(shard_of(links, sizes[:, None], mesh.comm, mesh.threads, weighted=False))
 
     def cost(self, graph: Graph, labels: Labels, k: int, threads: int) -> float:
         return _count_contacts(graph, labels, np.full(k, -1))
@@ -83,8 +83,8 @@ class Volume(Objective):
     def is_rounded(self, shard: Shard) -> bool:
         return True
 
-    def true_cost(self, source: Source, shard: Shard, labels: Labels, k: int) -> float:
-        return total(source.stencil().traffic(labels, k).data)
+    def true_cost(self, mesh: LocalMesh, shard: Shard, labels: Labels, k: int) -> float:
+        return total(mesh.stencil().traffic(labels, k).data)
 
 
 def _whole_sizes(stencil: Stencil) -> Floats:
