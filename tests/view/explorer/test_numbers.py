@@ -103,7 +103,11 @@ def check_table(blocks, metrics):
 def check_colours(scene, metrics, loads):
     values = {"load": loads, "halo": metrics.block_comm_volumes}.get(scene.style.color_by)
     if values is not None:
-        assert np.array_equal(scene._colours, scene.scale.colours(values)[scene.drawn.labels])
+        # A value halfway between two colours may round to either.
+        lower, upper = (
+            scene.scale.colours(values + noise)[scene.drawn.labels] for noise in (-1e-12, 1e-12)
+        )
+        assert ((scene._colours == lower) | (scene._colours == upper)).all()
         assert values.clip(scene.scale.low, scene.scale.high) == pytest.approx(values)
 
 
