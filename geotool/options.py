@@ -16,7 +16,7 @@ from geotool.errors import InputError
 _LEAST_SHORTFALL = 0.1
 _SHORTFALL_PER_EPSILON = 3
 
-OBJECTIVE_NAMES = "cut", "volume"
+OBJECTIVE_NAMES = "cut", "volume", "bottleneck"
 
 
 def _option(default: Any, help: str, *, live: bool = True, **allowed: Any) -> Any:
@@ -52,8 +52,8 @@ class Options:
     )
     refine: bool | str | None = _option(
         None,
-        "Improve the result on the mesh's graph: for edge cut (True or 'cut'), or for 'volume'. "
-        "None means True if there is a graph.",
+        "Improve the result on the mesh's graph: for edge cut (True or 'cut'), 'volume' or "
+        "'bottleneck'. None means True if there is a graph.",
         choices=(False, True, *OBJECTIVE_NAMES),
     )
     effort: float = _option(

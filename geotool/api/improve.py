@@ -71,8 +71,9 @@ def improve(
         The blocks' relative sizes.
     keep_together, fixed : array-like of shape (n,), or field name, optional
         As for `partition`.
-    objective : {"cut", "volume"}
-        Lower the weighted edge cut, or the total communication volume.
+    objective : {"cut", "volume", "bottleneck"}
+        Lower the weighted edge cut, the total communication volume, or the largest halo together
+        with the most neighbours that a block has.
     effort : float
         More lowers the cut, and takes about that much longer.
     seed : int

@@ -51,7 +51,7 @@ def partition(
         The blocks' relative sizes. A block with 0 stays empty.
     method : {"kmeans", "rcb", "rib", "multijagged", "hilbert", "metis"}
         All but "kmeans" are baselines that run in-process; "metis" needs pymetis.
-    refine : bool, "cut" or "volume", optional
+    refine : bool, "cut", "volume" or "bottleneck", optional
         Whether to go on and improve the blocks on the mesh's graph, and for what. By default
         k-means is refined for cut if there is a graph, and a baseline is not.
     backend : str, mpi4py communicator, or ipyparallel cluster, client or view

@@ -68,7 +68,7 @@ def compare(
     labels : dict, optional
         Other tools' results, as ``{"scotch": labels}``; a Partition will do for labels. With
         several meshes, each tool has a list of labels, or a dict by mesh name.
-    refine : bool or {"cut", "volume"}, default True
+    refine : bool or {"cut", "volume", "bottleneck"}, default True
         Adds the row "kmeans+refine" after "kmeans", for k-means with this `refine`. With False,
         that row comes only if `methods` names it, and is refined for cut.
     spmv : bool, optional

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from geotool.base.arrays import Array, Ints, index_type, offsets_of, spans
 from geotool.errors import InputError
-from geotool.mesh.cells import Cells, groups
+from geotool.mesh.cells import Cells, Group, groups
 from geotool.mesh.collapsed import collapsed_rows, with_true_tetrahedra
 from geotool.mesh.incidence import pattern
 from geotool.mesh.linking import linked
@@ -91,23 +91,41 @@ def nodal_graph(cells: Cells, n: int) -> sparse.csr_array | None:
 
 
 def nearest_anchors(cells: Cells, points: Array) -> Ints | None:
-    """Tie each mid-side node to the nearest corner of its cells; None if there are none."""
+    """Tie each mid-side node, if there are any, to the nearest corner that its cells share."""
     solid = [group for group in groups(cells) if group.shape.dim]
     if all(group.nodes.shape[1] == group.shape.corners for group in solid):
         return None
     anchors = np.arange(len(points))
     nearest = np.full(len(points), np.inf)
     for group in solid:
-        for extra in group.nodes[:, group.shape.corners :].T:
+        for extra in group.extras.T:
             places = points[extra]
             for corner in group.corners.T:
                 distance = np.linalg.norm(places - points[corner], axis=1)
                 np.minimum.at(nearest, extra, distance)
                 wins = distance == nearest[extra]
                 anchors[extra[wins]] = corner[wins]
+    _prefer_shared_corners(solid, points, anchors)
     for group in solid:  # one cell's mid-side node may be another's corner
         anchors[group.corners] = group.corners
     return anchors
+
+
+def _prefer_shared_corners(solid: list[Group], points: Array, anchors: Ints) -> None:
+    """In a flat cell, the nearest corner may lie across it. The cell next door lacks that one."""
+    columns = [(each, group.corners) for group in solid for each in group.extras.T]
+    is_astray = np.zeros(len(points), bool)
+    for extra, corners in columns:
+        is_astray[extra[(corners != anchors[extra, None]).all(axis=1)]] = True
+    pairs = [
+        (extra[is_astray[extra], None].astype(np.int64) * len(points) + corners[is_astray[extra]])
+        for extra, corners in columns
+    ]
+    keys, shared_by = np.unique(np.concatenate(pairs, axis=None), return_counts=True)
+    extra, corner = np.divmod(keys, len(points))
+    order = np.lexsort((np.linalg.norm(points[extra] - points[corner], axis=1), -shared_by, extra))
+    best = order[np.diff(extra[order], prepend=-1) > 0]
+    anchors[extra[best]] = corner[best]
 
 
 def corner_incidence(cells: Cells, n: int) -> sparse.csr_array:

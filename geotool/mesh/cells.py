@@ -31,6 +31,11 @@ class Group(NamedTuple):
     def corners(self) -> Array:
         return self.nodes[:, : self.shape.corners]
 
+    @property
+    def extras(self) -> Array:
+        """The nodes on the cells' edges and faces, and within them."""
+        return self.nodes[:, self.shape.corners :]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cells:

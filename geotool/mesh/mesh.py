@@ -204,8 +204,8 @@ class Mesh:
     def anchors(self) -> Ints | None:
         """For each point, the point whose block it shares; None without mid-side nodes.
 
-        A mid-side node of a higher-order cell has no edges and follows the nearest corner of its
-        cell. Every other point is its own anchor.
+        A mid-side node of a higher-order cell has no edges and follows the nearest corner that
+        all its cells share. Every other point is its own anchor.
         """
         if self.cells is None or self.points is None:
             return None

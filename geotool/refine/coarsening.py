@@ -25,7 +25,8 @@ class Level(NamedTuple):
     def above(cls, finer: Problem, coarse: Problem, project: Callable[..., Labels]) -> "Level":
         """Take the `finer` problem with a `coarse` graph, and see to all else."""
         watch, level = finer.watch.lifted(project), finer.level + 1
-        coarse = coarse.changed(objectives=(CUT,), points=None, partner=None)
+        objective = finer.objectives[0].on_coarse_graph() or CUT
+        coarse = coarse.changed(objectives=(objective,), points=None, partner=None)
         return cls(coarse.changed(level=level, watch=watch), project)
 
 

@@ -201,7 +201,7 @@ def _ranked(
 class VCycle:
     """Coarsens the graph, takes a step on the coarsest level, and one on each level going back.
 
-    Coarse levels lower the cut. If the coarsest leaves blocks in pieces, the graph is likely to
+    Coarse levels have no tables. If the coarsest leaves blocks in pieces, the graph is likely to
     need them, and `in_pieces` takes the place of `finer`.
     """
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from geotool.base.arrays import Labels
 from geotool.refine.graph import mean_degree
+from geotool.refine.objectives.bottleneck import Bottleneck
 from geotool.refine.objectives.cut import Cut
 from geotool.refine.problem import Problem
 
@@ -46,8 +47,16 @@ def lowers_cut(problem: Problem, labels: Labels) -> bool:
     return isinstance(problem.objectives[0], Cut)
 
 
+def lowers_bottleneck(problem: Problem, labels: Labels) -> bool:
+    return isinstance(problem.objectives[0], Bottleneck)
+
+
 def is_sparser_than(degree: float) -> Condition:
     return lambda problem, labels: mean_degree(problem.graph) < degree
+
+
+def has_blocks_above(vertices: float) -> Condition:
+    return lambda problem, labels: problem.size > vertices * problem.k
 
 
 def is_near_coarsest(coarsest_size: Callable[[int], int], factor: float) -> Condition:

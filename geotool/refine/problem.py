@@ -13,7 +13,7 @@ from geotool.refine.facts import Facts, Recent
 from geotool.refine.graph import Graph, block_loads
 from geotool.refine.moves import Bounds, Tally, copied_tally, new_tally
 from geotool.refine.nesting import Nesting
-from geotool.refine.objectives.cut import CUT
+from geotool.refine.objectives.cut import CUT, Cut
 from geotool.refine.objectives.objective import Objective, terms_of
 from geotool.refine.pieces import Pieces, absorb, fill_empty_blocks, pieces_of_blocks
 from geotool.refine.watch import Event, Watch
@@ -149,7 +149,8 @@ class Problem:
 
     def count_cost(self, objective: Objective, labels: Labels) -> float:
         graph = objective.table.graph if objective.table else self.graph
-        if not (objective.table or graph.cores) and (tally := self.recent.of(labels).tally):
+        tally = self.recent.of(labels).tally
+        if tally and isinstance(objective, Cut) and not graph.cores:
             return float(tally.outer.sum() / 2)
         return float(objective.cost(graph, labels, self.k, 1))
 

@@ -39,6 +39,7 @@ from geotool.refine.refiners.balance import AlongChains, ByForce
 from geotool.refine.refiners.connect import JoinStrays
 from geotool.refine.refiners.flow import Flow
 from geotool.refine.refiners.fm import FM
+from geotool.refine.refiners.relieve import Prices, Relieve, Tolls
 
 # The presets
 
@@ -46,9 +47,12 @@ from geotool.refine.refiners.fm import FM
 def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
     if is_large:
         step = large_repartition() if is_repartition else large(effort)
-        return If(ask.has_one_block, KEEP, Chain(fill_empty_blocks, step))
-    step = repartition() if is_repartition else nested(default(effort, FEW_STARTS))
-    return Gathered(Chain(fill_empty_blocks, step))
+        evening = large_relief(effort, is_repartition)
+    else:
+        step = repartition() if is_repartition else nested(default(effort, FEW_STARTS))
+        evening = Chain(relieve(LAST_RELIEF, effort), BALANCE) if is_repartition else relief(effort)
+    step = Chain(fill_empty_blocks, If(ask.lowers_bottleneck, bottleneck(step, evening), step))
+    return If(ask.has_one_block, KEEP, step) if is_large else Gathered(step)
 
 
 @lru_cache(16)
@@ -128,6 +132,29 @@ def large_touch_up() -> Step:
     return Narrated(MOVED, steps)
 
 
+def bottleneck(for_sum: Step, evening: Step) -> Step:
+    """Lower the sum of the halos first, and then even them out."""
+    evening = Try(Narrated(RELIEVED, On(views.connected, evening)))
+    return NeverWorse(Chain(On(views.for_volume, for_sum), evening), fallback=evening)
+
+
+def relief(effort: float) -> Step:
+    """Annealing moves a border only a few edges far, so large blocks need coarse levels too."""
+    fine, after_coarse = relieve(RELIEF, effort), relieve(RELIEF, effort / 2)
+    cycle = relief_cycle(effort, If(ask.is_coarse, relieve(ROUGH_RELIEF, effort / 3), after_coarse))
+    return Chain(If(ask.has_blocks_above(1000), cycle, fine), BALANCE)
+
+
+def large_relief(effort: float, is_repartition: bool) -> Step:
+    between = relieve(ROUGH_RELIEF, effort / 3)
+    overview = Gathered(On(views.connected, relief_cycle(effort, between)))
+    finest = Chain(*(band(4, relieve(LAST_RELIEF, effort), turn) for turn in range(2)))
+    levels = If(ask.is_coarse, band(2, relieve(ROUGH_RELIEF, effort / 4)), finest)
+    cycle = VCycle(OVERVIEW, On(views.loosened(1), overview), levels)
+    # Two sectors may split a block between them.
+    return Chain(finest if is_repartition else cycle, balance_all(force=False), join_all(SMALL))
+
+
 # Their parts
 
 
@@ -167,8 +194,20 @@ def smooth(schedule: Schedule, duration: float) -> Step:
     return If(IS_BRANCHING, SETTLE_ROUGHLY, Chain(step, unstick))
 
 
+def lengthened(schedule: Schedule, duration: float) -> Schedule:
+    return schedule._replace(sweeps=max(round(schedule.sweeps * duration), 4))
+
+
+def relief_cycle(effort: float, finer: Step) -> Step:
+    return VCycle(COARSE, relieve(ROUGH_RELIEF, effort), finer)
+
+
+def relieve(step: Relieve, duration: float) -> Step:
+    return replace(step, schedule=lengthened(step.schedule, duration))
+
+
 def anneal(schedule: Schedule, duration: float) -> Step:
-    schedule = schedule._replace(sweeps=max(round(schedule.sweeps * duration), 4))
+    schedule = lengthened(schedule, duration)
     # Soft springs would let a piece vanish that its block needs for the right mix of weights.
     stiff = schedule._replace(stiffness=2.5, insistence=0.1, margin=0.5)
     return If(ask.has_several_weights, Anneal(stiff), Anneal(schedule))
@@ -203,6 +242,7 @@ def join_all(first: float) -> Step:
 # What the explorer says
 
 MOVED = "Refinement moved the boundaries to lower the {objective}."
+RELIEVED = "Refinement relieved the blocks with the largest halos and the most neighbours."
 ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
 BETWEEN_GROUPS = "Refinement moved the boundaries between the groups of blocks, then within each."
 GO_BACK = Narrated(
@@ -235,6 +275,25 @@ SQUEEZE = COOL._replace(
 )
 # Smooths the dent that a joined stray leaves, and ends within the limits.
 MEND = anneal(COOL._replace(heat=0.3, hardening=10.0), 1)
+
+RELIEF = Relieve(
+    Schedule(130, heat=0.9, cooling=0.12, stiffness=0.3, hardening=5, insistence=0.15, margin=0.3),
+    hope=0.3,
+    pace=2,
+    prices=Prices(response=2, cheapest=0.5, dearest=12),
+    tolls=Tolls(entry=8, rise=1.2, highest=10, memory=0.65, spread=1),
+    ambition=0.1,
+    ambitious_until=0.45,
+    judged_from=0.7,
+)
+# On coarse graphs a cut edge counts at both of its ends, so heat and springs must be stronger.
+ROUGH_RELIEF = replace(
+    RELIEF, schedule=RELIEF.schedule._replace(heat=1.7, cooling=0.2, stiffness=1.2), hope=0.5
+)
+# In sectors, which only keep and smooth what the coarse levels have found.
+LAST_RELIEF = replace(
+    RELIEF, schedule=RELIEF.schedule._replace(sweeps=30, heat=0.35), ambitious_until=0
+)
 
 POLISH = FM(rounds=2, patience=20)  # brief, as annealing does most of the work
 # Flows are slow in 3D, so a corridor is thinner there. They end soon where they do not pay.

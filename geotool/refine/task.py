@@ -20,6 +20,7 @@ from geotool.refine.distributed.renumbering import Moved, alongside
 from geotool.refine.distributed.tags import LABEL, new_tags
 from geotool.refine.moves import Bounds
 from geotool.refine.nesting import Nesting
+from geotool.refine.objectives.bottleneck import Bottleneck
 from geotool.refine.objectives.cut import CUT, Cut
 from geotool.refine.objectives.migration import Migration
 from geotool.refine.objectives.objective import LocalMesh, Objective
@@ -27,7 +28,10 @@ from geotool.refine.objectives.volume import Volume
 from geotool.refine.problem import Score
 from geotool.refine.watch import LOG, Event, Watch
 
-OBJECTIVES: dict[bool | str | None, type[Objective]] = {True: Cut, "cut": Cut, "volume": Volume}
+OBJECTIVES: dict[bool | str | None, type[Objective]] = {
+    True: Cut,
+    **{kind.name: kind for kind in (Cut, Volume, Bottleneck)},
+}
 UNCHANGED = "Refinement found no better blocks."
 
 

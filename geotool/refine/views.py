@@ -6,14 +6,22 @@ import numpy as np
 
 from geotool.base.arrays import Labels
 from geotool.refine.moves import Bounds
-from geotool.refine.objectives.cut import CUT
+from geotool.refine.objectives.cut import CUT, Cut
+from geotool.refine.objectives.volume import Volume
 from geotool.refine.problem import Problem
 
 View = Callable[[Problem, Labels], Problem]
 
 
 def for_cut(problem: Problem, labels: Labels) -> Problem:
-    return problem if problem.objectives[-1].table is None else problem.changed(objectives=(CUT,))
+    is_so = isinstance(problem.objectives[-1], Cut)
+    return problem if is_so else problem.changed(objectives=(CUT,))
+
+
+def for_volume(problem: Problem, labels: Labels) -> Problem:
+    """The sum of the halos stands in for the largest."""
+    bottleneck, *others = problem.objectives
+    return problem.changed(objectives=(Volume(bottleneck.table), *others))
 
 
 def connected(problem: Problem, labels: Labels) -> Problem:

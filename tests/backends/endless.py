@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from geotool.refine import moves
-from geotool.refine.refiners import anneal as annealing
+from geotool.refine.refiners import Annealing as annealing
 
 PATIENCE = 60
 
@@ -23,7 +23,7 @@ def endless_annealing(on_start):
         bounds = moves.Bounds(tally.floors, tally.limits)
         while time.monotonic() < deadline:
             again = moves.new_tally(graph, tally.labels.copy(), bounds, tally.terms)
-            anneal(graph, again, rng, schedule)
+            Annealing(graph, again, schedule).sweep(0, schedule.sweeps, rng)
         unstopped.append(True)
 
     with pytest.MonkeyPatch.context() as patch:

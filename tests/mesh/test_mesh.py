@@ -252,3 +252,10 @@ def test_dataframes_are_read_by_their_column_names():
         as_mesh(frame.assign(Y=pd.array([3, None])))
     with pytest.raises(InputError, match="column 'z' must hold real numbers"):
         as_mesh(frame.assign(z=["1", "two"]))
+
+
+def test_a_mid_side_node_follows_an_end_of_its_edge_even_in_a_flat_cell():
+    corners = np.array([[0, 0], [10, 0], [5, 1], [5, -9.0]])
+    middles = corners[[[0, 1], [1, 2], [2, 0], [0, 3], [3, 1]]].mean(axis=1)
+    cells = {"triangle6": [[0, 1, 2, 4, 5, 6], [1, 0, 3, 4, 7, 8]]}
+    assert Mesh(np.vstack([corners, middles]), cells=cells).anchors[4] in (0, 1)

@@ -51,7 +51,7 @@ def test_ranks_agree_and_the_rules_hold(case, data):
     )
     options = {
         "epsilon": data.draw(st.sampled_from([0.0, 0.03, 0.3])),
-        "refine": data.draw(st.sampled_from(["cut", "volume"])),
+        "refine": data.draw(st.sampled_from(["cut", "volume", "bottleneck"])),
     }
     cuts = data.draw(st.lists(st.integers(0, n), min_size=1, max_size=3))
     with as_if_large():
@@ -64,7 +64,8 @@ def test_ranks_agree_and_the_rules_hold(case, data):
     if plain.balanced:
         measure, span = cut if options["refine"] == "cut" else volume, np.prod(k) // np.ravel(k)[0]
         assert alone.balanced
-        assert measure(graph, alone.labels) <= measure(graph, plain.labels) * (1 + 1e-12)
+        if options["refine"] != "bottleneck":
+            assert measure(graph, alone.labels) <= measure(graph, plain.labels) * (1 + 1e-12)
         if span > 1:
             assert cut(graph, alone.labels // span) <= cut(graph, plain.labels // span) * (
                 1 + 1e-12

@@ -31,7 +31,7 @@ from geotool.refine.objectives.objective import LocalMesh
 from geotool.refine.objectives.volume import Volume
 from geotool.refine.pieces import find_pieces
 from geotool.refine.problem import Problem
-from geotool.refine.refiners.anneal import anneal
+from geotool.refine.refiners.anneal import Annealing
 from geotool.refine.refiners.connect import JoinStrays
 from geotool.refine.shard import Shard
 
@@ -122,7 +122,7 @@ def test_annealing_keeps_the_state_in_step(case, k, keep_connected):
     graph, matrix, labels, rng = labelled(case, k)
     problem = roomy(graph, labels, keep_connected=keep_connected)
     tally, pieces = problem.tally(labels), count_pieces(matrix, labels)
-    anneal(graph, tally, rng, strategy.MELT._replace(sweeps=10))
+    Annealing(graph, tally, strategy.MELT._replace(sweeps=10)).sweep(0, 10, rng)
     fresh = problem.tally(labels := tally.labels)
     for field in ("loads", "counts", "outer", "seen"):
         assert np.array_equal(getattr(tally, field), getattr(fresh, field))

@@ -29,6 +29,7 @@ def refine_sectors(
     if band.begins[-1] == 0:
         return labels
     sectors = _Sectors(problem, labels, band)
+    objectives = [each.for_sectors(problem.shard, labels, problem.k) for each in problem.objectives]
 
     def refine(turn: int) -> None:
         (graph, *tables), start, blocks = sectors.graphs(turn)
@@ -36,7 +37,7 @@ def refine_sectors(
             graph,
             problem.bounds.mapped(lambda bound: sectors.share(turn, bound)[blocks]),
             problem.priorities,
-            _objectives(problem, tables, blocks),
+            _in_sector(objectives, tables, blocks, problem.k),
             keep_connected=problem.keep_connected,
             level=problem.level,
             band_share=band.begins[-1] / problem.size,
@@ -54,10 +55,12 @@ def refine_sectors(
     return refined if (sectors.counts + comm.sum(moved)).all() else labels
 
 
-def _objectives(problem: Problem, tables: list[Graph], blocks: Ints) -> tuple[Objective, ...]:
-    numbers = np.full(problem.k, -1, np.int32)
+def _in_sector(
+    objectives: list[Objective], tables: list[Graph], blocks: Ints, k: int
+) -> tuple[Objective, ...]:
+    numbers = np.full(k, -1, np.int32)
     numbers[blocks] = np.arange(len(blocks))
-    carried = (each.carried(lambda _: tables.pop(0)) for each in problem.objectives)
+    carried = (each.carried(lambda _: tables.pop(0)) for each in objectives)
     return tuple(each.renumbered(numbers) for each in carried)
 
 

@@ -78,6 +78,14 @@ class Objective(ABC):
         """Return the cost that the user counts, on all ranks."""
         return self.summed_cost(shard, labels, k)
 
+    def on_coarse_graph(self) -> "Objective | None":
+        """Return what stands in for it where there is no table, unless that is the cut."""
+        return None
+
+    def for_sectors(self, shard: Shard, labels: Labels, k: int) -> Self:
+        """Return the objective with all that a sector must know of the rest. All ranks call it."""
+        return self
+
     def renumbered(self, numbers: Labels) -> Self:
         """Return the objective for blocks that get new `numbers`, or -1 if they are left out."""
         return self
@@ -99,7 +107,7 @@ class Objective(ABC):
 
 def terms_of(objectives: Sequence[Objective]) -> Terms:
     """Return the sum of `objectives`. One without a table is the cut, and comes first."""
-    if objectives[-1].table is None:
+    if not objectives or objectives[-1].table is None:
         return _CUT_ALONE
     terms = [_term(each, each.table.graph) for each in objectives if each.table]
     return Terms(objectives[0].table is None, max(each.hope for each in objectives), *terms)

@@ -15,6 +15,7 @@ from geotool.refine.chance import new_seed, next_random
 from geotool.refine.graph import Graph, signed
 from geotool.refine.moves import Tally, cut_gain_bound, may_leave, move, move_gain
 from geotool.refine.problem import Problem, Random, logged
+from geotool.refine.traffic import Traffic, reroute, traffic_gain
 
 # Quantiles of the exponential distribution: the losses that are accepted at temperature 1.
 _LOSSES = -np.log((np.arange(1024) + 0.5) / 1024)
@@ -53,26 +54,35 @@ class Anneal:
     @logged("anneal")
     def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
         tally = problem.tally(labels)
-        anneal(problem.graph, tally, rng, self.schedule)
+        Annealing(problem.graph, tally, self.schedule).sweep(0, self.schedule.sweeps, rng)
         return tally.labels
 
 
-def anneal(graph: Graph, tally: Tally, rng: Random, schedule: Schedule) -> None:
-    n, k = graph.size, len(tally.counts)
-    totals = tally.loads.sum(axis=0) - graph.weights[: graph.cores].sum(axis=0)
-    scales, aims, low_aims = (n - graph.cores) / np.maximum(totals, 1), tally.limits, tally.floors
-    if schedule.margin:
-        room = np.maximum((tally.limits - tally.loads).mean(axis=0), 0)
-        aims = aims - np.minimum(schedule.margin / scales, room / 2)
-        spare = np.maximum((tally.loads - tally.floors).mean(axis=0), 0)
-        low_aims = low_aims + tally.firm * np.minimum(schedule.margin / scales, spare / 2)
-    boundary, listed = np.empty(2 * n + 1, np.uint32), np.empty(n, np.bool_)
-    work = _Work(scales, np.empty(n, np.float32), boundary, listed, np.empty(k), aims, low_aims)
-    if count := _list_boundary(graph, tally, work):
+class Annealing:
+    """Moves the vertices of a tally, some sweeps of the schedule at a time."""
+
+    def __init__(self, graph: Graph, tally: Tally, schedule: Schedule) -> None:
+        n, k = graph.size, len(tally.counts)
+        totals = tally.loads.sum(axis=0) - graph.weights[: graph.cores].sum(axis=0)
+        scales = (n - graph.cores) / np.maximum(totals, 1)
+        aims, low_aims = tally.limits, tally.floors
+        if schedule.margin:
+            room = np.maximum((tally.limits - tally.loads).mean(axis=0), 0)
+            aims = aims - np.minimum(schedule.margin / scales, room / 2)
+            spare = np.maximum((tally.loads - tally.floors).mean(axis=0), 0)
+            low_aims = low_aims + tally.firm * np.minimum(schedule.margin / scales, spare / 2)
+        boundary, listed = np.empty(2 * n + 1, np.uint32), np.empty(n, np.bool_)
+        work = _Work(scales, np.empty(n, np.float32), boundary, listed, np.empty(k), aims, low_aims)
+        self.count = count = _list_boundary(graph, tally, work)
         sample = np.sort(work.mean_costs.take(boundary[: count : count // 512 + 1]))
-        typical = float(sample[len(sample) // 2])
+        typical = float(sample[len(sample) // 2]) if count else 0.0
         soft = tally._replace(limits=aims.copy(), floors=low_aims.copy())
-        _sweep(graph, soft, work, schedule, count, typical, new_seed(rng))
+        self._state = graph, soft, work, schedule, typical
+
+    def sweep(self, first: int, stop: int, rng: Random, traffic: Traffic | None = None) -> None:
+        """Take the sweeps from `first` to `stop`. With `traffic`, its prices count too."""
+        if self.count:
+            self.count = _sweep(*self._state, traffic, (first, stop), self.count, new_seed(rng))
 
 
 @lean_kernel
@@ -93,12 +103,14 @@ def _sweep(
     tally: Tally,
     work: _Work,
     schedule: Schedule,
-    count: int,
     typical: float,
+    traffic: Traffic | None,
+    sweeps: tuple[int, int],
+    count: int,
     random: int,
-) -> None:
+) -> int:
     boundary, listed = work.boundary, work.listed
-    for sweep in range(schedule.sweeps):
+    for sweep in range(*sweeps):
         _adjust_limits(tally, work, schedule.insistence)
         progress = sweep / schedule.sweeps
         is_warm = sweep < schedule.sweeps - 2
@@ -122,8 +134,12 @@ def _sweep(
             target = _random_neighbouring_block(graph, tally, vertex, (random >> 22) & 0x3FFFFFFF)
             push = allowance + spring * _relief(graph, tally, vertex, source, target, work.scales)
             gain = move_gain(graph, tally, signed(vertex), target)
+            if traffic is not None:
+                gain += traffic_gain(traffic, tally.labels, vertex, target)
             if gain + unit * push < 0 or not may_leave(graph, tally, signed(vertex)):
                 continue
+            if traffic is not None:
+                reroute(traffic, tally.labels, vertex, target)
             move(graph, tally, signed(vertex), target)
             work.pressures[source] = _pressure(tally, source, work.scales)
             work.pressures[target] = _pressure(tally, target, work.scales)
@@ -135,6 +151,7 @@ def _sweep(
         for place in range(count, end):
             boundary[kept + place - count] = boundary[place]
         count = kept + end - count
+    return count
 
 
 @inlined
