@@ -5,8 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from geotool.refine import moves
-from geotool.refine.refiners import Annealing as annealing
+from geotool.refine.refiners.anneal import Anneal
 
 PATIENCE = 60
 
@@ -14,18 +13,17 @@ PATIENCE = 60
 @contextmanager
 def endless_annealing(on_start):
     """Yield a list that gets an entry if annealing was left to run until it lost patience."""
-    anneal, starts, unstopped = annealing.anneal, [on_start], []
+    anneal, starts, unstopped = Anneal.__call__, [on_start], []
     deadline = time.monotonic() + PATIENCE
 
-    def again_and_again(graph, tally, rng, schedule):
+    def again_and_again(step, problem, labels, rng):
         while starts:
             starts.pop()()
-        bounds = moves.Bounds(tally.floors, tally.limits)
         while time.monotonic() < deadline:
-            again = moves.new_tally(graph, tally.labels.copy(), bounds, tally.terms)
-            Annealing(graph, again, schedule).sweep(0, schedule.sweeps, rng)
+            anneal(step, problem, labels, rng)
         unstopped.append(True)
+        return labels
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(annealing, "anneal", again_and_again)
+        patch.setattr(Anneal, "__call__", again_and_again)
         yield unstopped
