@@ -72,6 +72,7 @@ def refined(
         leaders=units.leaders if units else None,
         fixed=units.fixed != FREE if units else None,
         previous=previous,
+        is_bare=inputs.embedding is not None,
     )
     steps = refinement(task, labels, options)
     if is_renumbered:

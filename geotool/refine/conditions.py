@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from geotool.base.arrays import Labels
 from geotool.refine.graph import mean_degree
 from geotool.refine.objectives.bottleneck import Bottleneck
@@ -53,6 +55,21 @@ def lowers_bottleneck(problem: Problem, labels: Labels) -> bool:
 
 def is_sparser_than(degree: float) -> Condition:
     return lambda problem, labels: mean_degree(problem.graph) < degree
+
+
+def has_fewer_edges_than(edges: float) -> Condition:
+    return lambda problem, labels: len(problem.graph.costs) < 2 * edges
+
+
+def has_degree_spread(least: float) -> Condition:
+    """Ask for the standard deviation of the degrees, as a share of their mean."""
+
+    def holds(problem: Problem, labels: Labels) -> bool:
+        degrees = np.diff(problem.graph.starts)
+        degrees = degrees[degrees > 0]
+        return bool(degrees.size and degrees.std() > least * degrees.mean())
+
+    return holds
 
 
 def has_blocks_above(vertices: float) -> Condition:

@@ -29,6 +29,7 @@ from geotool.refine.distributed.band import Sectoring
 from geotool.refine.distributed.compose import Gathered, OnBand, OnSamples
 from geotool.refine.distributed.levels import SpreadCoarsening, Stretches
 from geotool.refine.initial.bisection import Bisection
+from geotool.refine.initial.by_degree import by_degree
 from geotool.refine.initial.fresh import Renumbered, Starts
 from geotool.refine.initial.given import fill_empty_blocks, previous_blocks
 from geotool.refine.initial.straight import StraightCuts
@@ -70,7 +71,13 @@ def default(effort: float, starts: Starts) -> Step:
     straight = After(
         If(IS_BRANCHING, KEEP, STRAIGHT), BestOf(Chain(smooth(COOL, duration), finish), finish)
     )
-    any_start = best_of(given, *[fresh] * (2 * pairs - 1), straight)
+    lumpy, dense = Chain(lumpy_start(duration, starts), finish), dense_start(effort, finish)
+    regular = best_of(
+        given, fresh, *[fresh, lumpy] * (pairs - 1), straight, *[dense] * (2 * pairs - 2)
+    )
+    stiff = Chain(lumpy_cycle(duration), finish)
+    irregular = best_of(*[lumpy, fresh, dense] * pairs, combine=stiff)
+    any_start = If(IS_IRREGULAR, irregular, regular)
     # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
     # A block may need pieces for its mix, so half of these cycles leave them alone.
     several_weights = best_of(*[loose, joining] * pairs)
@@ -179,6 +186,27 @@ def from_starts(duration: float, starts: Starts, first: Step) -> Step:
     )
 
 
+def lumpy_cycle(duration: float) -> VCycle:
+    """Where tight lumps hang on few edges, a balance that was lost cannot be won back cheaply."""
+    finer = Chain(Anneal(lengthened(STIFF, duration)), SETTLE_ROUGHLY)
+    coarsest = Anneal(lengthened(STIFF._replace(heat=0.6), 2.5 * duration))
+    return VCycle(replace(COARSE, size=0, per_block=8), Chain(coarsest, SETTLE_ROUGHLY), finer)
+
+
+def lumpy_start(duration: float, starts: Starts) -> Step:
+    starts = replace(starts, first=BISECT, improve=lambda share: lumpy_cycle(share * duration))
+    coarsening = replace(COARSE, size=starts.size)
+    return replace(
+        lumpy_cycle(duration), coarsening=coarsening, coarsest=starts, keeps_blocks=False
+    )
+
+
+def dense_start(effort: float, finish: Step) -> Step:
+    """All vertices melt, not just the borders, so only a small graph can afford it."""
+    step = Chain(BY_DEGREE, Anneal(lengthened(BOIL, effort)), finish)
+    return If(ask.has_fewer_edges_than(DENSE_EDGES * math.sqrt(effort)), If(IS_UNEVEN, step))
+
+
 @lru_cache(16)
 def melt(duration: float) -> Step:
     return Chain(If(IS_BRANCHING, KEEP, JoinStrays()), smooth(MELT, duration))
@@ -256,6 +284,8 @@ GO_BACK = Narrated(
 PRIORITIES = Priorities(floor_depth=3, stray_price=0.5, worth_connecting=1e9)
 # With several weights, blocks may connect only through long threads. A fifth more is the limit.
 SEVERAL_PRIORITIES = PRIORITIES._replace(worth_connecting=1.2)
+# A graph without coordinates need not be a mesh, and its best blocks may lie in many pieces.
+BARE_PRIORITIES = PRIORITIES._replace(stray_price=0, worth_connecting=1.05)
 # To migrate a share of the weight is as bad as to raise the cost by that share x this x `inertia`.
 MIGRATION_WORTH = 10
 
@@ -263,12 +293,21 @@ MIGRATION_WORTH = 10
 COARSE = Coarsening(size=300, per_block=32, tolerance=1.4, stalled=0.85, heaviest=2.5)
 # A tree has 2 neighbours for each vertex, and the sparsest mesh 3.
 IS_BRANCHING = ask.is_sparser_than(2.7)
+# The degrees' standard deviation, over their mean. For tetrahedra it is up to a third.
+IS_IRREGULAR, IS_UNEVEN, DENSE_EDGES = (
+    ask.has_degree_spread(0.4),
+    ask.has_degree_spread(0.2),
+    20_000,
+)
 # Strays below this share of a block leave no dent worth smoothing.
 SMALL = 0.02
 
 COOL = Schedule(sweeps=20, heat=0.6, cooling=0.35, stiffness=0.35)
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
 MELT = COOL._replace(sweeps=120, heat=1.2)
+# Hot enough to melt the densest parts, which then freeze first.
+BOIL = COOL._replace(sweeps=200, heat=6, cooling=0.03)
+STIFF = Schedule(sweeps=20, heat=0.4, cooling=0.3, stiffness=1.5, insistence=0.1, margin=0.5)
 # For what chains cannot pass on: several weights, or points heavier than the room that is left.
 SQUEEZE = COOL._replace(
     sweeps=60, heat=0.4, stiffness=3.0, hardening=33.0, insistence=0.03, margin=0.7
@@ -331,6 +370,7 @@ BISECT: Step = Bisection(
     polish=SETTLE_ROUGHLY,
 )
 BISECT = Narrated("Refinement starts again, from a recursive bisection.", BISECT)
+BY_DEGREE = Narrated("Refinement starts again, with the densest parts in one block.", by_degree)
 # They are tried for few blocks, or on a lattice, where a fifth of the edges run along an axis.
 STRAIGHT: Step = StraightCuts(lead=0.95, most_blocks=16, lattice_share=0.2)
 STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)

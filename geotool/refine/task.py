@@ -47,6 +47,7 @@ class Task(NamedTuple):
     leaders: Ints | None = None  # the one that it must follow
     fixed: Flags | None = None
     previous: Labels | None = None  # the blocks that hold the points now, or -1
+    is_bare: bool = False  # whether the points come from an embedding
 
 
 class Refined(NamedTuple):
@@ -108,7 +109,8 @@ def _problem(task: Task, given: Labels, options: Options) -> SpreadProblem:
         price = objectives[0].summed_cost(shard, given, k) / max(summed[0], 1)
         price *= strategy.MIGRATION_WORTH * options.inertia
         objectives.append(Migration.since(task.previous, mesh, price))
-    priorities = strategy.PRIORITIES if len(summed) == 1 else strategy.SEVERAL_PRIORITIES
+    priorities = strategy.BARE_PRIORITIES if task.is_bare else strategy.PRIORITIES
+    priorities = priorities if len(summed) == 1 else strategy.SEVERAL_PRIORITIES
     return SpreadProblem(
         shard.graph,
         Bounds.of(task.limits, task.floors, summed, priorities.floor_depth),
