@@ -18,6 +18,7 @@ from geotool.options import options_from
 from geotool.pipeline.inputs import whole_weights
 from geotool.pipeline.job import Job, inputs_of
 from geotool.pipeline.misses import balance_notes, floor_notes
+from geotool.pipeline.numbering import numbering_by_means
 from geotool.pipeline.origin import Previous
 from geotool.pipeline.program import Program
 from geotool.refine.graph import block_loads
@@ -60,6 +61,9 @@ def partition_by(
     epsilon = float(np.max(options.epsilon))
     blocks = np.flatnonzero(inputs.shares).astype(np.int32)
     labels = METHODS[method](located, masses, inputs.shares[blocks], epsilon, options.seed, threads)
+    if method == "multijagged" and not options.refine:  # the others' numbers follow their splits
+        numbering = numbering_by_means(inputs.located, labels, inputs.shares[blocks], threads)
+        labels = numbering.relabel(labels, threads)
     if len(blocks) < k:
         labels = blocks.take(labels)
     if mesh.anchors is not None:

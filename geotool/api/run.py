@@ -320,7 +320,7 @@ class Run:
             **self._constraints.given,
             origin=Origin(
                 self._imprint(outcome),
-                Voronoi(state.stages, scale),
+                Voronoi.of(state, problem),
                 problem.fingerprint,
                 self._comm if self._comm.size > 1 else None,
                 outcome.sort,

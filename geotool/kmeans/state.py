@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Array, Floats
+from geotool.kmeans.numbering import Numbering
 from geotool.options import Options
 from geotool.rules import BUILT_IN, Rules
 
@@ -82,6 +83,7 @@ class State(NamedTuple):
     keep: bool = False  # whether the previous labels stand in for the Voronoi regions
     finishing: int = 0  # steps of repair and refinement taken
     done: bool = False
+    numbering: Numbering = Numbering()  # set by the last step, and kept if the run opens again
     remark: str = ""  # what a finishing step did, or what the caller has changed
 
     @property

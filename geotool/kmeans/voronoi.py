@@ -11,7 +11,9 @@ from geotool.curve.box import bounding_box
 from geotool.curve.layout import Layout
 from geotool.errors import InputError
 from geotool.kmeans.assignment import Walker
-from geotool.kmeans.state import Stage
+from geotool.kmeans.numbering import Numbering
+from geotool.kmeans.problem import Problem
+from geotool.kmeans.state import Stage, State
 from geotool.kmeans.tagged_tree import TaggedTree
 from geotool.kmeans.tiles import UNIT_WEIGHTS, Quantizer, Tree, build_tree
 from geotool.kmeans.weights import Scale
@@ -23,6 +25,19 @@ class Voronoi(NamedTuple):
 
     stages: tuple[Stage, ...]
     scale: Scale
+    numbering: Numbering = Numbering()
+
+    @classmethod
+    def of(cls, state: State, problem: Problem) -> "Voronoi":
+        return cls(state.stages, problem.scale, state.numbering)
+
+    @property
+    def shown_stages(self) -> list[Stage]:
+        """The stages, with their blocks in the order of the labels."""
+        return [
+            Stage(*(self.numbering.shown(rows, depth) for rows in stage))
+            for depth, stage in enumerate(self.stages)
+        ]
 
     def predict(self, mesh: Mesh, weights: Any = None) -> Labels:
         """Check the caller's points, and return their blocks."""
@@ -62,4 +77,5 @@ class Voronoi(NamedTuple):
         for parent in self.stages[:-1]:
             tagged.confine(walker, parent)
         tagged.assign(walker, self.stages[-1], labels=labels)
+        self.numbering.relabel(labels[: tree.count], threads)
         return labels

@@ -1,4 +1,4 @@
-"""The steps after k-means, which change the labels alone: repair, then refinement."""
+"""The steps after k-means, which change the labels alone: repair, refinement and numbering."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Labels
 from geotool.base.communicator import Communicator, on_any_rank, together
+from geotool.kmeans.numbering import Numbering
 from geotool.kmeans.points import regions_key
 from geotool.kmeans.problem import goals_of
 from geotool.kmeans.state import State
@@ -15,6 +16,7 @@ from geotool.mesh.mesh import graph_for
 from geotool.options import Options
 from geotool.pipeline.inputs import NEW_POINT, Inputs
 from geotool.pipeline.job import Job
+from geotool.pipeline.numbering import numbering_by_centers, numbering_by_graph
 from geotool.pipeline.previous import label_changes, transfers
 from geotool.pipeline.restart import shared_out
 from geotool.pipeline.sorting import Sorted
@@ -28,13 +30,18 @@ _RESTART_INERTIA = 1.0
 
 
 class Finish(NamedTuple):
-    """The labels after one step, in curve order and padded."""
+    """The labels after one step, in curve order and padded, with the blocks' first numbers."""
 
     labels: Labels
     sums: Floats
     remark: str
     notes: tuple[str, ...] = ()
     is_last: bool = False
+    numbering: Numbering | None = None  # the last step's, unless the numbers mean something
+
+    def numbered(self, numbering: Numbering) -> "Finish":
+        remark = f"{self.remark} The blocks are now numbered by their neighbours."
+        return self._replace(numbering=numbering, remark=remark)
 
 
 def has_whole_graph(inputs: Inputs, comm: Communicator) -> bool:
@@ -71,6 +78,8 @@ class Finisher:
         self._points, self._inputs, self._job = points, inputs, job
         is_same = job.previous and job.previous.suffices(points.problem.fingerprint, job.options)
         self.is_unchanged = bool(is_same) and not (self._old and self._old.have_vanished)
+        has_holders = job.previous is not None and job.previous.holds_points
+        self._may_renumber = not (has_holders or points.fixed) and points.problem.k > 2
         self._made_for: object = None
         self._taken: list[Finish] = []
         self._remaining: Iterator[Finish] = iter(())
@@ -98,6 +107,8 @@ class Finisher:
             remark = "The previous labels are balanced and no worse, so nothing moves."
             yield self._with_sums(self._points.previous_labels, remark)._replace(is_last=True)
         elif not options.refine or (state.keep and self.is_unchanged):
+            if self._may_renumber and not state.keep:
+                finish = finish.numbered(numbering_by_centers(self._points, state, finish.labels))
             yield finish._replace(is_last=True)
         else:
             yield finish
@@ -206,4 +217,7 @@ class Finisher:
             labels, remark, parted, strays = steps.pop(0)
             notes = *start.notes, parted, strays * (not is_restart)  # a restart has its own note
             yield (finish := self._with_sums(order.to_curve(labels), remark, *notes))
-        yield finish._replace(remark="Refinement has finished.", is_last=True)
+        finish = finish._replace(remark="Refinement has finished.", is_last=True)
+        if self._may_renumber:
+            finish = finish.numbered(numbering_by_graph(points, self._inputs.mesh, labels))
+        yield finish

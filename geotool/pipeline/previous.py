@@ -80,7 +80,7 @@ def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi |
     def means(fallback: Floats) -> Floats:
         return fallback + points.tree.quantizer.offsets_to_means(fallback, sums)
 
-    for centers, influences in previous.stages if previous else ():
+    for centers, influences in previous.shown_stages if previous else ():
         has_shrunk = len(influences) > k == problem.k and len(problem.hierarchy) == 1
         if influences.shape[1] == problem.m and (len(influences) == k or has_shrunk):
             # A block that was to be empty, or is to be now, has no region to take over.

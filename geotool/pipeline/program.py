@@ -96,17 +96,19 @@ class Program:
 
     def labels(self, state: State) -> Labels:
         with self._working("labels"):
-            return self._order.to_input(self._curve_labels(state))
+            labels = self._order.to_input(self._curve_labels(state))
+            return state.numbering.relabel(labels, self._points.threads)
 
     def outcome(self, state: State) -> Outcome:
         points, inputs, order, old = self._points, self._inputs, self._order, self._old
         with self._working("labels"):
             finish = self._finisher.finish(state)
             labels, problem = order.to_input(finish.labels), points.problem
+            state.numbering.relabel(labels, points.threads)
             if order.units is None:
                 moved = points.layout.differences(finish.labels, points.voronoi_labels(state))
             if order.units is not None or inputs.anchors is not None:
-                voronoi = Voronoi(state.stages, problem.scale)
+                voronoi = Voronoi.of(state, problem)
                 regions = voronoi.labels(inputs.points, inputs.weights, points.threads)
                 moved = np.flatnonzero(regions != labels)
             migration = None if old is None else transfers(points, order, old.labels, finish.labels)
@@ -143,9 +145,10 @@ class Program:
                 own = layout.labels_to_curve(self.labels(state))[self._sample_places(limit)]
             elif state.finishing or points.previous_labels is not None or problem.m > 1:
                 own = self._curve_labels(state)[self._sample_places(limit)]
+                own = state.numbering.relabel(own.copy(), 1)
             else:  # the Voronoi regions alone decide, so the other points need no labels
                 tree = self._sample_tree(limit)
-                own = Voronoi(state.stages, problem.scale).labels_in(tree, None, 1)[: tree.count]
+                own = Voronoi.of(state, problem).labels_in(tree, None, 1)[: tree.count]
             return self._comm.gather_rows(own.copy())
 
     def active_sample(self, state: State, limit: int) -> Floats:
@@ -218,6 +221,7 @@ class Program:
                 assignment=self._points.assignment_with(state, finish.sums),
                 remark=finish.remark,
                 done=finish.is_last,
+                numbering=finish.numbering or state.numbering,
             )
             yield state
 

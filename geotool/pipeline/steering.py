@@ -50,11 +50,12 @@ def steered(
     if centers is not None:
         shape, reach = (k, problem.dim), LARGEST_COORDINATE
         checked = _checked(centers, "centers", shape, -reach, reach)
-        state = state._replace(centers=checked)
+        state = state._replace(centers=state.numbering.first(checked))
     if influences is not None:
         is_open, per_block = problem.is_open(state.stage), (k, m)[: 1 + (m > 1)]
         checked = _checked(influences, "influences", per_block, *INFLUENCE_RANGE, is_open)
-        state = state._replace(influences=checked.reshape(k, m) * is_open[:, None])
+        checked = checked.reshape(k, m) * is_open[:, None]
+        state = state._replace(influences=state.numbering.first(checked))
     return state._replace(control=StepControl.fresh(k, m), by_hand=True, adapt=False, settled=False)
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Ints, TwoD
+from geotool.base.contacts import Contacts
 from geotool.base.jit import lean_kernel
 from geotool.repair.blocks import NOBODY, Blocks, Ledger, Offers
 from geotool.repair.bulk import hand_over_in_bulk
-from geotool.repair.neighbours import Neighbours
 
 _PATIENCE = 10
 # Every rank receives every offer, so a wave that needs more of them moves points in bulk first.
@@ -25,7 +25,7 @@ class _Wave(NamedTuple):
     longest_chain: int
 
 
-def pass_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
+def pass_along_chains(blocks: Blocks, neighbours: Contacts) -> None:
     """In each wave, every overloaded block hands its cheapest points one hop nearer to room."""
     limits = blocks.limits[:, 0]
     needed_room = np.clip(limits - blocks.targets[:, 0], 1, blocks.heaviest[0])
@@ -39,7 +39,7 @@ def pass_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
     _send_waves(blocks, plan, lambda: blocks.misses[:1])
 
 
-def draw_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
+def draw_along_chains(blocks: Blocks, neighbours: Contacts) -> None:
     """In each wave, a block below its floor takes from the neighbour nearest to spare weight."""
     floors = blocks.floors[:, 0]
     needed_spare = np.clip(blocks.targets[:, 0] - floors, 1, blocks.heaviest[0])
@@ -62,7 +62,7 @@ def draw_along_chains(blocks: Blocks, neighbours: Neighbours) -> None:
     _send_waves(blocks, plan, lambda: blocks.misses)
 
 
-def _routes_to(is_end: Flags, neighbours: Neighbours) -> tuple[Ints, Ints]:
+def _routes_to(is_end: Flags, neighbours: Contacts) -> tuple[Ints, Ints]:
     """Return each block's hops to the nearest end, and its neighbour on the way there."""
     hops, nearer = np.full((2, len(is_end)), NOBODY)
     _route(*neighbours, is_end, hops, nearer, np.empty(len(is_end), np.int64))

@@ -7,9 +7,9 @@ loads, so the search ends, at the limits or where no pair that it tried can impr
 import numpy as np
 
 from geotool.base.arrays import Array, Floats, Ints, TwoD
+from geotool.base.contacts import Contacts
 from geotool.base.jit import inlined, lean_kernel
 from geotool.repair.blocks import NOBODY, Blocks, Ledger
-from geotool.repair.neighbours import Neighbours
 
 _MOST_WAVES = 400
 _MOST_FAILURES = 12
@@ -17,7 +17,7 @@ _MOST_DISTANT_PAIRS = 256
 _SWAP_CANDIDATES = 5  # from each side; all their subsets are tried
 
 
-def trade(blocks: Blocks, neighbours: Neighbours | None, floors: Floats) -> None:
+def trade(blocks: Blocks, neighbours: Contacts | None, floors: Floats) -> None:
     """Pair each block that is out of bounds with a neighbour, or if those are None with any."""
     _lift_unreachable_limits(blocks)
     failures = np.zeros(blocks.k, np.int64)
@@ -54,7 +54,7 @@ def _lift_unreachable_limits(blocks: Blocks) -> None:
         blocks.limits = blocks.limits + np.where(unreachable, blocks.points.problem.scale.totals, 0)
 
 
-def _pair_up(blocks: Blocks, trying: Array, failures: Ints, neighbours: Neighbours | None) -> Ints:
+def _pair_up(blocks: Blocks, trying: Array, failures: Ints, neighbours: Contacts | None) -> Ints:
     """Give a heavy block the emptiest free partner and a light one the fullest.
 
     For each time that a block has failed, it gets a later choice.

@@ -79,16 +79,17 @@ class Snapshot:
 
     @property
     def centers(self) -> Floats:
-        return read_only(self._state.centers)
+        return read_only(self._state.numbering.shown(self._state.centers))
 
     @property
     def influences(self) -> Floats:
-        return per_weight(self._state.influences)
+        return per_weight(self._state.numbering.shown(self._state.influences))
 
     @property
     def block_weights(self) -> Floats:
         state, problem, *_ = self.checkpoint
-        return per_weight(problem.scale.real(problem.loads(state.assignment.sums)))
+        loads = state.numbering.shown(problem.loads(state.assignment.sums))
+        return per_weight(problem.scale.real(loads))
 
     @property
     def targets(self) -> Floats:
@@ -130,7 +131,7 @@ class Snapshot:
 
     def predict(self, points: Any, *, weights: Any = None) -> Labels:
         """Return the Voronoi region that each point lies in; see `Partition.predict`."""
-        return predicted(Voronoi(self._state.stages, self._problem.scale), points, weights)
+        return predicted(Voronoi.of(self._state, self._problem), points, weights)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, from which ``Run(data, k, resume=path)`` goes on."""

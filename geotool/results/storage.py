@@ -21,6 +21,7 @@ from geotool.base.atomic import atomic_file
 from geotool.curve.box import Box
 from geotool.curve.layout import largest_stride
 from geotool.errors import InputError
+from geotool.kmeans.numbering import Numbering
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import Assignment, Stage, State, StepControl
 from geotool.kmeans.voronoi import Voronoi
@@ -101,7 +102,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     state, problem, records, constraints = checkpoint
     if any(len(rows) != problem.n for rows in constraints.given.values()):
         raise InputError("other ranks hold some of this run's constraints; call run.save on all")
-    arrays = _voronoi_arrays(Voronoi(state.stages, problem.scale)) | state.control._asdict()
+    arrays = _voronoi_arrays(Voronoi.of(state, problem)) | state.control._asdict()
     arrays |= {
         "sums": state.assignment.sums,
         "shares": problem.shares,
@@ -204,6 +205,8 @@ def _voronoi_arrays(voronoi: Voronoi) -> Arrays:
     arrays = {f"scale_{name}": values for name, values in voronoi.scale._asdict().items()}
     for number, stage in enumerate(voronoi.stages):
         arrays |= {f"stage{number}_{name}": values for name, values in stage._asdict().items()}
+    for number, numbers in enumerate(voronoi.numbering.stages):
+        arrays[f"stage{number}_numbers"] = numbers
     return arrays
 
 
@@ -225,7 +228,17 @@ def _voronoi(arrays: Arrays, hierarchy: tuple[int, ...]) -> Voronoi:
         centers = _shaped(arrays, f"stage{number}_centers", (k, dim))
         stages.append(Stage(centers, _shaped(arrays, f"stage{number}_influences", (k, m))))
     scale = Scale(*(_shaped(arrays, f"scale_{name}", (m,)) for name in Scale._fields))
-    return Voronoi(tuple(stages), scale)
+    return Voronoi(tuple(stages), scale, _numbering(arrays, stages))
+
+
+def _numbering(arrays: Arrays, stages: list[Stage]) -> Numbering:
+    if "stage0_numbers" not in arrays:
+        return Numbering()
+    saved = [arrays[f"stage{number}_numbers"] for number in range(len(stages))]
+    for numbers, stage in zip(saved, stages, strict=True):
+        if not np.array_equal(np.sort(numbers), np.arange(len(stage.centers))):
+            raise ValueError("its blocks do not each have a number of their own")
+    return Numbering(tuple(numbers.astype(np.int32) for numbers in saved))
 
 
 def _constraints(arrays: Arrays, n: int) -> Constraints:
@@ -293,7 +306,7 @@ def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
 
 def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
     hierarchy = tuple(header["hierarchy"])
-    (*parents, (centers, influences)), scale = _voronoi(arrays, hierarchy)
+    (*parents, (centers, influences)), scale, numbering = _voronoi(arrays, hierarchy)
     (k, dim), m = centers.shape, influences.shape[1]
     problem = Problem(
         header["n"],
@@ -316,6 +329,7 @@ def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
         StepControl(*(_shaped(arrays, name, shape) for name in StepControl._fields)),
         Assignment(sums, **{name: header["state"][name] for name in _MEASURES}),
         **{name: header["state"][name] for name in _STATE_SCALARS},
+        numbering=numbering,
         rules=Rules(**lost),
         memory={key: arrays[f"memory{n}"][0, ...] for n, key in enumerate(header["memory"])},
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Labels
+from geotool.base.arrays import Array, Floats, Ints, Labels
 from geotool.metrics.measurement import Measurement
 from geotool.results.snapshot import Snapshot
 from geotool.view.explorer.run_points import RunPoints
@@ -69,6 +69,10 @@ class Step(Labelling):
         return self._points.has_graph
 
     @property
+    def first_numbers(self) -> Ints:
+        return self.snapshot.checkpoint.state.numbering.shown(np.arange(self.k))
+
+    @property
     def narration(self) -> str:
         """What the step did, and how far the fullest block in the picture is over its target."""
         snapshot = self.snapshot
@@ -106,7 +110,9 @@ class Step(Labelling):
         earlier = before.labels_of(geometry) if "changed" in layers and before.k == self.k else None
         drawn = super().drawn_blocks(geometry, style)
         if earlier is not None:
-            changed = np.flatnonzero(earlier != drawn.labels)
+            changed = np.flatnonzero(
+                before.first_numbers[earlier] != self.first_numbers[drawn.labels]
+            )
         constraints = snapshot.checkpoint.constraints.of_rows(geometry.indices)
         drawn = replace(drawn, constraints=constraints, changed=changed)
         if style.embedded or snapshot.phase == "refine":  # the centers say nothing about these
@@ -155,9 +161,9 @@ class Step(Labelling):
         return measurement
 
     def _trails(self) -> Floats:
-        places, step = [self.snapshot.centers], self.before
+        places, step = [self.snapshot.checkpoint.state.centers], self.before
         while step is not None and step.k == self.k and len(places) <= _TRAIL_MOVES:
-            if not np.array_equal(step.snapshot.centers, places[-1]):
-                places.append(step.snapshot.centers)
+            if not np.array_equal(centers := step.snapshot.checkpoint.state.centers, places[-1]):
+                places.append(centers)
             step = step.before
-        return np.stack(places, axis=1)
+        return np.stack(places, axis=1)[self.first_numbers]

@@ -27,6 +27,7 @@ class DrawnBlocks:
     sample: Floats | None = None
     trails: Floats | None = None  # (k, steps, d)
     group_size: int = 1  # the blocks in each top-level group of a hierarchy
+    first_numbers: Ints | None = None  # see `Labelling`
     constraints: Constraints = field(default_factory=Constraints)
 
     def with_regions_of(self, rule: Partition | Snapshot) -> "DrawnBlocks":

@@ -7,8 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from geotool.api.evaluate import evaluate
-from geotool.base.arrays import Array, Floats, Labels
+from geotool.base.arrays import Array, Floats, Ints, Labels
 from geotool.base.balance import target_shares
 from geotool.base.checks import as_labels, checked_hierarchy
 from geotool.base.communicator import Alone
@@ -36,6 +38,11 @@ class Labelling(ABC):
     @property
     def k(self) -> int:
         return math.prod(self.hierarchy)
+
+    @property
+    def first_numbers(self) -> Ints:
+        """The number that each block began with, which its colour and the selection go by."""
+        return np.arange(self.k)
 
     @property
     def title(self) -> str:
@@ -78,7 +85,8 @@ class Labelling(ABC):
             figures |= measurement.per_block | {"weight": measurement.weights[:, -1]}
         figures |= {} if self.times is None else {"time": self.times}
         group_size = self.k // self.hierarchy[0] if len(self.hierarchy) > 1 else 1
-        return DrawnBlocks(self.labels_of(geometry), self.k, figures=figures, group_size=group_size)
+        drawn = DrawnBlocks(self.labels_of(geometry), self.k, figures=figures)
+        return replace(drawn, group_size=group_size, first_numbers=self.first_numbers)
 
 
 class Given(Labelling):

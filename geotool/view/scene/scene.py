@@ -66,7 +66,8 @@ class Scene:
         tails, heads = (drawn.labels.take(column) for column in geometry.contacts.T)
         crossing = np.flatnonzero(tails != heads)
         touching = np.column_stack([tails[crossing], heads[crossing]])
-        self.block_colours = self.palette.separate(touching)
+        first = np.arange(drawn.k) if drawn.first_numbers is None else drawn.first_numbers
+        self.block_colours = self.palette.separate(first[touching])[first]
         self.scale = like.scale if like else colouring.scale_for(choice, geometry, drawn, *beside)
         colours = colouring.colours_of(choice, geometry, drawn, self.scale)
         self._colours = (

@@ -28,11 +28,28 @@ class SceneBuilder:
         numbers_agree: bool = False,
     ) -> None:
         self.selection, self.shown, self.numbers_agree = selection, shown, numbers_agree
-        self.style, self.side = Style(frozenset(layers)), 0
+        self.side = 0
+        self.style = Style(frozenset(layers))
         self._marks_changes = True  # show what repair and refinement move, until told otherwise
         first, overview = shown()[0], selection.overview
         self._scenes = [Scene(overview, first.drawn_blocks(overview, self.style), self.style, size)]
         self._presented: list[tuple[Any, ...]] = [(first, overview, self.style, ()), ()]
+
+    @property
+    def style(self) -> Style:
+        """The style, whose selection stays on its block when that gets another number."""
+        then, now, selected = self._first_numbers, self.focus.first_numbers, self._style.selected
+        if (
+            selected is None
+            or not selected < len(then) == len(now)
+            or then[selected] == now[selected]
+        ):
+            return self._style
+        return replace(self._style, selected=int((now == then[selected]).argmax()))
+
+    @style.setter
+    def style(self, style: Style) -> None:
+        self._style, self._first_numbers = style, self.focus.first_numbers
 
     def restyle(self, changes: dict[str, Any], side: int | None = None) -> None:
         """Change the style, and with it perhaps the side that `selected` is about."""
@@ -45,8 +62,8 @@ class SceneBuilder:
             require_suitable(style, asked, overview, about.drawn_blocks(overview, Style()))
         if style.embedded:
             self.selection.embedded()
-        self.style = style if style.selected is not None else style.changed(isolate=False)
         self.side = side
+        self.style = style if style.selected is not None else style.changed(isolate=False)
         self._marks_changes &= not changes.keys() & {"changed", "layers"}
 
     @property
