@@ -4,8 +4,6 @@ Launchers put consecutive ranks on one node, and we do not know how many. So the
 blocks is halved again and again, and each half is turned to end where the next begins.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels, stable_order
@@ -15,22 +13,13 @@ from geotool.ordering.turning import turn_runs
 
 _TURNING_PASSES = 2
 _MEAN_CONTACT = 1024  # keeps the gains within what a queue tells apart
-
-
-class Effort(NamedTuple):
-    """The search for the quarters, between which the dearest messages pass, and for all below."""
-
-    top: Search
-    below: Search
-
-
-THOROUGH = Effort(Search(parts=4, tries=16, sweeps=150), Search(parts=2, tries=3, sweeps=20))
-# For contacts that are only estimated, in runs that take a fraction of the time.
-BRIEF = Effort(Search(parts=4, tries=4, sweeps=40), Search(parts=2, tries=2, sweeps=10))
+# The dearest messages pass between the quarters, so most of the search goes into those.
+_QUARTERS = Search(parts=4, tries=16, sweeps=150)
+_HALVES = Search(parts=2, tries=3, sweeps=20)
 
 
 def local_numbers(
-    contacts: Contacts, levels: tuple[Labels, ...], shares: Floats, effort: Effort
+    contacts: Contacts, levels: tuple[Labels, ...], shares: Floats
 ) -> tuple[Labels, ...]:
     """Return new numbers for the groups on each of a hierarchy's `levels`; see `groups_of`.
 
@@ -45,7 +34,7 @@ def local_numbers(
         kinds = np.column_stack([parent_of[firsts], _kinds(firsts, levels[depth:], shares)])
         borders = np.flatnonzero(np.diff(kinds[order], axis=0, prepend=-1, append=-1).any(axis=1))
         graph = contacts if group_of is levels[-1] else contacts.between(group_of)
-        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]), effort)
+        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]))
         numbers.append(np.argsort(order).astype(np.int32))
         parent_of = numbers[-1][group_of]
     return tuple(numbers)
@@ -60,7 +49,7 @@ def _kinds(firsts: Ints, levels: tuple[Labels, ...], shares: Floats) -> Ints:
     return np.cumsum(differs | (np.diff(sizes, prepend=0) != 0))
 
 
-def _arrange(graph: Contacts, order: Ints, runs: Ints, effort: Effort) -> None:
+def _arrange(graph: Contacts, order: Ints, runs: Ints) -> None:
     """Sort each of the `runs` (start, stop) of `order`, in place."""
     tiers = []
     while len(runs := runs[runs[:, 1] - runs[:, 0] > 1]):
@@ -69,6 +58,6 @@ def _arrange(graph: Contacts, order: Ints, runs: Ints, effort: Effort) -> None:
         runs = np.column_stack([runs[:, 0], middles, middles, runs[:, 1]]).reshape(-1, 2)
     for depth, runs in enumerate(tiers[:-1]):  # the last has pairs, which can only be turned
         if depth != 1:  # the quarters come at once
-            split_runs(graph, order, runs, effort.below if depth else effort.top)
+            split_runs(graph, order, runs, _HALVES if depth else _QUARTERS)
     if tiers:
         turn_runs(graph, order, np.concatenate(tiers * _TURNING_PASSES))

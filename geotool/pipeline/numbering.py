@@ -16,7 +16,7 @@ from geotool.kmeans.state import Stage, State
 from geotool.kmeans.tiles import Quantizer
 from geotool.mesh.mesh import Mesh
 from geotool.mesh.symmetry import spread_graph_for
-from geotool.ordering import BRIEF, THOROUGH, local_numbers
+from geotool.ordering import local_numbers
 from geotool.refine.graph import block_loads
 
 _HEAVIEST_EDGE = 2**20  # as a whole number
@@ -33,14 +33,14 @@ def numbering_by_graph(points: LocalPoints, mesh: Mesh, labels: Labels) -> Numbe
     amounts = np.ceil(rows.data[cut] / (heaviest or 1) * _HEAVIEST_EDGE)
     contacts = Contacts.of(tails[cut], heads[cut], amounts, problem.k, comm)
     levels = groups_of(problem.hierarchy)
-    return Numbering(local_numbers(contacts, levels, problem.shares, THOROUGH))
+    return Numbering(local_numbers(contacts, levels, problem.shares))
 
 
 def numbering_by_centers(points: LocalPoints, state: State, labels: Labels) -> Numbering:
     """Number the blocks without a graph. `labels` are in curve order."""
     problem = points.problem
     contacts = find_neighbours(points, state, labels, 1 / problem.k)
-    return Numbering(local_numbers(contacts, groups_of(problem.hierarchy), problem.shares, BRIEF))
+    return Numbering(local_numbers(contacts, groups_of(problem.hierarchy), problem.shares))
 
 
 def numbering_by_means(points: Floats, labels: Labels, shares: Floats, threads: int) -> Numbering:
@@ -54,4 +54,4 @@ def numbering_by_means(points: Floats, labels: Labels, shares: Floats, threads: 
     quantizer = Quantizer.of(bounding_box(probes, 0, len(rows), Alone(), 1)[0], len(rows))
     stage, walker = Stage(means, np.sign(counts, dtype=float)), Walker(k, threads)
     contacts = probed_contacts(probes.T, labels, stage, quantizer, walker, Alone())
-    return Numbering(local_numbers(contacts, groups_of((k,)), shares, BRIEF))
+    return Numbering(local_numbers(contacts, groups_of((k,)), shares))
