@@ -185,11 +185,12 @@ def test_hierarchies_keep_the_promise(points, hierarchy, epsilon):
 def test_each_stage_of_a_hierarchy_divides_the_groups_before_it():
     run = geotool.Run(POINTS, (3, 5))
     top = [snapshot for snapshot in run if len(snapshot.centers) == 3][-1]
-    part, groups = run.result(), top.labels
+    part = run.result()
+    groups = part.labels // 5
+    assert len(set(zip(top.labels, groups, strict=True))) == 3
     distances = squared_distances(POINTS, part) * (1 / part.influences**2)
     distances[np.arange(15) // 5 != groups[:, None]] = np.inf
     assert np.array_equal(part.predict(POINTS), distances.argmin(axis=1))
-    assert np.array_equal(part.labels // 5, groups)
 
 
 def test_a_hierarchy_cuts_less_between_nodes_than_a_flat_partition():

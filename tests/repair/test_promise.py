@@ -29,8 +29,13 @@ def test_unit_weights_always_keep_the_promise(points, data, epsilon, unequal):
     part = geotool.partition(points, k, epsilon=epsilon, targets=targets)
     assert_promise(part.labels, k, epsilon, targets=targets)
     assert np.array_equal(part.block_weights, np.bincount(part.labels))
-    regions = nearest(points, part.centers, part.influences)
+    regions, one_nearest = part.predict(points), nearest(points, part.centers, part.influences)
     assert np.array_equal(np.flatnonzero(regions != part.labels), part.moved)
+    reached, least = (
+        ((points - part.centers[each]) ** 2).sum(axis=1) * (1 / part.influences[each] ** 2)
+        for each in (regions, one_nearest)
+    )
+    assert np.array_equal(reached, least)
 
 
 @given(clouds(), st.data(), st.sampled_from([0.0, 0.5, 0.95]), st.booleans())

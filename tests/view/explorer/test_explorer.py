@@ -122,12 +122,36 @@ def test_a_refused_change_leaves_the_timeline_as_it_was(call, cause):
         )
 
 
+@pytest.mark.parametrize("refine", [False, True])
+def test_colours_and_selection_stay_with_the_blocks_when_they_get_their_last_numbers(refine):
+    with geotool.explore(MESH, 12, refine=refine, height=120) as explorer:
+        last, builder = explorer.result().labels, explorer._controller.builder
+        before = explorer.goto(explorer.snapshot.step - 1).labels
+        block = int(before[before != last][0])
+        explorer.show(selected=block)
+
+        def looks():
+            scene = builder.scene
+            labels = scene.drawn.labels
+            return scene.block_colours[labels].tolist(), (labels == scene.style.selected).tolist()
+
+        earlier = looks()
+        assert explorer.step().done
+        assert builder.style.selected == last[before == block][0] != block
+        assert looks() == earlier
+        explorer.goto(explorer.snapshot.step - 1)
+        assert (builder.style.selected, looks()) == (block, earlier)
+
+
 def test_refinement_shows_as_steps_with_the_moved_points():
     with geotool.explore(MESH, 6, refine=True, height=120) as explorer:
         moved = 0
         for snapshot in explorer:
             if snapshot.phase == "refine":
                 expected = np.count_nonzero(labels != snapshot.labels)  # noqa: F821
+                if snapshot.done:  # the blocks only get their last numbers
+                    assert len(set(zip(labels, snapshot.labels, strict=True))) == 6  # noqa: F821
+                    expected = 0
                 scene = explorer._controller.builder.scene
                 assert "changed" in scene.shown()
                 assert len(scene.marker.changed(scene.camera)[0].corners) == expected

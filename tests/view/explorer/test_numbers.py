@@ -203,8 +203,9 @@ def test_steering_a_finished_run_tells_of_the_new_blocks():
 
 @pytest.mark.parametrize("detail", [30, 600])
 def test_neighbours_do_not_depend_on_what_is_drawn(detail):
-    with geotool.explore(MESH, 12, detail=detail, height=100, show={"selected": 4}) as explorer:
+    with geotool.explore(MESH, 12, detail=detail, height=100) as explorer:
         labels, browser = explorer.result().labels, Browser(explorer)
+        explorer.show(selected=4)
         explorer.aim(zoom=50)
         explorer.picture()
         touching = set(labels[MESH.graph[labels == 4].indices]) - {4}

@@ -69,8 +69,9 @@ def test_an_isolated_block_shows_with_the_ghosts_of_its_piece(kind):
     flat = examples.airfoil(1500)
     others = {"cells": flat.dual(), "graph": Mesh(flat.points, flat.graph)}
     mesh = examples.tetrahedra(1500) if kind == "volume" else others.get(kind, flat)
-    with geotool.explore(mesh, 8, show={"selected": 2, "isolate": True}) as explorer:
+    with geotool.explore(mesh, 8) as explorer:
         labels = explorer.result().labels
+        explorer.show(selected=2, isolate=True)
         explorer.aim(block=2)
         scene = scene_of(explorer)
         owners = scene.body.image(scene.camera, 1).owners
@@ -123,8 +124,9 @@ def test_a_periodic_cut_edge_is_not_drawn_across_the_mesh(real_meshes, of_cells)
 def test_ghosts_neighbours_and_volume_follow_the_stencil(stencil):
     grid = pv.ImageData(dimensions=(8, 8, 8)).cast_to_structured_grid()
     mesh = Mesh(grid.cast_to_unstructured_grid(), stencil=stencil)
-    with geotool.explore(mesh, 8, show={"selected": 2, "isolate": True}) as explorer:
+    with geotool.explore(mesh, 8) as explorer:
         piece = geotool.io.pieces(mesh, explorer.result())[2]
+        explorer.show(selected=2, isolate=True)
         facts = explorer.block(2)
         assert scene_of(explorer).body.ghosts.tolist() == sorted(piece.global_ids[piece.owned :])
         assert facts["neighbours"] == piece.neighbours
