@@ -125,7 +125,8 @@ def part_graph(
         One weight for each vertex, or several, vertex after vertex.
     eweights : array-like, optional
         One for each neighbour listed. An edge weighs the mean of what its two ends list.
-    tpwgts : array-like of shape (nparts,), optional
+    tpwgts : array-like, optional
+        One share for each part, or one for each of its weights, part after part.
     recursive : bool, optional
         By default true for up to 8 parts. It only makes the default `ufactor` 1 instead of 30.
     contiguous : bool, optional
@@ -151,6 +152,8 @@ def part_graph(
     weights = None if vweights is None or not len(vweights) else as_floats(vweights, "vweights")
     if weights is not None and n and weights.size % n == 0:
         weights = weights.reshape(n, -1)
+        if tpwgts is not None and np.shape(tpwgts) == (k * weights.shape[1],):
+            tpwgts = np.reshape(tpwgts, (k, -1))
     request = _request(options, tpwgts, k <= 8 if recursive is None else recursive, contiguous)
     if n == 0:
         return GraphPartition(0, array("q"))

@@ -72,8 +72,8 @@ def partition_by(
 
     scale, held = whole_weights(inputs, Alone())
     loads = block_loads(held, labels, k)
-    misses = balance_notes(loads, inputs.shares, scale, options, None)
-    misses += floor_notes(loads, inputs.shares, scale, options)
+    misses = balance_notes(loads, inputs.weight_shares, scale, options, None)
+    misses += floor_notes(loads, inputs.weight_shares, scale, options)
     notes: tuple[str, ...] = ()
     if options.refine or misses or not loads[blocks].all():
         rest = Job(

@@ -45,7 +45,7 @@ def evaluate(
         fills `Metrics.levels`.
     weights : array-like of shape (n,) or (n, m), or field names, optional
         The work that each point stands for; by default the mesh's own.
-    targets : array-like of shape (k,), optional
+    targets : array-like of shape (k,) or (k, m), optional
         The blocks' relative sizes; by default equal.
     diameters : bool, default True
         False skips the diameters, which take most of the time.

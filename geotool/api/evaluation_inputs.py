@@ -80,16 +80,14 @@ def _request_of_partition(
     )
     if request.k != part.k:
         raise InputError(f"k is {k}, but the partition has {part.k} blocks")
-    aimed_at = part.targets.reshape(part.k, -1)
-    if targets is None and aimed_at.any():
-        sizes = aimed_at[:, aimed_at.sum(axis=0).argmax()]
-        request = replace(request, shares=target_shares(sizes, part.k))
+    if targets is None:
+        request = replace(request, shares=part.shares)
     if weights is not None:
         return request
     return replace(
         request,
         weights=as_columns(part.weights),
-        targets=aimed_at if targets is None else None,
+        targets=as_columns(part.targets) if targets is None else None,
         block_weights=as_columns(part.block_weights) if part.mesh is None else None,
     )
 

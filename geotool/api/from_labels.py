@@ -40,10 +40,10 @@ def partition_of(
 
     n, weights = len(labels), inputs.mesh.resolve_weights(job.weights)
     loads = block_loads(held, labels, len(inputs.shares))
-    targets = block_targets(inputs.shares, scale.totals, scale.unit)
+    targets = block_targets(inputs.weight_shares, scale.totals, scale.unit)
     members = csc_array((held[:, 0] + 1e-9, labels, np.arange(n + 1)), shape=(len(loads), n))
     totals = members @ np.ones(n)
-    misses = balance_notes(loads, inputs.shares, scale, job.options, units)
+    misses = balance_notes(loads, inputs.weight_shares, scale, job.options, units)
     imprint = imprint_of(inputs, labels, None, bool(job.options.refine), Alone(), job.threads or 1)
     partition = Partition(
         labels=labels,
@@ -52,6 +52,7 @@ def partition_of(
         influences=per_weight(np.sign(targets)),
         block_weights=per_weight(scale.real(loads)),
         targets=per_weight(scale.real(targets)),
+        shares=inputs.weight_shares,
         balanced=not misses,
         moved=np.empty(0, np.int64),
         options=job.options,

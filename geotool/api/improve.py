@@ -67,7 +67,7 @@ def improve(
         A block must weigh (1 - underload) times its target; by default as for `partition`.
     weights : array-like of shape (n,) or (n, m), or field names, optional
         By default the mesh's own, or else 1 for each point.
-    targets : array-like of shape (k,), optional
+    targets : array-like of shape (k,) or (k, m), optional
         The blocks' relative sizes.
     keep_together, fixed : array-like of shape (n,), or field name, optional
         As for `partition`.
@@ -121,8 +121,7 @@ def _inherited(
     """Fill the arguments that were left out with those of the run that made `start`."""
     k = start.hierarchy if k is None else k
     if targets is None and np.prod(checked_hierarchy(k)) == start.k:
-        aimed_at = start.targets.reshape(start.k, -1)
-        targets = aimed_at[:, aimed_at.sum(axis=0).argmax()] if aimed_at.any() else None
+        targets = start.shares
     if weights is None and start.mesh is not None:
         weights = "unit" if start.weights is None else start.weights
     return k, start.options.epsilon if epsilon is None else epsilon, weights, targets
@@ -147,7 +146,7 @@ def _improved(start: Labels, job: Job, threads: int, began: float) -> Partition:
         start = units.to_points(units.of_points(start))
     labels, _, *remarks = refined(Start(start), job, inputs, units, sort, scale, comm)[-1]
     loads = block_loads(held, labels, len(inputs.shares))
-    notes = tuple(filter(None, remarks)) + floor_notes(loads, inputs.shares, scale, options)
+    notes = tuple(filter(None, remarks)) + floor_notes(loads, inputs.weight_shares, scale, options)
     timings = {"refine": perf_counter() - began}
     return partition_of(
         labels, job, inputs, scale, held, Provenance("improve", notes, timings), units

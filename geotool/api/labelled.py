@@ -52,7 +52,9 @@ def labelled_mesh(data: Any, labels: Any, k: Any = None) -> tuple[Mesh, Any, Any
 
 def blocks_asked_for(k: Any, targets: Any) -> Any:
     """Return `k`, or else the number of `targets`. Either overrides what a file states."""
-    return k if k is not None or targets is None else as_floats(targets, "targets").size or 1
+    if k is not None or targets is None:
+        return k
+    return len(np.atleast_1d(as_floats(targets, "targets"))) or 1
 
 
 def labelled_on(

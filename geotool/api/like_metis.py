@@ -11,7 +11,7 @@ from geotool.api.evaluate import evaluate
 from geotool.api.following import follow
 from geotool.api.partition import partition
 from geotool.base.arrays import Floats, Labels
-from geotool.base.balance import block_limits, block_targets, target_shares
+from geotool.base.balance import blended, block_limits, block_targets, target_shares
 from geotool.base.communicator import Alone
 from geotool.errors import BalanceWarning, InputWarning, warn
 from geotool.mesh.adjacency import as_graph
@@ -97,8 +97,9 @@ def epsilon_like_metis(mesh: Mesh, k: int, request: Request) -> Floats:
     tolerances, shares = request.tolerances(weights.shape[1]), target_shares(request.targets, k)
     if len(tolerances) != weights.shape[1]:
         return tolerances  # for the error
+    counts = np.full(len(tolerances), len(mesh))
     exact, rounded = (
-        block_targets(shares[shares > 0], [len(mesh)], unit) for unit in (False, True)
+        block_targets(shares[blended(shares) > 0], counts, unit) for unit in (False, True)
     )
     narrowed = (np.floor(block_limits(exact, tolerances)) / rounded - 1).min(axis=0).clip(0)
     return np.where((weights == 1).all(axis=0), narrowed, tolerances)
@@ -132,7 +133,7 @@ def split_mesh(mesh: Mesh, k: int, request: Request, *, nodal: bool, common: int
     assert mesh.cells is not None
     entries = np.ones(len(mesh.cells.nodes)), mesh.cells.nodes, mesh.cells.offsets
     uses = sparse.csr_array(entries, shape=(len(mesh.cells), len(mesh)))
-    shares = target_shares(request.targets, k)
+    shares = blended(target_shares(request.targets, k))
     if nodal:  # METIS links all nodes of an element
         graph = as_graph((uses.T @ uses).astype(bool), len(mesh))
         nodes, metrics = split_graph(Mesh(mesh.points, graph), k, request)

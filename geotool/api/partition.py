@@ -47,8 +47,8 @@ def partition(
         A block may weigh (1 + epsilon) times its target.
     weights : array-like of shape (n,) or (n, m), or field names, optional
         By default the mesh's own, or else 1 for each point.
-    targets : array-like of shape (k,), optional
-        The blocks' relative sizes. A block with 0 stays empty.
+    targets : array-like of shape (k,) or (k, m), optional
+        The blocks' relative sizes, in all weights or in each. A block with 0 stays empty.
     method : {"kmeans", "rcb", "rib", "multijagged", "hilbert", "metis"}
         All but "kmeans" are baselines that run in-process; "metis" needs pymetis.
     refine : bool, "cut", "volume" or "bottleneck", optional

@@ -97,7 +97,7 @@ class Run:
                 and targets is None
                 and start.checkpoint.problem.hierarchy == hierarchy
             ):
-                targets = start.checkpoint.problem.shares
+                targets = start.checkpoint.problem.weight_shares
             if not isinstance(same_points, bool | np.bool_ | None):
                 raise InputError(
                     f"same_points must be True, False or None; got {same_points!r:.60}"
@@ -307,6 +307,7 @@ class Run:
             influences=snapshot.influences,
             block_weights=snapshot.block_weights,
             targets=snapshot.targets,
+            shares=problem.weight_shares,
             balanced=not outcome.misses,
             moved=outcome.moved,
             migration=migration,
@@ -377,7 +378,7 @@ def _require_same_problem(saved: Problem, given: Problem) -> None:
         difference = "other points or weights, another order of them, or other constraints"
     elif saved.start_fingerprint != given.start_fingerprint:
         difference = "another previous partition"
-    elif not np.array_equal(saved.shares, given.shares):
+    elif not np.array_equal(saved.weight_shares, given.weight_shares):
         difference = "other targets"
     else:
         return

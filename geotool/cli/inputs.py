@@ -205,13 +205,18 @@ def _example(spec: str) -> Mesh:
 
 
 def load_targets(spec: str | None) -> Array | None:
+    """Take a list such as 2,1,1, or 8:2,1:1 for two weights, or a file with a row for each block."""
     if spec is None:
         return None
     try:
-        return np.array([float(number) for number in spec.split(",")])
+        rows = [[float(number) for number in row.split(":")] for row in spec.split(",")]
     except ValueError:
         if not Path(spec).is_file():
             raise InputError(
-                f"--targets: {spec!r} is neither a list such as 2,1,1 nor a file"
+                f"--targets: {spec!r} is neither a list such as 2,1,1 or 8:2,1:1, nor a file"
             ) from None
-    return np.ravel(read_numbers(spec, "target"))
+        table = read_numbers(spec, "target")
+        return np.ravel(table) if len(table) == 1 else table
+    if len(set(map(len, rows))) > 1:
+        raise InputError(f"--targets: the blocks in {spec!r} must all have equally many shares")
+    return np.array(rows)

@@ -89,10 +89,7 @@ def _request(weights: Any, k: int, given: dict[str, Any]) -> tuple[Request, Floa
     shares, targets = target_shares(None, k)[:, None].repeat(m, axis=1), None
     path = Path(given["tpwgts"] or "")
     if given["tpwgts"] and not (path.is_file() and path.stat().st_size == 0):
-        shares = read_metis_targets(path, k, m)
-        targets = shares.mean(axis=1)
-        if abs(shares - targets[:, None]).max() > 1e-8:
-            warn("-tpwgts is not honoured in full: all weights get the mean of a part's shares")
+        shares = targets = read_metis_targets(path, k, m)
     request = Request(
         ubvec=_ubvec(given["ubvec"], m) if given.get("ubvec") else (),
         recursive=given["ptype"] == "rb",

@@ -182,7 +182,8 @@ weights_option = click.option(
 targets_option = click.option(
     "--targets",
     metavar="X,X,...|FILE",
-    help="The blocks' relative sizes, such as 2,1,1; 0 leaves one empty. By default equal.",
+    help="The blocks' relative sizes, such as 2,1,1, or 8:2,1:1,1:1 for two weights; 0 leaves one "
+    "empty. By default equal.",
 )
 backend_option = click.option(
     "--backend",

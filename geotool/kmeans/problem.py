@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Ints, TwoD
-from geotool.base.balance import block_floors, block_limits, block_targets
+from geotool.base.balance import blended, block_floors, block_limits, block_targets, exact_targets
 from geotool.curve.box import Box
 from geotool.errors import InputError
 from geotool.kmeans.weights import Scale
@@ -24,7 +24,7 @@ class Problem:
 
     n: int
     hierarchy: tuple[int, ...]
-    shares: Floats  # (k,) of the total weight
+    weight_shares: Floats  # (k,), or (k, m) if the targets go by weight
     box: Box
     scale: Scale
     fingerprint: int  # of the points, weights and constraints
@@ -37,7 +37,11 @@ class Problem:
 
     @property
     def k(self) -> int:
-        return len(self.shares)
+        return len(self.weight_shares)
+
+    @property
+    def shares(self) -> Floats:
+        return blended(self.weight_shares)
 
     @property
     def m(self) -> int:
@@ -52,7 +56,11 @@ class Problem:
         return math.prod(self.hierarchy[: stage + 1])
 
     def stage_shares(self, stage: int) -> Floats:
-        return self.shares.reshape(self.blocks(stage), -1).sum(axis=1)
+        return blended(self.stage_weight_shares(stage))
+
+    def stage_weight_shares(self, stage: int) -> Floats:
+        shares = self.weight_shares
+        return shares.reshape(self.blocks(stage), -1, *shares.shape[1:]).sum(axis=1)
 
     def is_open(self, stage: int) -> Flags:
         """Tell for each block whether it takes points. One with a target of 0 has influence 0."""
@@ -70,7 +78,7 @@ class Problem:
 
     def targets(self, stage: int) -> Floats:
         """Return the (blocks, m) targets, in weights as held."""
-        return block_targets(self.stage_shares(stage), self.scale.totals, self.scale.unit)
+        return block_targets(self.stage_weight_shares(stage), self.scale.totals, self.scale.unit)
 
     def limits(self, stage: int, options: Options) -> Floats:
         """Return the (blocks, m) limits, in weights as held."""
@@ -78,7 +86,7 @@ class Problem:
 
     def floors(self, stage: int, options: Options) -> Floats:
         """Return the (blocks, m) least weights, as held."""
-        shares, scale = self.stage_shares(stage), self.scale
+        shares, scale = self.stage_weight_shares(stage), self.scale
         shortfalls = self.shortfalls(stage, options)
         return np.ceil(block_floors(shares, scale.totals, scale.unit, shortfalls))
 
@@ -120,7 +128,7 @@ class Goals(NamedTuple):
 
 @functools.lru_cache(maxsize=8)  # every round asks
 def goals_of(problem: Problem, stage: int, options: Options) -> Goals:
-    exact = np.outer(problem.stage_shares(stage), problem.scale.totals)
+    exact = exact_targets(problem.stage_weight_shares(stage), problem.scale.totals)
     tolerance = float(problem.epsilon(stage, options).min())
     tolerance = min(tolerance, float(problem.shortfalls(stage, options).min()))
     bounds = problem.floors(stage, options), problem.limits(stage, options)

@@ -36,7 +36,7 @@ class Request:
         False for mid-side nodes, which have no edges and yet are no stray pieces.
     hierarchy : tuple of int
         Empty until the number of blocks is known.
-    shares : ndarray of shape (k,), or None
+    shares : ndarray of shape (k,) or (k, m), or None
         The blocks' relative sizes; None if they are equal.
     targets : ndarray of shape (k, m), or None
         The weights that a Partition aimed at, which then take the place of `shares`.

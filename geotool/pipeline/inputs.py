@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels
-from geotool.base.balance import target_shares
+from geotool.base.balance import blended, target_shares
 from geotool.base.checks import LARGEST_LABEL
 from geotool.base.checksums import checksum
 from geotool.base.communicator import Communicator, require_agreement, together
@@ -37,12 +37,16 @@ class Inputs:
 
     mesh: Mesh
     weights: Floats | None  # (count, m)
-    shares: Floats
+    weight_shares: Floats  # (k,), or (k, m) if the targets go by weight
     first: int  # the global index of the first point
     n: int
     anchors: Anchors | None
     constraints: Constraints
     embedding: Floats | None = None  # stands in for the coordinates of a bare graph
+
+    @property
+    def shares(self) -> Floats:
+        return blended(self.weight_shares)
 
     @property
     def points(self) -> Floats:
@@ -80,7 +84,7 @@ def checked_inputs(
         if k > n:
             raise InputError(f"k = {k} is more than the number of points, {n}")
         shares = target_shares(targets, k)
-        constraints = constraints.checked(mesh, shares, first, n)
+        constraints = constraints.checked(mesh, blended(shares), first, n)
     require_agreement(
         comm,
         {

@@ -115,9 +115,10 @@ class Program:
             is_refined = bool(state.options.refine)
             imprint = imprint_of(inputs, labels, moved, is_refined, self._comm, points.threads)
         loads = problem.loads(finish.sums)
-        misses = balance_notes(loads, problem.shares, problem.scale, state.options, order.units)
+        shares = problem.weight_shares
+        misses = balance_notes(loads, shares, problem.scale, state.options, order.units)
         timings, sort = dict(self._timings), self._sort.keep(points.layout)
-        notes = finish.notes + floor_notes(loads, problem.shares, problem.scale, state.options)
+        notes = finish.notes + floor_notes(loads, shares, problem.scale, state.options)
         notes += self._graph_notes
         return Outcome(labels, moved, migration, misses, notes, timings, imprint, sort)
 

@@ -45,7 +45,7 @@ def refined(
 ) -> list[Refined]:
     """Return refinement's steps. It sees neither the blocks whose target is 0 nor their numbers."""
     labels, previous = start
-    options, given, shares = job.options, inputs.weights, inputs.shares
+    options, given, shares = job.options, inputs.weights, inputs.weight_shares
     with together(comm):  # a run lasts, and the caller may have changed its mesh meanwhile
         mesh = inputs.mesh.recheck()
         if len(mesh) != len(labels):
@@ -53,7 +53,7 @@ def refined(
         if given is not None:
             require_finite(given, "weights")
     rows = spread_graph_for("refine", mesh, comm)
-    blocks = np.flatnonzero(shares).astype(np.int32)
+    blocks = np.flatnonzero(inputs.shares).astype(np.int32)
     floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.shortfalls))
     limits = block_limits(block_targets(shares, scale.totals, scale.unit), options.epsilon)
     if is_renumbered := len(blocks) < len(shares):  # a label of an empty block becomes the next one

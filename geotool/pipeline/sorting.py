@@ -60,7 +60,7 @@ def sorted_points(job: Job, inputs: Inputs, comm: Communicator) -> Sorted:
         old = find_old_blocks(job.previous, inputs, order, tree, comm, threads)
         start_identity = fingerprint(checksum(old.start[: layout.count], layout.first), comm)
     problem = Problem(
-        inputs.n, job.hierarchy, inputs.shares, box, scale, identity, start_identity, movable
+        inputs.n, job.hierarchy, inputs.weight_shares, box, scale, identity, start_identity, movable
     )
     fixed = units.fixed_points(box, quantizer) if units else None
     ties = Ties(old and old.start, fixed)

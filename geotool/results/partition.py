@@ -64,6 +64,7 @@ class Partition:
     influences: Floats
     block_weights: Floats
     targets: Floats
+    shares: Floats  # internal: the `targets` that were asked for, scaled to sum to 1
     balanced: bool
     moved: Ints
     options: Options

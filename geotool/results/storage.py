@@ -18,6 +18,7 @@ import numpy as np
 
 from geotool.base.arrays import Array, Floats, read_only
 from geotool.base.atomic import atomic_file
+from geotool.base.balance import target_shares
 from geotool.curve.box import Box
 from geotool.curve.layout import largest_stride
 from geotool.errors import InputError
@@ -73,7 +74,7 @@ class _Streamed(NamedTuple):
 
 def write_partition(path: Path, part: dict[str, Any], copies: Iterator[Floats]) -> None:
     """Write the fields of a `Partition`, whose imprint's points come in parts as `copies`."""
-    arrays = {name: part[name] for name in ("labels", "moved", *_BLOCK_ARRAYS)}
+    arrays = {name: part[name] for name in ("labels", "moved", "shares", *_BLOCK_ARRAYS)}
     arrays |= Constraints(part["keep_together"], part["fixed"]).given
     if part["origin"].voronoi is not None:
         arrays |= _voronoi_arrays(part["origin"].voronoi)
@@ -105,7 +106,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     arrays = _voronoi_arrays(Voronoi.of(state, problem)) | state.control._asdict()
     arrays |= {
         "sums": state.assignment.sums,
-        "shares": problem.shares,
+        "shares": problem.weight_shares,
         "frame": np.array(problem.box),
         **constraints.given,
         **{f"memory{number}": values[None] for number, values in enumerate(state.memory.values())},
@@ -241,6 +242,13 @@ def _numbering(arrays: Arrays, stages: list[Stage]) -> Numbering:
     return Numbering(tuple(numbers.astype(np.int32) for numbers in saved))
 
 
+def _shares(arrays: Arrays, k: int) -> Floats:
+    if "shares" in arrays:
+        return target_shares(arrays["shares"], k)
+    targets = arrays["targets"].reshape(k, -1)  # a partition from before version 3
+    return target_shares(targets[:, targets.sum(axis=0).argmax()] if targets.any() else None, k)
+
+
 def _constraints(arrays: Arrays, n: int) -> Constraints:
     saved = (name for name in Constraints._fields if name in arrays)
     return Constraints(**{name: as_numbers(arrays[name], name, n) for name in saved})
@@ -287,6 +295,7 @@ def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
         labels=labels,
         hierarchy=hierarchy,
         moved=arrays["moved"],
+        shares=_shares(arrays, k),
         balanced=header["balanced"],
         options=Options(**header["options"]),
         method=header["method"],
@@ -311,7 +320,7 @@ def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
     problem = Problem(
         header["n"],
         hierarchy,
-        _shaped(arrays, "shares", (math.prod(hierarchy),)),
+        _shares(arrays, math.prod(hierarchy)),
         Box(*_shaped(arrays, "frame", (2, dim))),
         scale,
         header["fingerprint"],

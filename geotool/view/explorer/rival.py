@@ -101,7 +101,7 @@ class Rival:
         )
         hierarchy = hierarchy if math.prod(hierarchy) == k else (k,)
         targets: Any = self._timeline.arguments.get("targets")
-        shares = target_shares(targets if np.size(targets) == k > 1 else None, k)
+        shares = target_shares(targets if np.shape(targets)[:1] == (k,) else None, k)
         measuring = partial(self._measure, labels, hierarchy, shares)
         given = _Beside(self.name, labels, hierarchy, points.has_graph, measuring)
         given.measure()

@@ -126,7 +126,10 @@ class Step(Labelling):
 
     def _measure(self, diameters: bool) -> Measurement | None:
         points, (state, problem, *_) = self._points, self.snapshot.checkpoint
-        aims, migration = (self.hierarchy, problem.stage_shares(state.stage), diameters), math.nan
+        aims, migration = (
+            (self.hierarchy, problem.stage_weight_shares(state.stage), diameters),
+            math.nan,
+        )
         labels = self._labels_without_the_run()
         if labels is None or points.migrates:
             with points.lock:
