@@ -11,6 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.communicator import Alone, Communicator
+from geotool.base.hierarchy import Hierarchy
 from geotool.errors import InputError
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
@@ -86,7 +87,7 @@ class Inspectable(Protocol):
         """Tell whether the ranks have the rows of one graph."""
 
     def measure(
-        self, blocks: State | Labels, hierarchy: tuple[int, ...], shares: Floats, diameters: bool
+        self, blocks: State | Labels, hierarchy: Hierarchy, shares: Floats, diameters: bool
     ) -> Measurement:
         """Measure the labels of a state, or those of all ranks' points, where the points are."""
 

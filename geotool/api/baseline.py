@@ -8,8 +8,9 @@ import numpy as np
 
 from geotool.api.from_labels import Provenance, partition_of
 from geotool.base.arrays import Labels
-from geotool.base.checks import checked_hierarchy, checked_threads
+from geotool.base.checks import checked_threads
 from geotool.base.communicator import Alone
+from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.base.threads import available_threads
 from geotool.baselines import METHODS
 from geotool.errors import InputError
@@ -52,7 +53,7 @@ def partition_by(
         if unsupported:
             raise InputError(f"{what} needs method 'kmeans'; got {method!r}")
     inputs = inputs_of(job, Alone())
-    mesh, k = inputs.mesh, hierarchy[0]
+    mesh, k = inputs.mesh, block_count(hierarchy)
     if np.size(options.epsilon) > 1 or (inputs.weights is not None and inputs.weights.shape[1] > 1):
         raise InputError(f"several weights need method 'kmeans'; got {method!r}")
     given = None if inputs.weights is None else inputs.weights[:, 0]

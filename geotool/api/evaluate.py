@@ -9,6 +9,7 @@ from geotool.backend import resolve
 from geotool.base.arrays import Ints
 from geotool.base.checks import checked_threads
 from geotool.base.communicator import together
+from geotool.base.hierarchy import K
 from geotool.base.threads import available_threads, useful_threads
 from geotool.errors import warn
 from geotool.metrics.measure import measure
@@ -19,7 +20,7 @@ def evaluate(
     mesh: Any,
     labels: Any = None,
     *,
-    k: int | tuple[int, ...] | None = None,
+    k: K | None = None,
     weights: Any = None,
     targets: ArrayLike | None = None,
     diameters: bool = True,
@@ -39,7 +40,7 @@ def evaluate(
         A Partition brings its own `k`, `weights` and `targets`. A path is that of a saved one, or
         anything that `io.read_labels` takes. By default, the decomposition that the mesh holds:
         that of an OpenFOAM case, or of a partitioned .msh file.
-    k : int or tuple of int, optional
+    k : int, tuple or str, optional
         The number of blocks; by default what the labels' file states, or else one more than the
         largest label. A tuple such as (4, 16) stands for 4 nodes of 16 consecutive blocks, and
         fills `Metrics.levels`.

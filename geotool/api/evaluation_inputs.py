@@ -1,6 +1,5 @@
 """Checks what `evaluate` was given, and that the ranks agree on it."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from geotool.api.labelled import blocks_asked_for, labelled_on
 from geotool.base.arrays import offsets_of
 from geotool.base.balance import as_columns, target_shares
-from geotool.base.checks import SPARE_BLOCKS, as_labels, checked_hierarchy
+from geotool.base.checks import SPARE_BLOCKS, as_labels
 from geotool.base.communicator import Communicator, on_any_rank, require_agreement, together
 from geotool.base.halo import rank_starts
+from geotool.base.hierarchy import Hierarchy, block_count, checked_hierarchy
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.io.labels import names_files
@@ -67,7 +67,7 @@ def _local_request(mesh: Mesh, labels: Any, k: Any, weights: Any, targets: Any) 
     graph, n = graph_for("measuring a cut", mesh), len(mesh)
     hierarchy = () if k is None else checked_hierarchy(k)
     checked, weights = as_labels(labels, n), mesh.resolve_weights(weights)
-    shares = None if targets is None else target_shares(targets, math.prod(hierarchy))
+    shares = None if targets is None else target_shares(targets, block_count(hierarchy))
     return Request.of(mesh, graph, np.array([0, n]), checked, weights, hierarchy, shares)
 
 
@@ -127,10 +127,10 @@ def _require_all_rows(rows: int, columns: int, comm: Communicator) -> None:
         )
 
 
-def _settle_hierarchy(request: Request, comm: Communicator) -> tuple[int, ...]:
+def _settle_hierarchy(request: Request, comm: Communicator) -> Hierarchy:
     largest = int(comm.max(np.array([request.labels.max(initial=0)], np.int64))[0])
     hierarchy = request.hierarchy or (largest + 1,)
-    k, n = math.prod(hierarchy), int(request.starts[-1])
+    k, n = block_count(hierarchy), int(request.starts[-1])
     if largest >= k:
         raise InputError(f"labels must be 0 to {k - 1} for {k} blocks; the largest is {largest}")
     if k > max(n, SPARE_BLOCKS):

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from geotool.api.from_labels import Provenance, partition_of
 from geotool.api.labelled import blocks_asked_for, labelled_mesh
 from geotool.base.arrays import Floats, Labels
-from geotool.base.checks import as_labels, checked_hierarchy, checked_threads
+from geotool.base.checks import as_labels, checked_threads
 from geotool.base.communicator import Alone
+from geotool.base.hierarchy import K, block_count, checked_hierarchy
 from geotool.base.threads import available_threads
 from geotool.curve.box import bounding_box
 from geotool.curve.layout import Layout
@@ -34,7 +35,7 @@ def improve(
     data: Any,
     labels: Any = None,
     *,
-    k: int | tuple[int, ...] | None = None,
+    k: K | None = None,
     epsilon: float | tuple[float, ...] | None = None,
     underload: float | None = None,
     weights: Any = None,
@@ -57,7 +58,7 @@ def improve(
     labels : array-like of shape (n,), Partition, or path, optional
         As for `evaluate`: with one for each cell, the result is a partition of the mesh's dual.
         A Partition also gives the defaults of the arguments from `k` to `fixed`.
-    k : int or tuple of int, optional
+    k : int, tuple or str, optional
         By default the number of `targets`, or what the labels' file states, or else the largest
         label plus 1. Empty blocks are filled. With (4, 16), the cut between the 4 groups comes
         first.
@@ -120,7 +121,7 @@ def _inherited(
 ) -> tuple[Any, Any, Any, Any]:
     """Fill the arguments that were left out with those of the run that made `start`."""
     k = start.hierarchy if k is None else k
-    if targets is None and np.prod(checked_hierarchy(k)) == start.k:
+    if targets is None and block_count(checked_hierarchy(k)) == start.k:
         targets = start.shares
     if weights is None and start.mesh is not None:
         weights = "unit" if start.weights is None else start.weights

@@ -1,6 +1,5 @@
 """Pairs labels, wherever they are kept, with the mesh whose points they are of."""
 
-import math
 import zipfile
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,9 +8,10 @@ import numpy as np
 
 from geotool.api.loading import load
 from geotool.base.arrays import Labels
-from geotool.base.checks import SPARE_BLOCKS, as_floats, as_labels, checked_hierarchy
+from geotool.base.checks import SPARE_BLOCKS, as_floats, as_labels
 from geotool.base.communicator import Alone, Communicator, together
 from geotool.base.halo import rank_starts
+from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.io.labels import Stored, names_files, read_stored
@@ -44,7 +44,7 @@ def labelled_mesh(data: Any, labels: Any, k: Any = None) -> tuple[Mesh, Any, Any
     labels : array-like, Partition, path, list of processor folders, or None
         None stands for the decomposition that the mesh itself holds. A Partition, or the path of
         a saved one, gives a Partition.
-    k : int or tuple of int, optional
+    k : int, tuple or str, optional
         Returned as it is. None becomes the number of blocks that a file of labels states, if any.
     """
     return labelled_on(Alone(), as_mesh(data), labels, k)[:3]
@@ -131,7 +131,7 @@ def _checked_k(stored: Stored, k: Any) -> Any:
     """Return `k`, or else what the file states, if the labels agree with it."""
     if k is None and stored.k is None:
         return None
-    count = math.prod(checked_hierarchy(k)) if stored.k is None or k is not None else stored.k
+    count = block_count(checked_hierarchy(k)) if stored.k is None or k is not None else stored.k
     largest, n = int(stored.labels.max(initial=0)), len(stored.labels)
     if k is not None and largest >= count:
         row = (stored.labels >= count).argmax()

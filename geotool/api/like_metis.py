@@ -1,7 +1,7 @@
 """Partitions as METIS's options ask, for the commands and the module that stand in for it."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,7 +136,7 @@ def split_mesh(mesh: Mesh, k: int, request: Request, *, nodal: bool, common: int
     shares = blended(target_shares(request.targets, k))
     if nodal:  # METIS links all nodes of an element
         graph = as_graph((uses.T @ uses).astype(bool), len(mesh))
-        nodes, metrics = split_graph(Mesh(mesh.points, graph), k, request)
+        nodes, metrics = split_graph(Mesh(mesh.points, graph), k, replace(request, targets=shares))
         return MeshParts(follow(uses, nodes, shares), nodes, metrics)
     dual = mesh.dual(dimensions="all", common=max(common, 1))
     elements, metrics = split_graph(dual, k, request)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from geotool.api.run import Run
 from geotool.backend import resolve
 from geotool.base.communicator import together
+from geotool.base.hierarchy import K
 from geotool.errors import InputError
 from geotool.options import DEFAULTS
 from geotool.results.partition import Partition
@@ -15,7 +16,7 @@ from geotool.rules import Rules, checked_rules
 
 def partition(
     data: Any,
-    k: int | tuple[int, ...],
+    k: K,
     *,
     epsilon: float | tuple[float, ...] = DEFAULTS.epsilon,
     weights: Any = None,
@@ -41,8 +42,9 @@ def partition(
     data : Mesh, array-like of shape (n, 2) or (n, 3), pyvista or meshio mesh, or path
         Under MPI, each rank's own points, or one path on all ranks, which share its points out.
         A graph without coordinates is embedded first.
-    k : int or tuple of int
-        The number of blocks. (4, 16) makes 4 groups of 16, numbered group by group.
+    k : int, tuple or str
+        The number of blocks. (4, 16) makes 4 groups of 16, numbered group by group, and
+        "4+4+32+32" or [[4, 4, 32, 32]] makes 4 groups of those sizes.
     epsilon : float, or one for each weight
         A block may weigh (1 + epsilon) times its target.
     weights : array-like of shape (n,) or (n, m), or field names, optional

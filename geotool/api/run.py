@@ -13,8 +13,9 @@ from geotool.api.loading import load
 from geotool.api.progress import ProgressLine
 from geotool.backend import Constrained, resolve
 from geotool.base.balance import per_weight
-from geotool.base.checks import as_count, checked_hierarchy, checked_threads
+from geotool.base.checks import as_count, checked_threads
 from geotool.base.communicator import Gathering, require_agreement, together
+from geotool.base.hierarchy import K, checked_hierarchy, spelled
 from geotool.errors import InputError
 from geotool.io.sharing import share_of
 from geotool.kmeans.problem import Problem
@@ -63,7 +64,7 @@ class Run:
     def __init__(
         self,
         data: Any,
-        k: int | tuple[int, ...],
+        k: K,
         *,
         weights: Any = None,
         targets: ArrayLike | None = None,
@@ -371,7 +372,7 @@ def _as_snapshot(resume: Any) -> Snapshot | None:
 
 def _require_same_problem(saved: Problem, given: Problem) -> None:
     if saved.hierarchy != given.hierarchy:
-        difference = f"k = {'x'.join(map(str, saved.hierarchy))}"
+        difference = f"k = {spelled(saved.hierarchy)}"
     elif saved.n != given.n:
         difference = f"{saved.n:,} points, not {given.n:,}"
     elif saved.fingerprint != given.fingerprint:

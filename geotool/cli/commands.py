@@ -88,7 +88,7 @@ _partition_argument = click.argument("partition", metavar="[PARTITION]", nargs=-
     "-k",
     type=parameters.Blocks(),
     required=True,
-    help="The number of blocks; 4x16 means 4 nodes of 16 cores.",
+    help="The number of blocks; 4x16 means 4 nodes of 16 cores, and 4+4+32 nodes of those sizes.",
 )
 @_epsilon_option
 @parameters.weights_option
@@ -159,8 +159,8 @@ def partition(**given: Any) -> None:
 @click.option(
     "-k",
     type=parameters.Blocks(),
-    help="The number of blocks; 4x16 adds figures for each level. By default the K of a name such "
-    "as MESH.part.K, the number of processor folders, or else from the labels.",
+    help="The number of blocks; 4x16 or 4+4+32 adds figures for each level. By default the K of a "
+    "name such as MESH.part.K, the number of processor folders, or else from the labels.",
 )
 @parameters.weights_option
 @parameters.targets_option
@@ -313,7 +313,7 @@ def plot(**given: Any) -> None:
 
 @click.command(cls=parameters.Command, short_help="Compare k-means with other partitioners.")
 @click.argument("meshes", metavar="MESH...", nargs=-1, required=True)
-@click.option("-k", type=click.IntRange(1), metavar="K", required=True, help="The blocks' number.")
+@click.option("-k", type=parameters.Blocks(), required=True, help="The blocks, as for partition.")
 @click.option(
     "--method",
     "methods",

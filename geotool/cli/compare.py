@@ -6,6 +6,7 @@ import click
 
 import geotool
 from geotool.base.communicator import Alone
+from geotool.base.hierarchy import Hierarchy, block_count
 from geotool.base.names import legible
 from geotool.cli import parameters
 from geotool.cli.inputs import MeshArgument, load_targets
@@ -16,7 +17,7 @@ from geotool.io.parsing.source import as_path
 from geotool.mesh import Mesh
 
 
-def run(meshes: tuple[str, ...], k: int, labels: tuple[str, ...], **given: Any) -> None:
+def run(meshes: tuple[str, ...], k: Hierarchy, labels: tuple[str, ...], **given: Any) -> None:
     files = _files_by_tool(labels, len(meshes))
     loaded: dict[str, Mesh] = {}
     theirs: dict[str, list[Any]] = {tool: [] for tool in files}
@@ -49,7 +50,9 @@ def run(meshes: tuple[str, ...], k: int, labels: tuple[str, ...], **given: Any) 
     written = [str(path) for path in comparison.save(given["save"])] if given["save"] else []
     if given["as_json"]:
         rows = comparison.to_dataframe().reset_index().to_dict("records")
-        print_json({"k": k, "results": rows, "notes": comparison.notes, "files": written})
+        print_json(
+            {"k": block_count(k), "results": rows, "notes": comparison.notes, "files": written}
+        )
     else:
         click.echo(str(comparison))
         print_facts(("wrote", path) for path in written)

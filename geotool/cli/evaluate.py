@@ -1,6 +1,5 @@
 """geotool evaluate"""
 
-import math
 from typing import Any
 
 import click
@@ -10,8 +9,9 @@ import geotool
 from geotool.api.labelled import SAVED, Labelled, blocks_asked_for
 from geotool.backend import resolve
 from geotool.base.atomic import atomic_text
-from geotool.base.checks import as_labels, checked_hierarchy
+from geotool.base.checks import as_labels
 from geotool.base.communicator import Communicator, Gathering, together
+from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.base.packages import require
 from geotool.cli.inputs import MeshArgument, load_targets
 from geotool.cli.outputs import Exports, blocks_of, mesh_in_words, metrics_report
@@ -77,4 +77,4 @@ def run(mesh: str, partition: tuple[str, ...], backend: str, **given: Any) -> No
 
 def _count_blocks(found: Labelled, comm: Communicator) -> int:
     largest = comm.max(np.array([as_labels(found.labels).max(initial=0)], np.int64))[0]
-    return math.prod(checked_hierarchy(found.k or getattr(found.labels, "k", int(largest) + 1)))
+    return block_count(checked_hierarchy(found.k or getattr(found.labels, "k", int(largest) + 1)))

@@ -10,6 +10,7 @@ from click.core import ParameterSource
 
 from geotool.base.arrays import Labels
 from geotool.base.communicator import Gathering, on_any_rank, together
+from geotool.base.hierarchy import Hierarchy
 from geotool.cli.inputs import MeshArgument, Share
 from geotool.io.parsing.source import as_path
 from geotool.solvers.handover import Handover
@@ -24,7 +25,7 @@ _READING = {
 }
 
 
-def for_solver(argument: MeshArgument, k: tuple[int, ...], given: dict[str, Any]) -> MeshArgument:
+def for_solver(argument: MeshArgument, k: Hierarchy, given: dict[str, Any]) -> MeshArgument:
     """Let the solver read the mesh. -o names its file, if it can be told where to look."""
     kind = resolve_name(given["solver"])
     if argument.is_example or argument.dual or argument.merge is not False:

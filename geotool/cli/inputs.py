@@ -205,7 +205,7 @@ def _example(spec: str) -> Mesh:
 
 
 def load_targets(spec: str | None) -> Array | None:
-    """Take a list such as 2,1,1, or 8:2,1:1 for two weights, or a file with a row for each block."""
+    """Take a list such as 2,1,1, 8:2,1:1 for two weights, or a file with a row for each block."""
     if spec is None:
         return None
     try:

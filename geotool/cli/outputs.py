@@ -1,7 +1,6 @@
 """The files and reports that `partition`, `improve` and `evaluate` produce."""
 
 import dataclasses
-import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from geotool import io
 from geotool.api.labelled import Labelled
 from geotool.base.arrays import Labels
 from geotool.base.communicator import Gathering
+from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.base.packages import require
 from geotool.cli.inputs import MeshArgument, Share
 from geotool.cli.terminal import announce
@@ -120,7 +120,7 @@ class _Counted(NamedTuple):
 
 def blocks_of(found: Labelled) -> Any:
     """Return labels to draw or export, which know of the empty blocks after the last label."""
-    k = None if found.k is None else math.prod(np.ravel(found.k).tolist())
+    k = None if found.k is None else block_count(checked_hierarchy(found.k))
     if not isinstance(found.labels, Partition):
         return found.labels if k is None else _Counted(found.labels, k)
     if k not in (None, found.labels.k):

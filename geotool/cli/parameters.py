@@ -1,12 +1,12 @@
 """The options that several commands share, and the flags made from `Options`."""
 
 import dataclasses
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
+from geotool.errors import InputError
 from geotool.io.registry import FORMATS
 from geotool.options import Options
 
@@ -35,14 +35,17 @@ class Command(click.Command):
 
 
 class Blocks(click.ParamType):
-    """A number of blocks, or a hierarchy such as 4x16."""
+    """A number of blocks, or a hierarchy such as 4x16 or 4+4+32+32."""
 
     name = "K"
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[int, ...]:
-        if not re.fullmatch(r"[1-9]\d{0,9}([xX,][1-9]\d{0,9})*", str(value)):
-            self.fail(f"{value!r} is neither a positive number nor a hierarchy such as 4x16")
-        return tuple(int(level) for level in re.split("[xX,]", str(value)))
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        from geotool.base.hierarchy import checked_hierarchy  # --help need not wait for numpy
+
+        try:
+            return checked_hierarchy(value)
+        except InputError as error:
+            self.fail(str(error))
 
 
 class Numbers(click.ParamType):

@@ -6,6 +6,7 @@ import numpy as np
 
 import geotool
 from geotool.base.communicator import Alone
+from geotool.base.hierarchy import Hierarchy
 from geotool.cli.inputs import MeshArgument
 from geotool.cli.outputs import PICTURE_SUFFIXES, blocks_of, check_outputs
 from geotool.cli.terminal import announce, print_facts, print_json
@@ -14,7 +15,7 @@ from geotool.io.parsing.source import as_path
 _LOOK = ("color_by", "clip", "explode", "theme", "title", "zoom")
 
 
-def run(mesh: str, partition: tuple[str, ...], k: tuple[int, ...] | None, **given: Any) -> None:
+def run(mesh: str, partition: tuple[str, ...], k: Hierarchy | None, **given: Any) -> None:
     from geotool.view import plot_partition
 
     argument = MeshArgument.of(mesh, given)

@@ -1,7 +1,5 @@
 """What --report adds to `evaluate` and `improve`."""
 
-import numpy as np
-
 from geotool.base.arrays import Floats, Labels
 from geotool.base.packages import require
 from geotool.cli.outputs import check_outputs
@@ -35,9 +33,9 @@ def write_report(
     from geotool.view.widget.viewer import Opening
 
     announce(f"Writing {path}")
-    groups = np.array([1, *(level.groups for level in metrics.levels)])
-    hierarchy = tuple((groups[1:] // groups[:-1]).tolist())
-    given = Given("before", labels, hierarchy, True, lambda diameters: Measurement.of(metrics))
+    given = Given(
+        "before", labels, metrics.hierarchy, True, lambda diameters: Measurement.of(metrics)
+    )
     given.times = times
     inspection = Inspection(mesh, given, weights, Opening.of(None, None, DETAIL))
     if improved is not None:

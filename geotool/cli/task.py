@@ -1,6 +1,5 @@
 """What `partition` and `improve` do before and after they find the labels."""
 
-import math
 import os
 from dataclasses import asdict, dataclass, replace
 from itertools import chain, count
@@ -14,6 +13,7 @@ import numpy as np
 from geotool.api.labelled import SAVED, Labelled
 from geotool.base.balance import shortfall
 from geotool.base.communicator import Communicator, together
+from geotool.base.hierarchy import Hierarchy, block_count
 from geotool.cli import parameters
 from geotool.cli.handover import for_solver, groups_for, hand_over
 from geotool.cli.inputs import MeshArgument, Share, load_targets
@@ -59,7 +59,7 @@ class Task:
             elif given["previous"]:
                 share, start = share.labelled(given["previous"], None, is_previous=True)
         if solver := argument.solver:
-            solver.k = math.prod(k)
+            solver.k = block_count(k)
             if start and share.of_cells != solver.by_cells:
                 raise InputError(f"{start.name} has labels of the cells, but this solver of points")
         exports = _exports(argument, k, share.of_cells, given, start_files)
@@ -115,7 +115,7 @@ def _check(exports: Exports, given: dict[str, Any], comm: Communicator) -> None:
 
 def _exports(
     argument: MeshArgument,
-    k: tuple[int, ...] | None,
+    k: Hierarchy | None,
     of_cells: bool,
     given: dict[str, Any],
     start_files: set[Path],
@@ -126,7 +126,7 @@ def _exports(
         return replace(exports, solver_files=tuple(map(str, solver.outputs)) if k else ())
     if given["output"] or k is None:
         return Exports.of(given["output"], given)
-    ending = f"{'epart' if of_cells else 'part'}.{math.prod(k)}"
+    ending = f"{'epart' if of_cells else 'part'}.{block_count(k)}"
     if "partition" not in given:
         return Exports.of(_beside_mesh(argument, ending), given)
     taken = set(map(identity, start_files))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geotool.base.arrays import Labels
-from geotool.base.checks import as_labels
+from geotool.base.checks import as_labels, is_count
 from geotool.base.names import unused_name
 from geotool.baselines import METHODS
 from geotool.baselines.metis import is_installed
@@ -45,7 +45,8 @@ def named_meshes(meshes: Any) -> dict[str, Mesh]:
 
 def one_k(k: Any) -> Any:
     """Refuse a list, which means several ks to `sweep` and a hierarchy to `partition`."""
-    if isinstance(k, list | range | np.ndarray) and np.size(k) > 1:
+    is_listed = isinstance(k, list | range) or (isinstance(k, np.ndarray) and k.ndim > 0)
+    if is_listed and len(k) > 1 and all(map(is_count, k)):
         ks = tuple(np.ravel(k).tolist())
         raise InputError(
             f"compare takes one k, and got several: {list(ks)}. Call it for each of them, or use "

@@ -13,7 +13,8 @@ from geotool.api.evaluate import evaluate
 from geotool.api.partition import partition
 from geotool.base import launcher
 from geotool.base.arrays import Labels
-from geotool.base.checks import as_count, checked_hierarchy
+from geotool.base.checks import as_count
+from geotool.base.hierarchy import K, block_count, checked_hierarchy
 from geotool.base.notices import progress_bar
 from geotool.base.stopwatch import timed_warm
 from geotool.base.threads import usable_core_count
@@ -33,7 +34,7 @@ _QUIET_SECONDS = 3
 
 def compare(
     meshes: Any,
-    k: int | tuple[int, ...],
+    k: K,
     *,
     methods: Sequence[str | Rules] | None = None,
     rules: Rules | Sequence[Rules] | None = None,
@@ -57,7 +58,7 @@ def compare(
     ----------
     meshes : Mesh or path, or a list of them, or a dict of them by name
         Each must have edges.
-    k : int or tuple of int
+    k : int, tuple or str
         The number of blocks. With a hierarchy such as (4, 16), the baselines make 64 blocks and
         the tables also give the cut between the 4 groups of consecutive blocks.
     methods : list of str or Rules, optional
@@ -91,7 +92,7 @@ def compare(
     Comparison
         Print it for the tables; a notebook shows the figures too.
     """
-    blocks = math.prod(checked_hierarchy(inputs.one_k(k)))
+    blocks = block_count(checked_hierarchy(inputs.one_k(k)))
     options_from(preset, {"epsilon": epsilon, "seed": seed, "refine": refine, **_checked(tuning)})
     as_count(repeats, "repeats")
     named = inputs.named_meshes(meshes)

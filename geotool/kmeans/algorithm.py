@@ -34,7 +34,7 @@ def place_centers(points: LocalPoints, state: State) -> State:
     influences = np.outer(is_open, np.ones(problem.m))
     if options.graded_start and options.influence_cap:  # not in the paper
         influences[is_open] *= graded_influences(centers[is_open], problem.box.side)[:, None]
-    if fixed := points.fixed_in(len(centers)):
+    if fixed := points.fixed_in(state.stage):
         chosen = seeds_for(fixed, centers, problem.families(state.stage))
         centers = np.where(fixed.counts[:, None] > 0, fixed.middles, centers[chosen])
         influences = influences[chosen]
@@ -74,7 +74,7 @@ def move_centers(points: LocalPoints, state: State) -> State:
     """Move each center to the weighted mean of its block: Lloyd's step."""
     options, box, influences = state.options, points.problem.box, state.influences
     centers, state = towards_means(points, state)
-    if fixed := points.fixed_in(len(centers)):
+    if fixed := points.fixed_in(state.stage):
         centers = near_fixed_points(fixed, centers, influences)
     delta = np.sqrt(np.square(centers - state.centers).sum(axis=1))
     widths = block_widths(state.centers, box.side)

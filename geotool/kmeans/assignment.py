@@ -189,8 +189,8 @@ def _narrow(
     while start < count:
         stop, open_to = count, present
         if bias is not None and len(bias.group.rows):  # only blocks of one group compete
-            group, stop = blocks[start] // bias.blocks_per_group, start
-            while stop < count and blocks[stop] < (group + 1) * bias.blocks_per_group:
+            group, stop = bias.parents[blocks[start]], start
+            while stop < count and bias.parents[blocks[stop]] == group:
                 stop += 1
             open_to &= nodes_with_group(bias, family, group)
         reach = splat(np.inf)

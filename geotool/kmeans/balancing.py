@@ -8,6 +8,7 @@ import numpy as np
 from geotool.base.arrays import Floats, TwoD
 from geotool.base.balance import per_weight
 from geotool.base.communicator import Communicator
+from geotool.base.hierarchy import firsts_of
 from geotool.base.jit import inlined, lean_kernel
 from geotool.kmeans.asking import ask
 from geotool.kmeans.problem import Goals, Problem, goals_of
@@ -44,15 +45,14 @@ def adapt_influences(state: State, problem: Problem, comm: Communicator) -> Stat
         min(_TOLERATED_SHARE * tolerance, _MOST_TOLERATED) * options.adaptive_steps,
     )
     loads = problem.loads(state.assignment.sums).copy()
-    groups = len(state.parents[-1].centers) if state.parents else 1
-    if groups > 1:  # blocks can only share out what their group holds
-        held, wanted = (each.reshape(groups, -1, problem.m).sum(axis=1) for each in (loads, goals))
-        filled = np.maximum(held, 1) / np.where(wanted > 0, wanted, 1)
-        goals = goals * np.repeat(filled, len(goals) // groups, axis=0)
+    if state.parents:  # blocks can only share out what their group holds
+        parents = problem.parents(state.stage)
+        held, wanted = (np.add.reduceat(each, firsts_of(parents)) for each in (loads, goals))
+        goals = goals * (np.maximum(held, 1) / np.where(wanted > 0, wanted, 1))[parents]
     if state.rules.influences is not None:
         return _by_rule(state, problem, loads, goals, comm)
     influences, gains, steps = (array.copy() for array in (state.influences, *state.control))
-    _adapt(loads, goals, policy, influences, gains, steps)
+    _adapt(loads, goals, problem.scale.totals, policy, influences, gains, steps)
     return state._replace(influences=influences, control=StepControl(gains, steps))
 
 
@@ -71,6 +71,7 @@ def _by_rule(
 def _adapt(
     loads: TwoD[Floats],
     goals: TwoD[Floats],
+    totals: Floats,
     policy: _Policy,
     influences: TwoD[Floats],
     gains: TwoD[Floats],
@@ -87,7 +88,7 @@ def _adapt(
         size_error = blend = 0.0
         for weight in range(m):
             size_error += _error(loads[block, weight], goals[block, weight]) / m
-            blend += loads[block, weight] / goals[block, weight]
+            blend += loads[block, weight] / totals[weight]
         tolerated = policy.tolerated if m == 1 else 0.0
         error = size_error - _clamped(size_error, tolerated)
         change = math.exp(_step(error, policy, gains[block], steps[block], 0))
@@ -96,7 +97,7 @@ def _adapt(
             tilt = _TILT_GAIN * _step(error, policy, gains[block], steps[block], 1 + weight)
             influences[block, weight] *= math.exp(tilt)
             # Pivot on the block's own mix, so that the tilt leaves its size alone.
-            part = loads[block, weight] / goals[block, weight] / max(blend, 1e-300)
+            part = loads[block, weight] / totals[weight] / max(blend, 1e-300)
             change *= math.exp(-tilt * part)
         for weight in range(m):
             changed = influences[block, weight] * change

@@ -32,6 +32,7 @@ class Mix(NamedTuple):
 
 
 NO_BLOCKS = Tag(np.empty((0, 0), np.int32), np.empty((0, 0, 0)))
+NO_PARENTS = np.empty(0, np.int32)
 NO_MIX = Mix(np.empty((0, 0)), np.empty((0, 0, 0)))
 
 
@@ -39,7 +40,7 @@ class Bias(NamedTuple):
     """The tags of a tree's points, and how the blocks treat them."""
 
     group: Tag
-    blocks_per_group: int
+    parents: Labels  # the group of each block
     previous: Tag
     previous_factor: float  # on the squared distance
     mix: Mix
@@ -67,7 +68,7 @@ def bias_points(bias: Bias, tile: int, block: int, distances: Lanes) -> Lanes:
         stays = tile_row(bias.previous.rows, 0, tile) == block
         distances = where(stays, distances * bias.previous_factor, distances)
     if len(bias.group.rows):
-        admitted = tile_row(bias.group.rows, 0, tile) == block // bias.blocks_per_group
+        admitted = tile_row(bias.group.rows, 0, tile) == bias.parents[block]
         distances = where(admitted, distances, np.inf)
     return distances
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Ints
+from geotool.base.arrays import Floats, Ints, Labels
+from geotool.base.hierarchy import firsts_of
 
 _RIVALS = 8
 # A center may be this share of the way from its fixed points to where it would lose them.
@@ -19,12 +20,12 @@ class FixedPoints(NamedTuple):
     middles: Floats  # (blocks, dim) their means, whatever they weigh; 0 where there are none
     spread: float  # of them all; see `build_tree`
 
-    def in_groups(self, groups: int) -> "FixedPoints":
+    def in_groups(self, group_of: Labels) -> "FixedPoints":
         """Return the same for the groups of an upper stage."""
-        if groups == len(self.counts):
+        if group_of[-1] == len(group_of) - 1:
             return self
         parts = self.sums, self.counts, self.middles * self.counts[:, None]
-        sums, counts, places = (a.reshape(groups, -1, *a.shape[1:]).sum(axis=1) for a in parts)
+        sums, counts, places = (np.add.reduceat(each, firsts_of(group_of)) for each in parts)
         return FixedPoints(sums, counts, places / np.maximum(counts, 1)[:, None], self.spread)
 
 

@@ -6,7 +6,7 @@ from geotool.base.arrays import Floats, Ints, Labels, distinct
 from geotool.base.communicator import Communicator
 from geotool.base.contacts import Contacts
 from geotool.kmeans.assignment import Walker
-from geotool.kmeans.bias import NO_BLOCKS, NO_MIX, Bias
+from geotool.kmeans.bias import NO_BLOCKS, NO_MIX, NO_PARENTS, Bias
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.samples import picked
 from geotool.kmeans.state import Stage, State
@@ -40,7 +40,7 @@ def probed_contacts(
     probes, _ = build_tree(count, picked(coordinates, every), UNIT_WEIGHTS, quantizer, 1)
     tagged = TaggedTree(probes, 1)
     own, runners_up = tagged.tag(picked(labels[None], every)), tagged.new_labels()
-    bias = Bias(NO_BLOCKS, k, own, _OWN_BLOCK_PENALTY, NO_MIX, np.empty((k, 0)))
+    bias = Bias(NO_BLOCKS, NO_PARENTS, own, _OWN_BLOCK_PENALTY, NO_MIX, np.empty((k, 0)))
     walker.assign(probes, sites_of(stage), bias, runners_up)
     return Contacts.of(labels, runners_up[:count], np.ones(count), k, comm)
 

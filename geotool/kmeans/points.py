@@ -6,6 +6,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Labels
 from geotool.base.communicator import Communicator
+from geotool.base.hierarchy import grouped
 from geotool.base.lanes import WIDTH
 from geotool.curve.layout import Layout
 from geotool.kmeans.assignment import NO_LABELS, Walker, sums_of
@@ -61,9 +62,9 @@ class LocalPoints:
         rows = self.tree.weights
         return rows[: self.problem.m, : self.tree.count] if len(rows) else None
 
-    def fixed_in(self, blocks: int) -> FixedPoints | None:
+    def fixed_in(self, stage: int) -> FixedPoints | None:
         """Return the fixed points of a stage's blocks."""
-        return self.fixed and self.fixed.in_groups(blocks)
+        return self.fixed and self.fixed.in_groups(self.problem.groups[stage])
 
     def sample(self, state: State) -> TaggedTree:
         """Return the sample that `state` works on, tagged for its stage."""
@@ -88,7 +89,7 @@ class LocalPoints:
         distances, skipped, size = sums[-1, :3].tolist()
         saved = max(1 - distances / max(size * len(state.centers), 1), 0.0)
         work = saved, skipped / max(size, 1), int(size)
-        return self._measured(state, self._with_fixed(sums[:-1]), spread, work)
+        return self._measured(state, self._with_fixed(sums[:-1], state.stage), spread, work)
 
     def assignment_with(self, state: State, sums: Floats) -> Assignment:
         """Describe labels that the regions did not give, from their `sums` over all points."""
@@ -114,12 +115,13 @@ class LocalPoints:
             state = state._replace(keep=False, options=state.options.changed(inertia=0.0))
         return self.labels(state)
 
-    def sums(self, labels: Labels, blocks: int) -> Floats:
-        """Return all ranks' block sums under any padded labels."""
-        return self._with_fixed(self.comm.sum(sums_of(self.tree, labels, blocks, self.threads)))
+    def sums(self, labels: Labels, stage: int = -1) -> Floats:
+        """Return all ranks' sums for the blocks of a `stage`, under any padded labels."""
+        own = sums_of(self.tree, labels, int(self.problem.groups[stage][-1]) + 1, self.threads)
+        return self._with_fixed(self.comm.sum(own), stage)
 
-    def _with_fixed(self, sums: Floats) -> Floats:
-        fixed = self.fixed_in(len(sums))
+    def _with_fixed(self, sums: Floats, stage: int) -> Floats:
+        fixed = self.fixed_in(stage)
         return sums if fixed is None else sums + fixed.sums
 
     def _runs(self, stride: int) -> Runs:
@@ -169,10 +171,10 @@ class LocalPoints:
             tagged.mix = tagged.tag(problem.scale.mix(self.tree.weights[:-1]))
         for stage in range(state.stage + 1):
             if (old := self.previous_labels) is not None:
-                below = problem.k // problem.blocks(stage)
-                tagged.previous = tagged.tag(old // below if below > 1 else old)
+                tagged.previous = tagged.tag(grouped(old, problem.groups[stage]))
             if stage < state.stage:
-                tagged.confine(self.walker, state.parents[stage], self._inertia(state))
+                parents = problem.parents(stage + 1)
+                tagged.confine(self.walker, state.parents[stage], parents, self._inertia(state))
         return tagged, self._spread
 
     def _make_sample(self, state: State, stride: int) -> tuple[TaggedTree, float]:
@@ -195,7 +197,7 @@ class LocalPoints:
         def of_drawn(tag: Tag) -> Tag:
             return tagged.tag(picked(tag.rows, places)) if len(tag.rows) else tag
 
-        tagged.group, tagged.groups = of_drawn(full.group), full.groups
+        tagged.group, tagged.parents = of_drawn(full.group), full.parents
         tagged.previous = of_drawn(full.previous)
         if self.problem.m > 1:
             tagged.mix = tagged.tag(self.problem.scale.mix(tree.weights[:-1]))

@@ -1,14 +1,14 @@
 """What is known about the input as a whole. It is small, and the same on every rank."""
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Flags, Floats, Ints, TwoD
+from geotool.base.arrays import Flags, Floats, Ints, Labels, TwoD
 from geotool.base.balance import blended, block_floors, block_limits, block_targets, exact_targets
+from geotool.base.hierarchy import Hierarchy, block_count, firsts_of, groups_of, parents_of
 from geotool.curve.box import Box
 from geotool.errors import InputError
 from geotool.kmeans.weights import Scale
@@ -23,7 +23,7 @@ class Problem:
     """
 
     n: int
-    hierarchy: tuple[int, ...]
+    hierarchy: Hierarchy
     weight_shares: Floats  # (k,), or (k, m) if the targets go by weight
     box: Box
     scale: Scale
@@ -52,15 +52,25 @@ class Problem:
     def last_stage(self) -> int:
         return len(self.hierarchy) - 1
 
+    @functools.cached_property
+    def groups(self) -> tuple[Labels, ...]:
+        """Each block's group in each stage."""
+        return groups_of(self.hierarchy)
+
+    def parents(self, stage: int) -> Labels:
+        """Return the group of the stage before that each block of `stage` is part of."""
+        return parents_of(self.hierarchy, stage)
+
     def blocks(self, stage: int) -> int:
-        return math.prod(self.hierarchy[: stage + 1])
+        return block_count(self.hierarchy[: stage + 1])
 
     def stage_shares(self, stage: int) -> Floats:
         return blended(self.stage_weight_shares(stage))
 
     def stage_weight_shares(self, stage: int) -> Floats:
-        shares = self.weight_shares
-        return shares.reshape(self.blocks(stage), -1, *shares.shape[1:]).sum(axis=1)
+        if stage == self.last_stage:
+            return self.weight_shares
+        return np.add.reduceat(self.weight_shares, firsts_of(self.groups[stage]))
 
     def is_open(self, stage: int) -> Flags:
         """Tell for each block whether it takes points. One with a target of 0 has influence 0."""
@@ -68,9 +78,8 @@ class Problem:
 
     def families(self, stage: int) -> list[Ints]:
         """Return the open blocks of each group that the stage before has made."""
-        blocks = np.arange(self.blocks(stage)).reshape(-1, self.hierarchy[stage])
-        is_open = self.is_open(stage).reshape(blocks.shape)
-        return [row[flags] for row, flags in zip(blocks, is_open, strict=True)]
+        blocks = np.flatnonzero(self.is_open(stage))
+        return np.split(blocks, blocks.searchsorted(firsts_of(self.parents(stage))[1:]))
 
     def loads(self, sums: Floats) -> Floats:
         """Pick the (blocks, m) weights out of the blocks' sums."""

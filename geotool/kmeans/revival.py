@@ -25,7 +25,7 @@ def revived(points: LocalPoints, state: State) -> State:
         return state
     wanted = _STARVED * problem.scale.mass * problem.stage_shares(state.stage)
     is_starved = state.assignment.sums[:, -1] < wanted
-    if fixed := points.fixed_in(len(wanted)):
+    if fixed := points.fixed_in(state.stage):
         is_starved &= fixed.counts == 0
     starved = np.flatnonzero(is_starved)[:_MOST_AT_ONCE]
     if not (len(starved) and options.adaptive_steps and options.influence_cap):
@@ -38,13 +38,13 @@ def revived(points: LocalPoints, state: State) -> State:
 
 def _nearest_points(points: LocalPoints, state: State, blocks: Ints) -> Floats:
     """Return the sample point of its group that is nearest to each block, on any rank."""
-    sample, per_group = points.sample(state), points.problem.hierarchy[state.stage]
+    sample, parents = points.sample(state), points.problem.parents(state.stage)
     coordinates = sample.tree.coordinates[:, : sample.tree.count]
     own = np.column_stack([np.full(len(blocks), np.inf), state.centers[blocks]])
     for row, block in enumerate(blocks if sample.tree.count else ()):
         distances = np.square(coordinates - state.centers[block, :, None]).sum(axis=0)
-        if sample.groups > 1:
-            distances[sample.group.rows[0, : len(distances)] != block // per_group] = np.inf
+        if state.parents:
+            distances[sample.group.rows[0, : len(distances)] != parents[block]] = np.inf
         if distances.min() < np.inf:
             own[row] = distances.min(), *coordinates[:, distances.argmin()]
     comm = points.comm

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Ints, TwoD
+from geotool.base.arrays import Floats, Ints, Labels, TwoD, offsets_of
 from geotool.base.communicator import Communicator
+from geotool.base.hierarchy import firsts_of
 from geotool.base.jit import lean_kernel
 from geotool.kmeans.asking import ask
 from geotool.kmeans.points import LocalPoints
@@ -23,16 +24,16 @@ def seed_centers(points: LocalPoints, state: State) -> tuple[Floats, State]:
     hierarchy, the curve counts only the group's own points.
     """
     tagged, problem, comm = points.sample(state), points.problem, points.comm
-    shares = problem.stage_shares(state.stage).reshape(tagged.groups, -1)
+    shares, parents = problem.stage_shares(state.stage), problem.parents(state.stage)
     if state.rules.seeds is None:
-        return _points_at(_places(shares, state.options), tagged, comm), state
+        return _points_at(_places(shares, parents, state.options), parents, tagged, comm), state
 
     size = int(comm.sum(np.array([tagged.tree.count], np.int64))[0])
     per_block = min(max(size // int(np.count_nonzero(shares)) - 1, 0) | 1, _MOST_POINTS_PER_BLOCK)
-    within = (np.arange(per_block) + 0.5) / per_block
-    places = np.stack([_on_stretches(shares, each) for each in within], axis=-1)
-    samples = _points_at(places.reshape(tagged.groups, -1), tagged, comm)
-    samples = samples.reshape(shares.size, per_block, problem.dim)
+    ends, lengths = _stretches(shares, parents)
+    places = ends[:, None] - np.outer(lengths, 1 - (np.arange(per_block) + 0.5) / per_block)
+    samples = _points_at(places.ravel(), parents.repeat(per_block), tagged, comm)
+    samples = samples.reshape(len(shares), per_block, problem.dim)
     centers = samples[:, per_block // 2].copy()
     for blocks in filter(len, problem.families(state.stage)):
         sample, k = samples[blocks].reshape(-1, problem.dim), len(blocks)
@@ -40,31 +41,32 @@ def seed_centers(points: LocalPoints, state: State) -> tuple[Floats, State]:
     return centers, state
 
 
-def _places(shares: Floats, options: Options) -> Floats:
+def _places(shares: Floats, parents: Labels, options: Options) -> Floats:
     """Return where on its group's curve, from 0 to 1, each block starts."""
-    chance = uniform(options.seed, 0, np.arange(shares.size)).reshape(shares.shape)
+    chance = uniform(options.seed, 0, np.arange(len(shares)))
     if options.seeding == "random":
-        return np.sort(chance, axis=1)
-    return _on_stretches(shares, 0.5 if options.seeding == "curve" else 0.1 + 0.8 * chance)
+        return chance[np.lexsort((chance, parents))]
+    ends, lengths = _stretches(shares, parents)
+    return ends - lengths * (1 - (0.5 if options.seeding == "curve" else 0.1 + 0.8 * chance))
 
 
-def _on_stretches(shares: Floats, within: Floats | float) -> Floats:
-    shares = shares / shares.sum(axis=1, keepdims=True).clip(1e-300)
-    return np.cumsum(shares, axis=1) - shares * (1 - within)
+def _stretches(shares: Floats, parents: Labels) -> tuple[Floats, Floats]:
+    """Return the end and the length of each block's stretch of its group's curve."""
+    families = [each / max(each.sum(), 1e-300) for each in np.split(shares, firsts_of(parents)[1:])]
+    return np.concatenate([each.cumsum() for each in families]), np.concatenate(families)
 
 
-def _points_at(places: Floats, tagged: TaggedTree, comm: Communicator) -> Floats:
-    """Return the sample's points at ascending `places`, which have a row for each group."""
-    tree, groups = tagged.tree, tagged.groups
-    count = tree.count
+def _points_at(places: Floats, parents: Labels, tagged: TaggedTree, comm: Communicator) -> Floats:
+    """Return the sample's points at `places`, which ascend on the curve of each of `parents`."""
+    tree, count, starts = tagged.tree, tagged.tree.count, offsets_of(np.bincount(parents))
     masses = tree.weights[-1, :count].copy() if len(tree.weights) else np.ones(count)
     group_of = np.zeros(count, np.int64)
-    if groups > 1:
+    if parents[-1]:
         group_of = tagged.group.rows[0, :count].astype(np.int64)
-    own = np.bincount(group_of, masses, groups).astype(np.float64)
-    marks = places * comm.sum(own)[:, None]
-    found = np.zeros((places.size, len(tree.coordinates)))
-    _pick(tree.coordinates, masses, group_of, comm.sum_before(own), np.floor(marks), found)
+    own = np.bincount(group_of, masses, len(starts) - 1).astype(np.float64)
+    marks = np.floor(places * comm.sum(own)[parents])
+    found = np.zeros((len(places), len(tree.coordinates)))
+    _pick(tree.coordinates, masses, group_of, comm.sum_before(own), marks, starts, found)
     return comm.sum(found)
 
 
@@ -74,21 +76,19 @@ def _pick(
     masses: Floats,
     group_of: Ints,
     passed: Floats,
-    marks: TwoD[Floats],
+    marks: Floats,
+    starts: Ints,
     centers: TwoD[Floats],
 ) -> None:
     """Make a center of each point at which its group's running mass passes a mark."""
-    per_group = marks.shape[1]
     for point in range(len(masses)):
         group = group_of[point]
-        low, high = 0, per_group
+        low, high = starts[group], starts[group + 1]
         while low < high:  # the first mark that is not yet passed
             middle = (low + high) // 2
-            low, high = (
-                (middle + 1, high) if marks[group, middle] < passed[group] else (low, middle)
-            )
+            low, high = (middle + 1, high) if marks[middle] < passed[group] else (low, middle)
         passed[group] += masses[point]
-        while low < per_group and marks[group, low] < passed[group]:
+        while low < starts[group + 1] and marks[low] < passed[group]:
             for axis in range(len(coordinates)):
-                centers[group * per_group + low, axis] += coordinates[axis, point]
+                centers[low, axis] += coordinates[axis, point]
             low += 1

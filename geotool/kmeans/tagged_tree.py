@@ -6,7 +6,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Labels
 from geotool.kmeans.assignment import NO_LABELS, Walker
-from geotool.kmeans.bias import NO_BLOCKS, NO_MIX, Bias, Mix, Tag
+from geotool.kmeans.bias import NO_BLOCKS, NO_MIX, NO_PARENTS, Bias, Mix, Tag
 from geotool.kmeans.state import Stage
 from geotool.kmeans.tiles import Tree, bound_nodes
 
@@ -33,7 +33,7 @@ class TaggedTree:
         self.tree = tree
         self._threads = threads
         self.group, self.previous, self.mix = NO_BLOCKS, NO_BLOCKS, NO_MIX
-        self.groups = 1
+        self.parents = NO_PARENTS
 
     @property
     def is_plain(self) -> bool:
@@ -55,15 +55,14 @@ class TaggedTree:
         """Return this rank's block sums, as `Walker.assign` does."""
         bias = None
         if not self.is_plain:
-            per_group = len(stage.centers) // self.groups
             influences = np.where(stage.influences == 0, 1, stage.influences)
             tilts = -2 * np.log(influences[:, 1:] / influences[:, :1])
             previous = self.previous if inertia else NO_BLOCKS
-            bias = Bias(self.group, per_group, previous, (1 + inertia) ** -2, self.mix, tilts)
+            bias = Bias(self.group, self.parents, previous, (1 + inertia) ** -2, self.mix, tilts)
         return walker.assign(self.tree, sites_of(stage), bias, labels)
 
-    def confine(self, walker: Walker, stage: Stage, inertia: float = 0.0) -> None:
-        """Make the blocks of `stage` the groups for the next one."""
+    def confine(self, walker: Walker, stage: Stage, parents: Labels, inertia: float = 0.0) -> None:
+        """Make the blocks of `stage` the groups for the next one, whose blocks have `parents`."""
         labels = self.new_labels()
         self.assign(walker, stage, inertia, labels)
-        self.group, self.groups = self.tag(labels), len(stage.centers)
+        self.group, self.parents = self.tag(labels), parents

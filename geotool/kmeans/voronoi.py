@@ -6,6 +6,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Labels
 from geotool.base.communicator import Alone
+from geotool.base.hierarchy import Hierarchy, parents_of
 from geotool.base.threads import available_threads
 from geotool.curve.box import bounding_box
 from geotool.curve.layout import Layout
@@ -24,12 +25,13 @@ class Voronoi(NamedTuple):
     """A point takes the block at the least effective distance, stage by stage."""
 
     stages: tuple[Stage, ...]
+    hierarchy: Hierarchy
     scale: Scale
     numbering: Numbering = Numbering()
 
     @classmethod
     def of(cls, state: State, problem: Problem) -> "Voronoi":
-        return cls(state.stages, problem.scale, state.numbering)
+        return cls(state.stages, problem.hierarchy, problem.scale, state.numbering)
 
     @property
     def shown_stages(self) -> list[Stage]:
@@ -74,8 +76,8 @@ class Voronoi(NamedTuple):
         if weights is not None and len(self.scale.totals) > 1:
             tagged.mix = tagged.tag(self.scale.mix(self.scale.held(weights)))
         walker, labels = Walker(len(self.stages[-1].centers), threads), tagged.new_labels()
-        for parent in self.stages[:-1]:
-            tagged.confine(walker, parent)
+        for depth, stage in enumerate(self.stages[:-1]):
+            tagged.confine(walker, stage, parents_of(self.hierarchy, depth + 1))
         tagged.assign(walker, self.stages[-1], labels=labels)
         self.numbering.relabel(labels[: tree.count], threads)
         return labels

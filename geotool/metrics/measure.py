@@ -1,6 +1,5 @@
 """Computes the metrics from one rank's rows of the graph."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.sparse import csr_array
 from geotool.base.arrays import Array, Floats, Ints, Labels, read_only
 from geotool.base.balance import as_columns, block_targets, imbalances, target_shares
 from geotool.base.communicator import Communicator
+from geotool.base.hierarchy import Hierarchy, block_count, groups_of
 from geotool.mesh.cells import Cells
 from geotool.mesh.mesh import Mesh
 from geotool.mesh.rows import Rows
@@ -34,7 +34,7 @@ class Request:
     weights : ndarray of shape (n, m), or None
     counted : ndarray of shape (n,)
         False for mid-side nodes, which have no edges and yet are no stray pieces.
-    hierarchy : tuple of int
+    hierarchy : tuple
         Empty until the number of blocks is known.
     shares : ndarray of shape (k,) or (k, m), or None
         The blocks' relative sizes; None if they are equal.
@@ -51,7 +51,7 @@ class Request:
     labels: Labels
     weights: Floats | None
     counted: Array
-    hierarchy: tuple[int, ...]
+    hierarchy: Hierarchy
     shares: Floats | None
     targets: Floats | None = None
     block_weights: Floats | None = None
@@ -64,7 +64,7 @@ class Request:
         starts: Ints,
         labels: Labels,
         weights: Floats | None,
-        hierarchy: tuple[int, ...],
+        hierarchy: Hierarchy,
         shares: Floats | None,
     ) -> "Request":
         """Take from one rank's `mesh` what the arguments do not give."""
@@ -75,7 +75,7 @@ class Request:
 
     @property
     def k(self) -> int:
-        return math.prod(self.hierarchy)
+        return block_count(self.hierarchy)
 
 
 def measure(request: Request, diameters: bool, threads: int, comm: Communicator) -> Metrics:
@@ -93,6 +93,7 @@ def measure(request: Request, diameters: bool, threads: int, comm: Communicator)
     return Metrics(
         cut_edges=int(boundaries.edges.sum()) // 2,
         imbalances=read_only(imbalances(weights, targets)),
+        hierarchy=request.hierarchy,
         levels=(*_upper_levels(request, stencil, labels, threads), boundaries.as_level()),
         block_sizes=read_only(sizes),
         block_weights=read_only(weights.reshape(shape)),
@@ -107,10 +108,9 @@ def measure(request: Request, diameters: bool, threads: int, comm: Communicator)
 
 
 def _upper_levels(request: Request, stencil: Stencil, labels: Labels, threads: int) -> list[Level]:
-    counts = [math.prod(request.hierarchy[:depth]) for depth in range(1, len(request.hierarchy))]
     return [
-        measure_boundaries(stencil, labels // (request.k // groups), groups, threads).as_level()
-        for groups in counts
+        measure_boundaries(stencil, group_of[labels], int(group_of[-1]) + 1, threads).as_level()
+        for group_of in groups_of(request.hierarchy)[:-1]
     ]
 
 

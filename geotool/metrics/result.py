@@ -8,6 +8,7 @@ import numpy as np
 
 from geotool.base.arrays import Array, Floats, Ints
 from geotool.base.balance import shortfall, weight_columns
+from geotool.base.hierarchy import Hierarchy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +50,8 @@ class Metrics:
         The harmonic mean of `block_diameters`, without the empty blocks.
     disconnected_blocks, empty_blocks : int
         How many blocks have several pieces, and how many have no points.
+    hierarchy : tuple
+        How the blocks form groups, as in `Partition`.
     levels : tuple of Level
         Cut and volume at each level of the hierarchy. With ``k=(4, 16)``, ``levels[0]`` is
         between the 4 nodes and ``levels[1]`` between all 64 blocks.
@@ -75,6 +78,7 @@ class Metrics:
 
     cut_edges: int
     imbalances: Floats
+    hierarchy: Hierarchy
     levels: tuple[Level, ...]
     block_sizes: Ints
     block_weights: Floats

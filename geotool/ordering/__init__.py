@@ -8,6 +8,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels, stable_order
 from geotool.base.contacts import Contacts
+from geotool.base.hierarchy import firsts_of
 from geotool.ordering.splitting import Search, split_runs
 from geotool.ordering.turning import turn_runs
 
@@ -29,7 +30,7 @@ def local_numbers(
     contacts = contacts._replace(amounts=np.ceil(contacts.amounts * scale))
     numbers, parent_of = [], np.zeros(len(shares), np.int32)
     for depth, group_of in enumerate(levels):
-        firsts = np.flatnonzero(np.diff(group_of, prepend=-1))
+        firsts = firsts_of(group_of)
         order = stable_order(parent_of[firsts])  # groups follow their parent to its new place
         kinds = np.column_stack([parent_of[firsts], _kinds(firsts, levels[depth:], shares)])
         borders = np.flatnonzero(np.diff(kinds[order], axis=0, prepend=-1, append=-1).any(axis=1))

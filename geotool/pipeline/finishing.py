@@ -115,7 +115,7 @@ class Finisher:
             yield from self._refinement(state, finish, is_restart=restart is not None)
 
     def _with_sums(self, labels: Labels, remark: str, *notes: str) -> Finish:
-        sums = self._points.sums(labels, self._points.problem.k)
+        sums = self._points.sums(labels)
         return Finish(labels, sums, remark, tuple(filter(None, notes)))
 
     def keeps_promise(self, state: State, sums: Floats) -> bool:
@@ -136,7 +136,7 @@ class Finisher:
         points = self._points
         labels = points.labels(state)
         is_current = state.finishing == 1 and state.phase == "balance" and state.rounds > 0
-        sums = state.assignment.sums if is_current else points.sums(labels, points.problem.k)
+        sums = state.assignment.sums if is_current else points.sums(labels)
         if self._is_within_bounds(state.options, sums):
             return Finish(labels, sums, "Every block is within its limit; nothing needs repair.")
         if not state.options.repair:
@@ -191,7 +191,7 @@ class Finisher:
             return False
         if not state.options.inertia or on_any_rank((old == NEW_POINT).any(), comm):
             return False
-        if not self.keeps_promise(state, points.sums(old, points.problem.k)):
+        if not self.keeps_promise(state, points.sums(old)):
             return False
         before, now = (label_changes(each, points.layout, comm) for each in (old, labels))
         return before <= (1 + state.options.inertia) * now + 2 * np.sqrt(now)

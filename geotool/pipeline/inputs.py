@@ -1,6 +1,5 @@
 """Checks the input on every rank, so that all raise the same error or none does."""
 
-import math
 import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from geotool.base.balance import blended, target_shares
 from geotool.base.checks import LARGEST_LABEL
 from geotool.base.checksums import checksum
 from geotool.base.communicator import Communicator, require_agreement, together
+from geotool.base.hierarchy import Hierarchy, block_count
 from geotool.curve.layout import empty_rows, pad
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
@@ -65,12 +65,12 @@ def checked_inputs(
     weights: Any,
     targets: Any,
     constraints: Constraints,
-    hierarchy: tuple[int, ...],
+    hierarchy: Hierarchy,
     settings: dict[str, Any],
     comm: Communicator,
 ) -> Inputs:
     """Check the caller's arrays, and that the ranks agree on them and on the `settings`."""
-    k = math.prod(hierarchy)
+    k = block_count(hierarchy)
     with together(comm):
         mesh = as_mesh(data)
         weights = mesh.resolve_weights(weights)

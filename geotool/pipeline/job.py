@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from geotool.base.arrays import Floats
 from geotool.base.communicator import Alone, Communicator
+from geotool.base.hierarchy import Hierarchy
 from geotool.base.threads import available_threads, even_ranges
 from geotool.mesh import Mesh
 from geotool.mesh.cells import Cells
@@ -25,7 +26,7 @@ class Job:
     """One rank's input. `data`, `weights`, `previous.labels` and `constraints` are per point."""
 
     data: Any
-    hierarchy: tuple[int, ...]
+    hierarchy: Hierarchy
     options: Options
     weights: ArrayLike | str | None = None
     targets: ArrayLike | None = None

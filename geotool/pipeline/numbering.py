@@ -32,15 +32,14 @@ def numbering_by_graph(points: LocalPoints, mesh: Mesh, labels: Labels) -> Numbe
     heaviest = comm.max(np.array([rows.data[cut].max(initial=0)], float))[0]
     amounts = np.ceil(rows.data[cut] / (heaviest or 1) * _HEAVIEST_EDGE)
     contacts = Contacts.of(tails[cut], heads[cut], amounts, problem.k, comm)
-    levels = groups_of(problem.hierarchy)
-    return Numbering(local_numbers(contacts, levels, problem.weight_shares))
+    return Numbering(local_numbers(contacts, problem.groups, problem.weight_shares))
 
 
 def numbering_by_centers(points: LocalPoints, state: State, labels: Labels) -> Numbering:
     """Number the blocks without a graph. `labels` are in curve order."""
     problem = points.problem
     contacts = find_neighbours(points, state, labels, 1 / problem.k)
-    return Numbering(local_numbers(contacts, groups_of(problem.hierarchy), problem.weight_shares))
+    return Numbering(local_numbers(contacts, problem.groups, problem.weight_shares))
 
 
 def numbering_by_means(points: Floats, labels: Labels, shares: Floats, threads: int) -> Numbering:

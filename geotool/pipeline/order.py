@@ -28,10 +28,10 @@ class Order:
     def to_curve(self, labels: Labels) -> Labels:
         return self.layout.labels_to_curve(self.units.of_points(labels) if self.units else labels)
 
-    def to_input(self, labels: Labels, span: int = 1) -> Labels:
-        """Take the labels of a stage whose groups have `span` blocks each."""
+    def to_input(self, labels: Labels, group_of: Labels | None = None) -> Labels:
+        """Take the labels of the blocks, or of a stage that puts them in the groups `group_of`."""
         labels = self.layout.to_input(labels, self._k)
-        return self.units.to_points(labels, span) if self.units else labels
+        return self.units.to_points(labels, group_of) if self.units else labels
 
     def of_all_points(self) -> Layout:
         """Return a layout that leaves no point out. All ranks call it."""

@@ -7,6 +7,7 @@ import numpy as np
 from geotool.base.arrays import Floats, Ints, Labels, TwoD
 from geotool.base.checks import LARGEST_LABEL
 from geotool.base.communicator import Communicator, on_any_rank, summed_by_key
+from geotool.base.hierarchy import grouped
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.layout import Layout
@@ -75,7 +76,7 @@ def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi |
     """Start from the old regions, or from the old blocks' means where those have moved away."""
     problem, old, k = points.problem, points.previous_labels, len(state.centers)
     assert old is not None
-    sums = points.sums(old if k == problem.k else old // (problem.k // k), k)
+    sums = points.sums(grouped(old, problem.groups[state.stage]), state.stage)
 
     def means(fallback: Floats) -> Floats:
         return fallback + points.tree.quantizer.offsets_to_means(fallback, sums)
@@ -112,19 +113,18 @@ class _MovedRuns(NamedTuple):
 
 
 def transfers(
-    points: LocalPoints, order: Order, old: Labels, labels: Labels, span: int = 1
+    points: LocalPoints, order: Order, old: Labels, labels: Labels, stage: int = -1
 ) -> Floats:
     """Return rows of (previous block, block, weight...) for all that changed its block.
 
-    `old` is `OldBlocks.labels`. With a `span`, `labels` are groups of so many blocks.
+    `old` is `OldBlocks.labels`, and `labels` are those of the `stage`.
     """
     count, weights = points.tree.count, points.tree.weights
-    k, m = points.problem.k, points.problem.m
+    k, m, group_of = points.problem.k, points.problem.m, points.problem.groups[stage]
     if order.units is not None:
         count, weights = len(old), np.ascontiguousarray(order.units.held.T)
-        labels = order.to_input(labels, span)
-    if span > 1:
-        old = old // span
+        labels = order.to_input(labels, group_of)
+    old = grouped(old, group_of)
 
     def runs(start: int, stop: int) -> tuple[Ints, Floats]:
         # The system backs only the pages that are written.

@@ -12,6 +12,7 @@ from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import per_weight
 from geotool.base.communicator import Communicator, Timed, together
 from geotool.base.halo import rank_starts
+from geotool.base.hierarchy import Hierarchy
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.samples import picked
 from geotool.kmeans.state import State
@@ -66,7 +67,7 @@ class Program:
         with self._working("kmeans"):
             state = begin_stage(points, options, self._rules, (), self._previous)
             if self._finisher.is_unchanged and points.previous_labels is not None:
-                sums = points.sums(points.previous_labels, points.problem.k)
+                sums = points.sums(points.previous_labels)
                 if self._finisher.keeps_promise(state, sums):
                     return self.state_of_previous(options)
             return state
@@ -78,7 +79,7 @@ class Program:
         state = begin_stage(points, options, self._rules, (), self._previous)
         while state.stage < points.problem.last_stage:
             state = begin_stage(points, options, self._rules, state.stages, self._previous)
-        sums = points.sums(points.previous_labels, points.problem.k)
+        sums = points.sums(points.previous_labels)
         return state._replace(assignment=points.assignment_with(state, sums), keep=True, stride=1)
 
     def advance(self, state: State, steps: int) -> Progress:
@@ -96,7 +97,8 @@ class Program:
 
     def labels(self, state: State) -> Labels:
         with self._working("labels"):
-            labels = self._order.to_input(self._curve_labels(state))
+            group_of = self.problem().groups[state.stage]
+            labels = self._order.to_input(self._curve_labels(state), group_of)
             return state.numbering.relabel(labels, self._points.threads)
 
     def outcome(self, state: State) -> Outcome:
@@ -185,8 +187,8 @@ class Program:
         assert self._old is not None
         with self._comm.guard():
             # An upper level of a hierarchy moves only what leaves its group.
-            labels, span = self._curve_labels(state), points.problem.k // len(state.centers)
-            moved = transfers(points, self._order, self._old.labels, labels, span)[:, 2:]
+            labels = self._curve_labels(state)
+            moved = transfers(points, self._order, self._old.labels, labels, state.stage)[:, 2:]
         return float((moved.sum(axis=0) / np.maximum(scale.totals, 1)).max())
 
     def has_graph(self) -> bool:
@@ -194,7 +196,7 @@ class Program:
             return has_whole_graph(self._inputs, self._comm)
 
     def measure(
-        self, blocks: State | Labels, hierarchy: tuple[int, ...], shares: Floats, diameters: bool
+        self, blocks: State | Labels, hierarchy: Hierarchy, shares: Floats, diameters: bool
     ) -> Measurement:
         inputs, comm, mesh = self._inputs, self._comm, self.mesh
         with comm.guard():

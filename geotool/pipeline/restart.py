@@ -31,7 +31,7 @@ def shared_out(points: LocalPoints, state: State) -> Labels | None:
     assert old is not None
     places, sums = (
         np.flatnonzero(old[: points.tree.count] == NEW_POINT),
-        points.sums(old, problem.k),
+        points.sums(old),
     )
     vacated, loads = points.tree.coordinates[:, places].T.copy(), problem.loads(sums)[:, 0]
     centers = state.centers + points.tree.quantizer.offsets_to_means(state.centers, sums)

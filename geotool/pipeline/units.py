@@ -72,9 +72,9 @@ class Units:
         """Return the units' labels, which are those of their leaders."""
         return labels[self._own]
 
-    def to_points(self, labels: Labels, span: int = 1) -> Labels:
+    def to_points(self, labels: Labels, group_of: Labels | None = None) -> Labels:
         """Return the points' labels, given the units'. All ranks call it."""
-        of_leaders = self.fixed // span
+        of_leaders = self.fixed.copy() if group_of is None else group_of[self.fixed]
         of_leaders[self._own] = labels
         return self._to_leaders.fetch(of_leaders)
 

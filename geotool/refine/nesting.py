@@ -1,11 +1,11 @@
-"""How the blocks of a hierarchy form groups."""
+"""The groups of a hierarchy, as far as they divide the blocks that are refined."""
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from geotool.base.arrays import Labels
+from geotool.base.hierarchy import Hierarchy, groups_of
 
 
 class Nesting(NamedTuple):
@@ -14,10 +14,9 @@ class Nesting(NamedTuple):
     levels: tuple[Labels, ...] = ()
 
     @classmethod
-    def of(cls, hierarchy: tuple[int, ...], blocks: Labels) -> "Nesting":
+    def of(cls, hierarchy: Hierarchy, blocks: Labels) -> "Nesting":
         """Nest some of a hierarchy's `blocks`, so groups may differ in size."""
-        spans = (prod(hierarchy[depth:]) for depth in range(1, len(hierarchy)))
-        return cls(tuple(blocks // span for span in spans)).within(slice(None))
+        return cls(tuple(each[blocks] for each in groups_of(hierarchy)[:-1])).within(slice(None))
 
     def within(self, blocks: slice) -> "Nesting":
         """Return the levels that divide some blocks into groups, numbered from 0."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from geotool.base.arrays import Labels
 from geotool.base.contacts import Contacts
-from geotool.base.hierarchy import groups_of
 from geotool.kmeans.neighbours import find_neighbours
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.state import State
@@ -67,5 +66,5 @@ def _chains(blocks: Blocks, state: State, neighbours: Contacts) -> list[Contacts
     problem = blocks.points.problem
     if problem.m > 1:
         return []
-    inner = [neighbours.within(groups_of(problem.hierarchy)[-2])] if state.parents else []
+    inner = [neighbours.within(problem.groups[-2])] if state.parents else []
     return [*inner, neighbours]

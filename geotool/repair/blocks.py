@@ -100,7 +100,7 @@ class Blocks:
     def recount(self) -> None:
         problem = self.points.problem
         self.labels[len(self.own) :] = 0
-        sums = self.points.sums(self.labels, self.k)
+        sums = self.points.sums(self.labels)
         self.loads = problem.loads(sums).copy()
         if self.points.weights is None:
             self.sizes = self.loads[:, 0].astype(np.int64)

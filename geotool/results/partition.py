@@ -11,6 +11,7 @@ import numpy as np
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import imbalances
 from geotool.base.communicator import Alone, Communicator, Gathering, together
+from geotool.base.hierarchy import Hierarchy
 from geotool.errors import BalanceWarning, InputError, warn
 from geotool.io.conversion import as_mesh
 from geotool.kmeans.voronoi import Voronoi
@@ -31,8 +32,8 @@ class Partition:
     ----------
     labels : ndarray of int32, shape (n,)
         Each point's block, in input order. Under MPI, those of the rank's own points.
-    hierarchy : tuple of int
-        `k` as it was given, such as (64,) or (4, 16).
+    hierarchy : tuple
+        `k` with an entry for each level: (64,), (4, 16), or (3, (4, 4, 32)) for "4+4+32".
     centers : ndarray of shape (k, dim)
     influences, block_weights, targets : ndarray of shape (k,), or (k, m) for m weights
     balanced : bool
@@ -59,7 +60,7 @@ class Partition:
     """
 
     labels: Labels
-    hierarchy: tuple[int, ...]
+    hierarchy: Hierarchy
     centers: Floats
     influences: Floats
     block_weights: Floats

@@ -5,7 +5,6 @@ here, or to the fields of `State`, needs a new version and a migration.
 """
 
 import json
-import math
 import os
 import zipfile
 import zlib
@@ -19,6 +18,7 @@ import numpy as np
 from geotool.base.arrays import Array, Floats, read_only
 from geotool.base.atomic import atomic_file
 from geotool.base.balance import target_shares
+from geotool.base.hierarchy import Hierarchy, block_count, checked_hierarchy
 from geotool.curve.box import Box
 from geotool.curve.layout import largest_stride
 from geotool.errors import InputError
@@ -219,17 +219,17 @@ def _shaped(arrays: Arrays, name: str, *shapes: tuple[int, ...]) -> Array:
     return array.astype(np.float64) if array.dtype.kind == "f" else array
 
 
-def _voronoi(arrays: Arrays, hierarchy: tuple[int, ...]) -> Voronoi:
+def _voronoi(arrays: Arrays, hierarchy: Hierarchy) -> Voronoi:
     m, dim = len(arrays["scale_totals"]), 2 if arrays["stage0_centers"].shape[1] == 2 else 3
     stages = []
     for number in range(len(hierarchy)):
         if f"stage{number}_centers" not in arrays:
             break
-        k = math.prod(hierarchy[: number + 1])
+        k = block_count(hierarchy[: number + 1])
         centers = _shaped(arrays, f"stage{number}_centers", (k, dim))
         stages.append(Stage(centers, _shaped(arrays, f"stage{number}_influences", (k, m))))
     scale = Scale(*(_shaped(arrays, f"scale_{name}", (m,)) for name in Scale._fields))
-    return Voronoi(tuple(stages), scale, _numbering(arrays, stages))
+    return Voronoi(tuple(stages), hierarchy, scale, _numbering(arrays, stages))
 
 
 def _numbering(arrays: Arrays, stages: list[Stage]) -> Numbering:
@@ -279,8 +279,8 @@ def _imprint(header: dict[str, Any], arrays: Arrays) -> Imprint:
 
 
 def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
-    hierarchy, labels = tuple(header["hierarchy"]), arrays["labels"]
-    k = math.prod(hierarchy)
+    hierarchy, labels = checked_hierarchy(header["hierarchy"]), arrays["labels"]
+    k = block_count(hierarchy)
     if labels.dtype != np.int32 or labels.ndim != 1 or ((labels < 0) | (labels >= k)).any():
         raise ValueError(f"its labels are not block numbers below {k}")
     blocks = {
@@ -314,13 +314,13 @@ def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
 
 
 def _checkpoint(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
-    hierarchy = tuple(header["hierarchy"])
-    (*parents, (centers, influences)), scale, numbering = _voronoi(arrays, hierarchy)
+    hierarchy = checked_hierarchy(header["hierarchy"])
+    (*parents, (centers, influences)), _, scale, numbering = _voronoi(arrays, hierarchy)
     (k, dim), m = centers.shape, influences.shape[1]
     problem = Problem(
         header["n"],
         hierarchy,
-        _shares(arrays, math.prod(hierarchy)),
+        _shares(arrays, block_count(hierarchy)),
         Box(*_shaped(arrays, "frame", (2, dim))),
         scale,
         header["fingerprint"],

@@ -10,6 +10,7 @@ from geotool.backend import resolve
 from geotool.base.arrays import Floats, Ints, offsets_of, stable_order
 from geotool.base.communicator import Communicator, together
 from geotool.base.halo import count_by_rank, rank_starts
+from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.errors import InputError
 from geotool.mesh import Mesh
 from geotool.results.partition import Partition
@@ -43,7 +44,7 @@ def petsc(dm: Any, **options: Any) -> Partition:
     )
     k, cells = options.pop("k", comm.size), range(*dm.getHeightStratum(0))
     with together(comm):
-        if np.prod(k) != comm.size:
+        if block_count(checked_hierarchy(k)) != comm.size:
             raise InputError(f"k = {k} does not fit the DM's {comm.size} ranks")
         if len(cells) and dm.getDepth() != dm.getDimension():
             raise InputError("the DMPlex has no faces yet; call dm.interpolate() first")

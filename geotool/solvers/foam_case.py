@@ -34,7 +34,7 @@ def openfoam(case: PathLike, k: Any, *, region: str | None = None, **options: An
     Parameters
     ----------
     case : path
-    k : int or tuple of int
+    k : int, tuple or str
     region : str, optional
         In a case with several meshes.
     **options

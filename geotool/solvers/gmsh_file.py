@@ -38,7 +38,7 @@ def gmsh(
     Parameters
     ----------
     mesh : path
-    k : int or tuple of int
+    k : int, tuple or str
     output : path, optional
         By default NAME.part.K.msh beside NAME.msh.
     ghost_layers : int

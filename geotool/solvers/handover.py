@@ -1,6 +1,5 @@
 """What the solvers that read a partition from a file have in common."""
 
-import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, ClassVar
 
 from geotool.api.partition import partition
 from geotool.base.arrays import Labels
-from geotool.base.checks import checked_hierarchy
+from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.io import read
@@ -29,7 +28,7 @@ class Handover(ABC):
     ghost_layers: int | None = None  # in `output`; None if that cannot hold any
 
     def __init__(self, path: PathLike, k: Any, output: PathLike | None, **reading: Any) -> None:
-        self.path, self.k, self.reading = as_path(path), math.prod(checked_hierarchy(k)), reading
+        self.path, self.k, self.reading = as_path(path), block_count(checked_hierarchy(k)), reading
         self._output = None if output is None else as_path(output)
 
     @cached_property

@@ -24,7 +24,7 @@ def schism(grid: PathLike, k: Any, *, output: PathLike | None = None, **options:
     ----------
     grid : path
         The file, or its folder.
-    k : int or tuple of int
+    k : int, tuple or str
         The number of ranks that compute, without the scribes.
     output : path, optional
     **options

@@ -45,7 +45,7 @@ def sweep(
     Parameters
     ----------
     data : Mesh, points, pyvista or meshio mesh, or path
-    k : int, tuple, or a list of them
+    k : int, tuple, str, or a list of them
     seeds : int or list of int, optional
         The seeds to repeat each combination with, or how many. By default only 0.
     weights, targets, previous, same_points, keep_together, fixed
@@ -119,6 +119,8 @@ def _settings(k: Any, seeds: Any, grid: dict[str, Any], several: bool) -> list[d
         raise InputError("give either seeds or seed, not both")
     seeds = range(int(seeds)) if isinstance(seeds, Integral) else seeds
     seeds = grid.pop("seed", 0) if seeds is None else seeds
+    if isinstance(k, list) and len(k) == 1 and isinstance(k[0], list):  # nodes of these sizes
+        k = (tuple(k[0]),)
     axes = {}
     for name, values in {"k": k, **grid, "seed": seeds}.items():
         is_one = isinstance(values, tuple) and (name == "k" or (name == "epsilon" and several))

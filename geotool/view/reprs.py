@@ -7,6 +7,7 @@ import numpy as np
 
 from geotool.base.arrays import Array
 from geotool.base.balance import excess
+from geotool.base.hierarchy import spelled
 from geotool.mesh import Mesh
 from geotool.metrics.result import Metrics, lightest_row, summary_rows
 from geotool.results.partition import Partition
@@ -48,7 +49,7 @@ def partition_html(partition: Partition) -> str:
     """Summarise a partition, with a bar for each block's load."""
     epsilons = np.broadcast_to(partition.options.epsilon, partition.imbalances.shape)
     rows = [("points", f"{len(partition.labels):,}")]
-    rows.append(("blocks", " \N{MULTIPLICATION SIGN} ".join(map(str, partition.hierarchy))))
+    rows.append(("blocks", spelled(partition.hierarchy).replace("x", " \N{MULTIPLICATION SIGN} ")))
     rows.append(("method", partition.method + (", refined" if partition.options.refine else "")))
     for imbalance, epsilon in zip(partition.imbalances, epsilons, strict=True):
         rows.append(("imbalance", f"{imbalance:.2%} (epsilon {epsilon:.2%})"))

@@ -99,6 +99,13 @@ CASES = {
     "refined hierarchy": lambda: case(mesh(), (2, 3), refine=True, targets=[1, 1, 2, 2, 1, 1]),
     "two weights": lambda: case(uniform(N), 8, weights=rough_weights(N, 2), epsilon=(0.03, 0.05)),
     "two weights, refined": lambda: case(mesh(), 4, weights=rough_weights(3000, 2), refine=True),
+    "targets by weight": lambda: case(
+        mesh(), 5, weights=rough_weights(3000, 2), targets=[[3, 2], *4 * [[1, 1]]]
+    ),
+    "unequal nodes": lambda: case(mesh(), "2+2+7"),
+    "unequal nodes, previous": lambda: case(
+        shifted(uniform(N)), [[1, 5, 2]], previous=earlier(uniform(N), "1+5+2")
+    ),
     "previous, unchanged": lambda: case(uniform(N), 8, previous=earlier(uniform(N), 8)),
     "previous, moved": lambda: case(shifted(uniform(N)), 8, previous=earlier(uniform(N), 8)),
     "previous, remeshed": lambda: case(uniform(N + 500, seed=3), 8, previous=earlier(graded(N), 8)),

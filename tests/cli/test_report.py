@@ -37,7 +37,7 @@ def test_ranks_write_a_report_of_the_whole_mesh(mpi, ocean, labels):
     line = "evaluate ocean.graph ocean.part.6 -k 2x3 -w unit --times times.txt --report r.html"
     assert "is slowest" in mpi.run(2, ["-m", "geotool", *line.split()]).stdout
     content, metrics = content_of("r.html"), geotool.evaluate(ocean, labels)
-    assert content["blocks"][0]["hierarchy"] == [2, 3]
+    assert content["blocks"][0]["groups"] == [[3, 3]]
     assert column(content, 0, "weight") == np.bincount(labels).tolist()
     assert column(content, 0, "halo") == metrics.block_comm_volumes.tolist()
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from geotool.base.hierarchy import K
 from geotool.errors import InputError
 from geotool.results.partition import Partition
 from geotool.results.snapshot import Snapshot
@@ -37,7 +38,7 @@ _MOST_CENTERS = 256  # shown unasked; more would hide the blocks
 
 def explore(
     data: Any,
-    k: int | tuple[int, ...],
+    k: K,
     *,
     against: Any = None,
     show: dict[str, Any] | None = None,
@@ -90,7 +91,7 @@ def _viewport(timeline: Timeline, rival: Rival | None, opening: Opening) -> View
 
     selection = Selection(timeline.points, opening.detail)
     layers = ["blocks", "edges", "cells", "axes", "fixed", "groups"]
-    if math.prod(timeline.run.snapshot.checkpoint.problem.hierarchy) <= _MOST_CENTERS:
+    if timeline.run.snapshot.checkpoint.problem.k <= _MOST_CENTERS:
         layers += ["centers", "trails", *["influences"] * selection.overview.flat]
     builder = SceneBuilder(selection, shown, layers, opening.size)
     builder.restyle(opening.style)

@@ -1,6 +1,5 @@
 """Another partition of the same mesh, shown beside the run."""
 
-import math
 import os
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from geotool.api.labelled import labelled_mesh
 from geotool.api.partition import partition
 from geotool.base.balance import target_shares
-from geotool.base.checks import checked_hierarchy
+from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.baselines import METHODS
 from geotool.errors import InputError
 from geotool.mesh import Mesh
@@ -74,7 +73,7 @@ class Rival:
         if self._rules is not None:  # a fair trial of a rule changes nothing else
             given |= {name: timeline.arguments.get(name) for name in ("previous", "same_points")}
             given |= vars(options) | {"rules": self._rules}
-        blocks = k if self._method in _KMEANS else math.prod(checked_hierarchy(k))
+        blocks = k if self._method in _KMEANS else block_count(checked_hierarchy(k))
         part = partition(timeline.points.mesh, blocks, **given)
         used = {self._key(timeline.k, step.snapshot.options) for step in timeline.steps}
         kept = {each: self._made[each] for each in used & self._made.keys()}
@@ -99,7 +98,7 @@ class Rival:
             stated or getattr(blocks, "k", int(labels.max()) + 1),
             checked_hierarchy(runs_k),
         )
-        hierarchy = hierarchy if math.prod(hierarchy) == k else (k,)
+        hierarchy = hierarchy if block_count(hierarchy) == k else (k,)
         targets: Any = self._timeline.arguments.get("targets")
         shares = target_shares(targets if np.shape(targets)[:1] == (k,) else None, k)
         measuring = partial(self._measure, labels, hierarchy, shares)

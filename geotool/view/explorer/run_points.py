@@ -7,6 +7,7 @@ from geotool.api.run import Run
 from geotool.backend import Inspectable
 from geotool.base.arrays import Array, Floats, Ints, Labels
 from geotool.base.communicator import Alone
+from geotool.base.hierarchy import Hierarchy
 from geotool.metrics.measurement import Measurement
 from geotool.pipeline.excerpt import Excerpt, Window
 from geotool.pipeline.reports import Sample
@@ -63,7 +64,7 @@ class RunPoints:
         return next((labels for known, _, labels in whole if known is snapshot), None)
 
     def measure(
-        self, labels: Labels, hierarchy: tuple[int, ...], shares: Floats, diameters: bool
+        self, labels: Labels, hierarchy: Hierarchy, shares: Floats, diameters: bool
     ) -> Measurement:
         """Measure labels of all points. It needs the lock only if the points `are_remote`."""
         if self.mesh is not None:

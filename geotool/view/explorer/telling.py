@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from geotool.base.hierarchy import checked_hierarchy, spelled
 from geotool.view.explorer import curves
 from geotool.view.explorer.rival import Rival
 from geotool.view.explorer.step import Step
@@ -16,7 +17,9 @@ from geotool.view.widget.viewport import Viewport
 def of_timeline(timeline: Timeline, rival: Rival | None) -> dict[str, Any]:
     """Describe the current step, the steps around it, and their curves."""
     snapshot = timeline.current.snapshot
-    values = {"k": timeline.k, **vars(snapshot.options)}
+    texts = {
+        name: ", ".join(map(str, np.ravel(each))) for name, each in vars(snapshot.options).items()
+    }
     return {
         "step": timeline.position,
         "last": timeline.last,
@@ -25,7 +28,7 @@ def of_timeline(timeline: Timeline, rival: Rival | None) -> dict[str, Any]:
         "stretches": timeline.stretches(),
         "phase": "changed" if timeline.current.is_changed else snapshot.phase,
         "description": timeline.current.narration,
-        "parameters": {name: ", ".join(map(str, np.ravel(each))) for name, each in values.items()},
+        "parameters": {"k": spelled(checked_hierarchy(timeline.k)), **texts},
         "curves": curves.numbers(timeline, rival),
     }
 

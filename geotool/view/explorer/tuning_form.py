@@ -57,7 +57,7 @@ def groups(timeline: Timeline) -> list[dict[str, Any]]:
 def _field(name: str, label: str) -> dict[str, Any]:
     field: dict[str, Any] = {"name": name, "label": label, "restarts": name in RESTARTING}
     if name == "k":
-        return field | {"help": "The number of blocks, or a hierarchy such as 4, 16."}
+        return field | {"help": "The number of blocks, or a hierarchy such as 4x16 or 4+4+32."}
     option = _OPTIONS[name]
     if "choices" in option.metadata:
         field["choices"] = [str(choice) for choice in option.metadata["choices"]]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from geotool.api.evaluate import warn_if_counted_from_one
 from geotool.api.improve import improve
 from geotool.api.labelled import blocks_asked_for, labelled_mesh
+from geotool.base.hierarchy import K
 from geotool.io.times import read_times
 from geotool.mesh.mesh import UNIT
 from geotool.metrics.result import Metrics
@@ -30,7 +31,7 @@ def inspect(
     mesh: Any,
     labels: Any = None,
     *,
-    k: int | tuple[int, ...] | None = None,
+    k: K | None = None,
     weights: Any = None,
     targets: ArrayLike | None = None,
     times: ArrayLike | str | os.PathLike[str] | None = None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Ints, in_space
+from geotool.base.arrays import Array, Floats, Ints, Labels, in_space
 from geotool.pipeline.constraints import Constraints
 from geotool.results.partition import Partition
 from geotool.results.snapshot import Snapshot
@@ -26,7 +26,7 @@ class DrawnBlocks:
     changed: Ints | None = None
     sample: Floats | None = None
     trails: Floats | None = None  # (k, steps, d)
-    group_size: int = 1  # the blocks in each top-level group of a hierarchy
+    group_of: Labels | None = None  # each block's top-level group in a hierarchy
     first_numbers: Ints | None = None  # see `Labelling`
     constraints: Constraints = field(default_factory=Constraints)
 

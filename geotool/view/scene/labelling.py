@@ -1,6 +1,5 @@
 """A partition that can be on show. Every number about it comes from its one `measurement`."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,8 +11,9 @@ import numpy as np
 from geotool.api.evaluate import evaluate
 from geotool.base.arrays import Array, Floats, Ints, Labels
 from geotool.base.balance import target_shares
-from geotool.base.checks import as_labels, checked_hierarchy
+from geotool.base.checks import as_labels
 from geotool.base.communicator import Alone
+from geotool.base.hierarchy import Hierarchy, block_count, checked_hierarchy, groups_of
 from geotool.errors import InputError
 from geotool.mesh import Mesh
 from geotool.metrics.measurement import ON_THE_GRAPH, Measurement
@@ -29,7 +29,7 @@ class Labelling(ABC):
     """Labels, wherever they are kept. `measurement` is None for as long as it is pending."""
 
     name: str
-    hierarchy: tuple[int, ...]
+    hierarchy: Hierarchy
     measurement: Measurement | None = None
     times: Floats | None = None  # the seconds that each block was measured to take
     marks_changes = False  # whether to show unasked which points have just moved
@@ -37,7 +37,7 @@ class Labelling(ABC):
 
     @property
     def k(self) -> int:
-        return math.prod(self.hierarchy)
+        return block_count(self.hierarchy)
 
     @property
     def first_numbers(self) -> Ints:
@@ -84,9 +84,11 @@ class Labelling(ABC):
             measurement = self.measured()
             figures |= measurement.per_block | {"weight": measurement.weights[:, -1]}
         figures |= {} if self.times is None else {"time": self.times}
-        group_size = self.k // self.hierarchy[0] if len(self.hierarchy) > 1 else 1
+        top = groups_of(self.hierarchy)[0]
         drawn = DrawnBlocks(self.labels_of(geometry), self.k, figures=figures)
-        return replace(drawn, group_size=group_size, first_numbers=self.first_numbers)
+        return replace(
+            drawn, group_of=top if top[-1] < self.k - 1 else None, first_numbers=self.first_numbers
+        )
 
 
 class Given(Labelling):
@@ -96,7 +98,7 @@ class Given(Labelling):
         self,
         name: str,
         labels: Labels,
-        hierarchy: tuple[int, ...],
+        hierarchy: Hierarchy,
         has_graph: bool,
         measuring: Callable[[bool], Measurement],
     ) -> None:
@@ -142,7 +144,7 @@ def has_whole_graph(mesh: Mesh) -> bool:
 def measured_on(
     mesh: Mesh,
     blocks: Partition | Labels,
-    hierarchy: tuple[int, ...],
+    hierarchy: Hierarchy,
     weights: Any,
     targets: Any,
     diameters: bool,
@@ -152,7 +154,7 @@ def measured_on(
     if has_whole_graph(mesh) and mesh.graph is not None:
         given: Any = {"k": hierarchy, "weights": weights, "targets": targets, "threads": threads}
         return Measurement.of(evaluate(mesh, blocks, diameters=diameters, **given))
-    k = math.prod(hierarchy)
+    k = block_count(hierarchy)
     if isinstance(blocks, Partition) and weights is None and targets is None:
         return Measurement(blocks.block_weights.reshape(k, -1), blocks.targets.reshape(k, -1))
     labels, shares = as_labels(blocks, len(mesh)), target_shares(targets, k)

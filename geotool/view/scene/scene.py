@@ -164,8 +164,8 @@ class Scene:
         labels = self.drawn.labels
         if is_plain:
             canvas.outline(labels, palette.INK, 1)
-        if self.drawn.group_size > 1:
-            canvas.outline(labels // self.drawn.group_size, palette.INK, 2.5)
+        if self.drawn.group_of is not None:
+            canvas.outline(self.drawn.group_of[labels], palette.INK, 2.5)
         if self.style.selected is not None and self.body.isolated is None:
             canvas.outline(labels == self.style.selected, self.theme.border, 2)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from geotool.base.arrays import Array, Floats
 from geotool.base.balance import weight_columns
+from geotool.base.hierarchy import groups_of
 from geotool.metrics.measurement import ON_THE_GRAPH, Measurement
 from geotool.metrics.result import Metrics
 from geotool.view.render.colours import Scale, css
@@ -32,7 +33,7 @@ def of_blocks(labelling: Labelling) -> dict[str, Any] | None:
     if measurement is not None and measurement not in _described:
         columns = _columns(labelling.times, measurement)
         _described[measurement] = {
-            "hierarchy": labelling.hierarchy,
+            "groups": [np.bincount(each).tolist() for each in groups_of(labelling.hierarchy)[:-1]],
             "columns": [
                 {"name": name, "help": _HELP[name.split("_")[0]], "values": values.tolist()}
                 for name, values in columns.items()

@@ -10,7 +10,7 @@ function trafficMatrix(send) {
   const help = "The values that the block of each row sends to the block of each column. Squares outline the groups of a hierarchy.";
   const heading = el(".heading", { title: help }, el("span.key", {}, "traffic", least, ramp, most), closer, farther);
   const node = el(".matrix", {}, heading, el(".square", {}, canvas, tip));
-  let [traffic, hierarchy, k, selected] = [null, [], 0, null];
+  let [traffic, groups, k, selected] = [null, [], 0, null];
   let view = { left: 0, top: 0, span: 0 }; // in blocks
   let frame = { left: 0, top: 0, side: 1 }; // in pixels
 
@@ -81,11 +81,13 @@ function trafficMatrix(send) {
   }
 
   function drawGroups(pen, x, y, pitch) {
-    let size = k;
-    hierarchy.slice(0, -1).forEach((groups, depth) => {
-      size /= groups;
+    groups.forEach((sizes, depth) => {
       pen.lineWidth = depth ? 0.6 : 1.2;
-      for (let first = 0; first < k && size * pitch >= 3; first += size) pen.strokeRect(x(first), y(first), size * pitch, size * pitch);
+      let first = 0;
+      for (const size of sizes) {
+        if (size * pitch >= 3) pen.strokeRect(x(first), y(first), size * pitch, size * pitch);
+        first += size;
+      }
     });
   }
 
@@ -135,14 +137,14 @@ function trafficMatrix(send) {
   new ResizeObserver(draw).observe(canvas);
 
   function update({ blocks, block, style }) {
-    const isNew = (blocks?.traffic ?? null) !== traffic || (blocks && blocks.hierarchy !== hierarchy);
+    const isNew = (blocks?.traffic ?? null) !== traffic || (blocks && blocks.groups !== groups);
     const isOther = (block?.number ?? null) !== selected;
     if (!isNew && !isOther && node.dataset.theme === style.theme) return;
     [traffic, selected, node.dataset.theme] = [blocks?.traffic ?? null, block?.number ?? null, style.theme];
     node.hidden = !traffic;
     if (!traffic) return;
     const before = k;
-    [hierarchy, k] = [blocks.hierarchy, blocks.columns[0].values.length];
+    [groups, k] = [blocks.groups, blocks.columns[0].values.length];
     setText(least, formatted(traffic.values[0] ?? 0));
     setText(most, formatted(traffic.values.at(-1) ?? 0));
     ramp.style.background = `linear-gradient(to right, ${traffic.ramp})`;
