@@ -47,7 +47,7 @@ def _plain(values: Any) -> Any:
 def _parsed(text: str) -> list[Any]:
     parts = [part.strip() for part in re.split("[+xX,]", text)]
     if "+" in text and len(parts) > text.count("+") + 1:
-        cause = "it joins numbers with + and in another way; write out the size of each node"
+        cause = "+ is mixed with x or a comma; write out the size of each node"
     elif "" in parts:
         cause = "a number is missing"
     elif bad := [part for part in parts if not re.fullmatch("[1-9][0-9]{0,9}", part)]:
@@ -55,7 +55,10 @@ def _parsed(text: str) -> list[Any]:
     else:
         numbers = [int(part) for part in parts]
         return [numbers] if "+" in text else numbers
-    raise InputError(f"k must be written as 64, 4x16 or 4+4+32+32, but in {text!r:.200} {cause}")
+    raise InputError(
+        "k must be a positive number, or a hierarchy such as 4x16 or 4+4+32+32; "
+        f"got {text!r:.200}, in which {cause}"
+    )
 
 
 def spelled(hierarchy: Hierarchy) -> str:

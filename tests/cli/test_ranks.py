@@ -105,6 +105,19 @@ def test_mpiexec_geotool_partition_on_four_ranks(cli, ocean):
     np.testing.assert_array_equal(meshio.read("a.vtu").point_data["block"], expected.labels)
 
 
+def test_ranks_split_and_measure_for_unequal_nodes_with_targets_by_weight(cli, ocean):
+    ocean.weights = np.column_stack([ocean.weights, np.ones(len(ocean))])
+    io.write_metis("two.graph", ocean)
+    machine = "-k 1+4 --targets 3:2,1:1,1:1,1:1,1:1"
+    lines = f"partition two.graph {machine} -o labels + evaluate two.graph labels {machine} --json"
+    said = launch(lines, lines, lines, script=IN_TURN).stdout
+    expected = geotool.partition(ocean, "1+4", targets=[[3, 2], *4 * [[1, 1]]])
+    np.testing.assert_array_equal(io.read_labels("labels"), expected.labels)
+    report, metrics = json.loads(said[said.index("{") :]), geotool.evaluate(ocean, expected)
+    assert report["levels"][0]["edge_cut"] == metrics.levels[0].edge_cut
+    assert report["imbalances"] == pytest.approx(metrics.imbalances)
+
+
 def launch(*lines, script):
     """Start a rank of the script for each line of arguments, and return the finished job."""
     ranks = [[":", "-n", "1", sys.executable, "-c", script, *line.split()] for line in lines]
