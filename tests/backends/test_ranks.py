@@ -198,7 +198,9 @@ def test_the_sort_evens_out_the_ranks_and_rounds_send_only_block_sums(ranks):
 
     for sent, steps, reports in ranks.results(work):
         assert "exchange" not in dict(sent)
-        assert max(size for _, size in sent) <= 4 * (k + 1)
+        *others, largest = sorted(size for _, size in sent)
+        assert max(others) <= 4 * (k + 1)
+        assert largest <= 2 * k * (k - 1)  # which blocks touch, once, for their numbers
         assert len(sent) <= 3 * steps
         assert sum(report.points for report in reports) == n
         assert all(abs(report.points - n / 4) <= 1024 for report in reports)

@@ -147,7 +147,7 @@ def small(both):
 def layout(said):
     """Return the lines from the input's name on, with the times and the memory blanked."""
     lines = said[said.index(" Name:") : said.rindex("*")]
-    return re.sub(r"[ \d]{3}\.\d{3} (sec|MB)", "", lines).splitlines()
+    return re.sub(r"[ \d-]{3}\.\d{3} (sec|MB)", "", lines).splitlines()
 
 
 @pytest.mark.parametrize(
