@@ -107,6 +107,7 @@ def card(labelling: Labelling, scene: Scene, block: int) -> dict[str, Any]:
         rows.append(("neighbours", PENDING if measurement is None else number(len(neighbours))))
     return {
         "number": block,
+        "first_number": int(labelling.first_numbers[block]),
         "colour": css(scene.block_colours[block]),
         "facts": rows,
         "neighbours": neighbours[:_MOST_NEIGHBOURS],

@@ -24,7 +24,7 @@ function layOut(root, model, send) {
 
   let selected;
   function update(status) {
-    const now = status.block?.number;
+    const now = status.block?.first_number; // a new number for the same block opens no tab
     const follows = now === undefined ? side.current() === "Block" : side.current() !== "Table";
     if (now !== selected && follows) side.open(now === undefined ? "Curves" : "Block");
     [selected, advice.hidden, viewport.canvas.dataset.step] = [now, Boolean(status.block), status.step];
