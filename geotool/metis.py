@@ -74,8 +74,8 @@ class MeshPartition(NamedTuple):
 class Options:
     """METIS's options, as keywords or attributes; -1 stands for the default.
 
-    `ufactor`, `objtype`, `contig`, `seed`, `ncuts` and `numbering` are honoured. `minconn` gives a
-    warning, and the others only tune METIS's own search. With ``numbering=1``, the vertices, the
+    `ufactor`, `objtype`, `contig`, `minconn`, `seed`, `ncuts` and `numbering` are honoured, and
+    the others only tune METIS's own search. With ``numbering=1``, the vertices, the
     nodes, the places in `adj_starts` and the parts all count from 1.
     """
 

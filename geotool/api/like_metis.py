@@ -19,7 +19,8 @@ from geotool.mesh.mesh import Mesh, graph_for
 from geotool.metrics.result import Metrics
 from geotool.refine import strategy
 from geotool.refine.moves import Bounds
-from geotool.refine.problem import Problem
+from geotool.refine.objectives.bottleneck import Bottleneck
+from geotool.refine.problem import Problem, Random
 from geotool.refine.shard import shard_of
 from geotool.refine.watch import LOG, Watch
 from geotool.results.partition import Partition
@@ -38,6 +39,10 @@ class Request:
     minconn: bool = False
     seed: int = -1
     ncuts: int = 1
+
+    @property
+    def refine(self) -> str:
+        return ("bottleneck" if self.minconn else "volume") if self.volume else "cut"
 
     def tolerances(self, m: int) -> Floats:
         """Return the imbalance allowed for each of m weights."""
@@ -66,10 +71,6 @@ class MeshParts(NamedTuple):
 
 
 def split_graph(mesh: Mesh, k: int, request: Request) -> tuple[Labels, Metrics]:
-    if request.minconn:
-        warn(
-            "minconn is not honoured: geotool does not lower the number of neighbours", InputWarning
-        )
     if k > len(mesh):
         warn(
             f"there are only {len(mesh)} vertices, so some of the {k} parts stay empty",
@@ -83,11 +84,11 @@ def split_graph(mesh: Mesh, k: int, request: Request) -> tuple[Labels, Metrics]:
             epsilon=tuple(epsilon_like_metis(mesh, k, request)),
             underload=1,  # METIS sets no floor
             targets=request.targets,
-            refine="volume" if request.volume else "cut",
+            refine=request.refine,
             seed=0 if request.seed == -1 else request.seed % 2**32,
             effort=min(max(request.ncuts, 1), 1000),
         )
-        labels = _contiguous(part) if request.contig else part.labels
+        labels = _finished(part, request) if request.contig or request.minconn else part.labels
     return labels, evaluate(mesh, labels, k=k, targets=request.targets, diameters=False)
 
 
@@ -105,14 +106,11 @@ def epsilon_like_metis(mesh: Mesh, k: int, request: Request) -> Floats:
     return np.where((weights == 1).all(axis=0), narrowed, tolerances)
 
 
-def _contiguous(part: Partition) -> Labels:
-    """As METIS does, put connected blocks before the balance, unless the graph falls apart."""
+def _finished(part: Partition, request: Request) -> Labels:
+    """Honour `contig`, and `minconn` with the cut, whose edge weights "bottleneck" would ignore."""
     assert part.mesh is not None
-    if part.mesh.component_notes or not np.diff(graph_for("contig", part.mesh).indptr).all():
-        warn("contig is not honoured in full, as the graph is not connected", InputWarning)
-        return part.labels
     weights = np.ones(len(part.labels)) if part.weights is None else part.weights
-    rows, columns = graph_for("contig", part.mesh), weights.reshape(len(weights), -1)
+    rows, columns = graph_for("METIS's options", part.mesh), weights.reshape(len(weights), -1)
     limits = np.floor(block_limits(part.targets.reshape(part.k, -1), part.options.epsilon))
     graph, priorities = (
         shard_of(rows, columns, Alone(), 1, weighted=True).graph,
@@ -120,10 +118,23 @@ def _contiguous(part: Partition) -> Labels:
     )
     bounds = Bounds.of(limits, None, columns.sum(axis=0), priorities.floor_depth)
     problem = Problem(graph, bounds, priorities, watch=Watch(LOG.isEnabledFor(logging.INFO)))
-    rng = np.random.default_rng(part.options.seed)
-    labels = strategy.CONTIGUOUS(problem, part.labels, rng)
-    if part.balanced and problem.overload(labels):
-        over = problem.overload(labels)
+    labels, rng = part.labels, np.random.default_rng(part.options.seed)
+    if request.contig:
+        labels = _contiguous(problem, part, rng)
+    if request.minconn and not request.volume:
+        step = strategy.fewer_neighbours(part.options.effort)
+        labels = step(problem.changed(objectives=(Bottleneck(),)), labels, rng)
+    return labels
+
+
+def _contiguous(problem: Problem, part: Partition, rng: Random) -> Labels:
+    """As METIS does, put connected blocks before the balance, unless the graph falls apart."""
+    assert part.mesh is not None
+    if part.mesh.component_notes or not np.diff(problem.graph.starts).all():
+        warn("contig is not honoured in full, as the graph is not connected", InputWarning)
+        return part.labels
+    labels = strategy.contiguous()(problem, part.labels, rng)
+    if part.balanced and (over := problem.overload(labels)):
         warn(f"to keep the parts contiguous, one is {over:.1%} over its limit", BalanceWarning)
     return labels
 

@@ -84,7 +84,7 @@ _common = stacked(
         click.option("-ncuts", type=_Atoi(-1), default=1, help="Taken as the effort."),
         click.option("-nooutput", is_flag=True, help="Write no file."),
         _choice("-ptype", "kway", "rb", help="rb makes the default ufactor 1, not 30."),
-        click.option("-minconn", is_flag=True, help="Not honoured; gives a warning."),
+        click.option("-minconn", is_flag=True, help="Lower the most neighbours that a part has."),
         ranks_option("-backend"),
         # These only tune METIS's own search.
         _choice("-ctype", "shem", "rm", hidden=True),

@@ -36,7 +36,7 @@ class Bounds(NamedTuple):
         targets = cls(limits, limits).targets(totals)
         floors = targets / 2
         if limits.shape[1] == 1:
-            floors = np.maximum(floors, targets - depth * (limits - targets))
+            floors = np.maximum(targets / 10, targets - depth * (limits - targets))
         return cls(np.floor(floors), limits)
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "Bounds":

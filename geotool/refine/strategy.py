@@ -41,6 +41,7 @@ from geotool.refine.refiners.connect import JoinStrays
 from geotool.refine.refiners.flow import Flow
 from geotool.refine.refiners.fm import FM
 from geotool.refine.refiners.relieve import Prices, Relieve, Tolls
+from geotool.refine.refiners.swap import Swap
 
 # The presets
 
@@ -52,6 +53,9 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
     else:
         step = repartition() if is_repartition else nested(default(effort, FEW_STARTS))
         evening = Chain(relieve(LAST_RELIEF, effort), BALANCE) if is_repartition else relief(effort)
+    # Straining for limits that cannot be met scatters the blocks, so a second run lets those be.
+    again = Chain(On(views.eased(0.01), step), until=ask.is_balanced)
+    step = Chain(step, If(ask.has_several_weights, again))
     step = Chain(fill_empty_blocks, If(ask.lowers_bottleneck, bottleneck(step, evening), step))
     return If(ask.has_one_block, KEEP, step) if is_large else Gathered(step)
 
@@ -60,7 +64,7 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
 def default(effort: float, starts: Starts) -> Step:
     """Run a V-cycle from each of several starts, combine the best results, and connect them."""
     duration, pairs = effort**0.75, math.ceil(effort**0.45)  # together a little over linear
-    finish = Chain(SETTLE, replace(FLOW, effort=effort), TIDY)
+    finish = Chain(SETTLE, If(ask.has_several_weights, SWAP, replace(FLOW, effort=effort)), TIDY)
     joining, loose = (Chain(cycle(duration, joins), finish) for joins in (True, False))
     in_pieces, whole = (cycle(duration, joins, first=COOL) for joins in (False, True))
     combine = Chain(If(ask.has_strays, in_pieces, whole), finish)
@@ -112,9 +116,14 @@ def large(effort: float) -> Step:
     search = On(views.untold, Chain(fill_empty_blocks, nested(default(effort, MANY_STARTS))))
     overview = Narrated(ON_OVERVIEW, On(views.loosened(1), Gathered(search)))
     # A level is balanced as a whole only if a block is 8 average vertices over its target.
-    coarse = Chain(band(2, smooth(COOL, effort)), On(views.loosened(8), balance_all(force=False)))
+    coarse = If(HAS_FEW_EDGES, smooth(COOL, effort), smooth(WARM, effort))
+    coarse = Chain(band(2, coarse), On(views.loosened(8), balance_all(force=False)))
     # A band is 2 edges deep on a coarse level, and 8 on the finest, where flows need the room.
-    for_cut = Chain(smooth(COOL, effort), SETTLE, replace(FLOW, effort=effort))
+    for_cut = If(
+        HAS_FEW_EDGES,
+        Chain(smooth(COOL, effort), SETTLE, replace(FLOW, effort=effort)),
+        Chain(smooth(WARM, 1.5 * effort), SETTLE, replace(FLOW, effort=effort / 4)),
+    )
     passes = [On(views.for_cut, band(8, for_cut, turn)) for turn in range(1 + (effort >= 2))]
     lower = If(ask.lowers_cut, KEEP, band(8, for_objective(effort), len(passes)))
     finest = Chain(*passes, lower, balance_all(force=True))
@@ -160,6 +169,27 @@ def large_relief(effort: float, is_repartition: bool) -> Step:
     cycle = VCycle(OVERVIEW, On(views.loosened(1), overview), levels)
     # Two sectors may split a block between them.
     return Chain(finest if is_repartition else cycle, balance_all(force=False), join_all(SMALL))
+
+
+def fewer_neighbours(effort: float) -> Step:
+    """For METIS's `minconn`. Without a table, even the finest level is like a coarse one."""
+    cycle = relief_cycle(effort, relieve(ROUGH_RELIEF, effort / 2))
+    return Try(On(views.connected, Chain(cycle, BALANCE)))
+
+
+def contiguous() -> Step:
+    """For METIS's `contig`, which puts connected blocks before the balance."""
+    settle = On(views.connected, Chain(BALANCE, POLISH))
+    # With several weights, a block must stretch to reach all of them, which takes coarse levels.
+    melted = Chain(JoinStrays(), On(views.connected, Anneal(STRETCH)))
+    finer = On(views.connected, Anneal(STRETCH._replace(sweeps=20, heat=0.6)))
+    stretch = VCycle(replace(COARSE, size=100), melted, finer)
+    # Halves that each have their share of every weight can be halved again in the same way.
+    halve = replace(stretch, coarsest=Chain(BISECT, melted), keeps_blocks=False)
+    halves: Step = If(ask.is_nested, PerGroup(halve, lambda: halves, room=0.5), halve)
+    anew = Chain(On(views.in_halves, halves), JoinStrays())
+    several = BestOf(*(Chain(start, stretch, settle) for start in (KEEP, anew, anew)))
+    return After(JoinStrays(), If(ask.has_several_weights, several, settle))
 
 
 # Their parts
@@ -303,11 +333,14 @@ IS_IRREGULAR, IS_UNEVEN, DENSE_EDGES = (
 SMALL = 0.02
 
 COOL = Schedule(sweeps=20, heat=0.6, cooling=0.35, stiffness=0.35)
+# With many edges at each vertex, as among tetrahedra, this gains more than flows do.
+HAS_FEW_EDGES, WARM = ask.is_sparser_than(10), COOL._replace(sweeps=40, heat=1.2, cooling=0.18)
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
 MELT = COOL._replace(sweeps=120, heat=1.2)
 # Hot enough to melt the densest parts, which then freeze first.
 BOIL = COOL._replace(sweeps=200, heat=6, cooling=0.03)
 STIFF = Schedule(sweeps=20, heat=0.4, cooling=0.3, stiffness=1.5, insistence=0.1, margin=0.5)
+STRETCH = STIFF._replace(sweeps=200, heat=1.2, stiffness=0.2)
 # For what chains cannot pass on: several weights, or points heavier than the room that is left.
 SQUEEZE = COOL._replace(
     sweeps=60, heat=0.4, stiffness=3.0, hardening=33.0, insistence=0.03, margin=0.7
@@ -345,6 +378,7 @@ BALANCE = Chain(
 # A sector may lack the room that others have, so it is not forced.
 RESTORE = After(BALANCE, If(ask.is_sector, KEEP, FORCE))
 SETTLE = Chain(RESTORE, POLISH)
+SWAP = After(Swap(offers=32, partners=256, turns=400, patience=16, least_share=0.1), POLISH)
 SETTLE_ROUGHLY = On(views.loosened(1), Chain(FORCE, POLISH))
 # It passes no limit, splits no block and never loses.
 CAUTIOUS: Step = If(ask.lowers_cut, VCycle(replace(COARSE, size=0), POLISH, POLISH), POLISH)
@@ -357,8 +391,6 @@ REJOIN = After(JoinStrays(), On(views.connected, Chain(CHAINS, MEND, SETTLE)))
 # Forced balancing may leave new strays, so it takes up to three turns.
 CONNECT: Step = If(ask.has_several_weights, REJOIN, Repeat(REJOIN, Problem.strays, 3))
 CONNECT = Try(Narrated("Refinement joined stray pieces to their neighbours.", CONNECT))
-# For METIS's `contig`, which puts connected blocks before the balance.
-CONTIGUOUS = After(JoinStrays(), On(views.connected, Chain(BALANCE, POLISH)))
 
 # Each doubling of the groups gets one try less, since luck averages out among many.
 BISECT: Step = Bisection(
@@ -366,6 +398,7 @@ BISECT: Step = Bisection(
     halved_size=32,
     most_tries=8,
     least_tries=3,
+    usual_slack=1.05,
     fm=POLISH,
     polish=SETTLE_ROUGHLY,
 )

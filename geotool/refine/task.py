@@ -92,6 +92,16 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
         last = last._replace(labels=strategy.balance_all(force=True)(whole, last.labels, rng))
     if whole and _is_worse(whole, task.mesh, last.labels, given):
         last = Refined(given.copy(), UNCHANGED)
+    if whole and (
+        ceiling := whole.objectives[0].lower_ceiling(task.mesh, whole.shard, last.labels)
+    ):
+        del problem, whole, watched, events
+        again = refinement(
+            task._replace(mesh=task.mesh._replace(ceiling=ceiling)), last.labels, options
+        )
+        if again[-1].narration == UNCHANGED:
+            again[-1] = again[-1]._replace(narration=last.narration)
+        return steps + again
     if whole and corners:
         last = last._replace(parted_note=_parted_note(task, last.labels, whole))
     if whole and last.labels is not unmended:

@@ -6,6 +6,7 @@ import numpy as np
 
 from geotool.base.arrays import Labels
 from geotool.refine.moves import Bounds
+from geotool.refine.nesting import Nesting
 from geotool.refine.objectives.cut import CUT, Cut
 from geotool.refine.objectives.volume import Volume
 from geotool.refine.problem import Problem
@@ -38,6 +39,13 @@ def untold(problem: Problem, labels: Labels) -> Problem:
     return problem.changed(watch=problem.watch._replace(tell=None))
 
 
+def in_halves(problem: Problem, labels: Labels) -> Problem:
+    """The blocks form two groups, each of those two again, and so on."""
+    depths, blocks = range(1, problem.k.bit_length()), np.arange(problem.k)
+    levels = tuple((blocks << depth) // problem.k for depth in depths)
+    return problem.changed(nesting=Nesting(levels).within(slice(None)))
+
+
 def loosened(vertices: float) -> View:
     return lambda problem, labels: problem.loosened(vertices)
 
@@ -50,3 +58,15 @@ def with_room_for_any_vertex(problem: Problem, labels: Labels) -> Problem:
 def with_limits_as_reached(problem: Problem, labels: Labels) -> Problem:
     limits = np.maximum(problem.bounds.limits, problem.loads(labels))
     return problem.changed(bounds=problem.bounds._replace(limits=limits))
+
+
+def eased(room: float) -> View:
+    """Blocks that miss a bound may go on missing it, and by the share `room` more."""
+
+    def view(problem: Problem, labels: Labels) -> Problem:
+        (floors, limits, firm), loads = problem.bounds, problem.loads(labels)
+        floors = np.where(loads < floors, np.floor((1 - room) * loads), floors)
+        limits = np.where(loads > limits, np.floor((1 + room) * loads), limits)
+        return problem.changed(bounds=Bounds(floors, limits, firm))
+
+    return view

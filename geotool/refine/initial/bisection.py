@@ -29,6 +29,7 @@ class _Halving(NamedTuple):
     begins: UInt32s  # of each group in `members`
     lefts: Ints  # each group's first block
     goals: Floats  # for each block, in the first weight
+    leeways: Floats  # how far above and below its goal a block grows, in one try or another
     grain: Floats  # (m,) an average vertex's weights
     scores: Floats
     labels: Labels
@@ -42,6 +43,7 @@ class Bisection:
     halved_size: int  # a group is halved once it has this many vertices
     most_tries: int  # each doubling of the groups gets one less
     least_tries: int
+    usual_slack: float  # limits that are looser than this factor leave room to seek narrow places
     fm: FM  # after each try
     polish: Step  # on every other level, which does about as well as on all
 
@@ -79,12 +81,17 @@ class Bisection:
         loads = block_loads(graph.weights, groups, len(lefts) - 1)
         goals = targets * (loads / np.add.reduceat(targets, lefts[:-1]).clip(1))[parents]
         grain = np.maximum(loads.sum(axis=0) / graph.size, 1)
-        limits = np.maximum(goals * slack, goals + grain)
+        # A half that has used up its room must not pass it on again.
+        usual = goals * np.minimum(slack, self.usual_slack)
+        limits = np.maximum(np.minimum(goals, targets) * slack, np.maximum(usual, goals + grain))
+        leeways = (limits - np.maximum(usual, goals + grain))[:, 0]
+        floors = np.maximum(goals / 10, goals / 2 - leeways[:, None])
 
         count, inner = len(lefts) - 1, within(graph, groups)
-        tally = new_tally(inner, groups.copy(), Bounds(goals / 2, limits), Terms())
+        tally = new_tally(inner, groups.copy(), Bounds(floors, limits), Terms())
         best = np.full(count, np.inf), np.empty_like(groups)
-        halving = _Halving(*members_of(groups, count), lefts, goals[:, 0].copy(), grain, *best)
+        aims = goals[:, 0].copy(), leeways.copy()
+        halving = _Halving(*members_of(groups, count), lefts, *aims, grain, *best)
         tries = max(self.most_tries + 1 - count.bit_length(), self.least_tries)
         _try_often(inner, tally, self.fm.scratch(graph.size), halving, tries, new_seed(rng))
         return halving.labels
@@ -95,7 +102,8 @@ def _try_often(
     graph: Graph, tally: Tally, scratch: Scratch, halving: _Halving, tries: int, random: int
 ) -> None:
     members, begins, lefts = halving.members, halving.begins, halving.lefts
-    for _ in range(tries):
+    for turn in range(tries):
+        lean = 2 * turn / max(tries - 1, 1) - 1
         for group in range(len(lefts) - 1):
             for vertex in members[begins[group] : begins[group + 1]]:
                 tally.labels[vertex] = lefts[group]
@@ -104,7 +112,8 @@ def _try_often(
             seeds, left = members[begins[group] : begins[group + 1]], lefts[group]
             if lefts[group + 1] - left == 2:
                 random = shuffle(seeds, random)
-                _grow(graph, tally, scratch.queue, seeds, left, halving.goals[left + 1])
+                goal = halving.goals[left + 1] + lean * halving.leeways[left + (lean > 0)]
+                _grow(graph, tally, scratch.queue, seeds, left, max(goal, 1.0))
         run_fm(graph, tally, scratch, random)
         for group in range(len(lefts) - 1):
             _keep_if_best(tally, halving, group)

@@ -27,6 +27,7 @@ class LocalMesh(NamedTuple):
     stencil: Callable[[], Stencil]  # called on all ranks, or on none
     comm: Communicator
     threads: int
+    ceiling: float = np.inf  # heavier edges count as if they weighed this much
 
     def table(self, *columns: Array, links: Shard | None = None) -> Shard:
         """Return an objective's table with these `columns`, and the edges of `links`, if any."""
@@ -56,7 +57,11 @@ class Objective(ABC):
     @classmethod
     def graph_of(cls, mesh: LocalMesh) -> Shard:
         """Return the graph to refine. Its cut stands in for the objective on coarse levels."""
-        return shard_of(mesh.rows, mesh.weights, mesh.comm, mesh.threads, weighted=True)
+        rows = mesh.rows
+        if mesh.ceiling < np.inf:
+            clipped = np.minimum(rows.data, mesh.ceiling)
+            rows = sparse.csr_array((clipped, rows.indices, rows.indptr), rows.shape)
+        return shard_of(rows, mesh.weights, mesh.comm, mesh.threads, weighted=True)
 
     @classmethod
     def of(cls, mesh: LocalMesh, shard: Shard) -> Self:
@@ -77,6 +82,10 @@ class Objective(ABC):
     def true_cost(self, mesh: LocalMesh, shard: Shard, labels: Labels, k: int) -> float:
         """Return the cost that the user counts, on all ranks."""
         return self.summed_cost(shard, labels, k)
+
+    def lower_ceiling(self, mesh: LocalMesh, shard: Shard, labels: Labels) -> float | None:
+        """Return a `ceiling` with which it pays to refine `labels` again. All ranks call it."""
+        return None
 
     def on_coarse_graph(self) -> "Objective | None":
         """Return what stands in for it where there is no table, unless that is the cut."""
