@@ -1,11 +1,13 @@
 """Graph partitioners to measure against. Each gets its input before the clock starts."""
 
 import functools
+import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pymetis
 from numpy.typing import ArrayLike
 
@@ -18,7 +20,7 @@ EPSILON = 0.03
 Partitioner = Callable[[int, int], ArrayLike]
 
 
-def metis(mesh: Mesh, objective: int = pymetis.ObjType.CUT) -> Partitioner:
+def metis(mesh: Mesh, objective: int = pymetis.ObjType.CUT, minconn: int = 0) -> Partitioner:
     """Return METIS's k-way partitioner, whose default imbalance is `EPSILON`."""
     assert mesh.graph is not None
     index = pymetis.zero_copy_dtype()
@@ -26,9 +28,26 @@ def metis(mesh: Mesh, objective: int = pymetis.ObjType.CUT) -> Partitioner:
     weights = None if mesh.weights is None else mesh.weights.astype(index)
 
     def run(k: int, seed: int) -> Sequence[int]:
-        options = pymetis.Options(objtype=objective, seed=seed + 1)
+        options = pymetis.Options(objtype=objective, minconn=minconn, seed=seed + 1)
         result = pymetis.part_graph(k, graph, vweights=weights, recursive=False, options=options)
         return result.vertex_part
+
+    return run
+
+
+def scotch(mesh: Mesh, nodes: int = 1) -> Partitioner:
+    """Return Scotch at its best quality. It maps to a tree if there are several `nodes`."""
+
+    def run(k: int, seed: int) -> ArrayLike:
+        machine = f"tleaf 2 {nodes} 100 {k // nodes} 1" if nodes > 1 else f"cmplt {k}"
+        with tempfile.TemporaryDirectory() as folder:
+            write_metis(Path(folder, "mesh.graph"), Mesh(None, mesh.graph, mesh.weights))
+            Path(folder, "machine.tgt").write_text(machine)
+            mapping = f"scotch_gmap -cq -b{EPSILON} -Cr mesh.grf machine.tgt mesh.map"
+            for command in ("gcv -ic mesh.graph mesh.grf", mapping):
+                subprocess.run(command.split(), cwd=folder, check=True)
+            vertices, labels = np.loadtxt(Path(folder, "mesh.map"), int, skiprows=1).T
+        return labels[vertices.argsort()]
 
     return run
 

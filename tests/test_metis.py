@@ -1,6 +1,7 @@
 """`geotool.metis` beside pymetis."""
 
 import inspect
+import warnings
 
 import numpy as np
 import pymetis
@@ -92,10 +93,38 @@ def test_contig_comes_before_the_balance():
     assert count_pieces(spider, np.array(parts)) == 2
 
 
+def test_contig_with_two_weights_is_better_balanced_than_by_metis():
+    graph = grid(40, 60).graph
+    weights = np.column_stack([np.ones(2400), 1 + 4 * (np.arange(2400) < 600)])
+    given = {"vweights": weights.ravel(), "recursive": False, "contiguous": True}
+    with warnings.catch_warnings(action="ignore", category=BalanceWarning):
+        found, parts = metis.part_graph(8, metis.CSRAdjacency(graph.indptr, graph.indices), **given)
+    loads = np.array([np.bincount(parts, each) / each.sum() for each in weights.T])
+    assert count_pieces(graph, np.array(parts)) == 8
+    # gpmetis -contig cuts 293 edges at 23% over; eight even strips cut 420.
+    assert 8 * loads.max() < 1.23
+    assert found <= 420
+
+
+@pytest.mark.parametrize("objective", [pymetis.ObjType.CUT, pymetis.ObjType.VOL])
+def test_minconn_leaves_as_few_neighbours_as_metis_does(objective):
+    graph = examples.tetrahedra(10_000).graph
+    tails, heads = graph.nonzero()
+
+    def most_neighbours(module, minconn):
+        options = module.Options(objtype=objective, minconn=minconn)
+        adjacency = module.CSRAdjacency(graph.indptr, graph.indices)
+        parts = np.array(module.part_graph(96, adjacency, options=options)[1])
+        pairs = np.unique(parts[tails] * 96 + parts[heads])
+        return np.bincount(pairs // 96).max() - 1
+
+    ours = most_neighbours(metis, 1)
+    assert ours <= most_neighbours(pymetis, 1) + 1
+    assert ours < most_neighbours(metis, 0)
+
+
 def test_what_cannot_be_honoured_is_said():
     path = grid(3, 1).graph
-    with pytest.warns(InputWarning, match="minconn is not honoured"):
-        metis.part_graph(2, LISTS, options=metis.Options(minconn=1))
     with pytest.warns(InputWarning, match="only 3 vertices"):
         assert metis.part_graph(5, metis.CSRAdjacency(path.indptr, path.indices)).edge_cuts == 2
 

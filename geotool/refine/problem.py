@@ -10,7 +10,7 @@ import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Labels
 from geotool.refine.facts import Facts, Recent
-from geotool.refine.graph import Graph, block_loads
+from geotool.refine.graph import Graph, block_loads, within
 from geotool.refine.moves import Bounds, Tally, copied_tally, new_tally
 from geotool.refine.nesting import Nesting
 from geotool.refine.objectives.cut import CUT, Cut
@@ -84,6 +84,10 @@ class Problem:
     def loosened(self, vertices: float) -> Self:
         """Return the problem with room for so many average `vertices` in each block."""
         return self.changed(bounds=self.bounds.loosened(self.totals, vertices * self.grain))
+
+    def within(self, groups: Labels) -> Self:
+        """Return the problem without the edges between `groups` of vertices."""
+        return self.changed(graph=within(self.graph, groups))
 
     @property
     def k(self) -> int:

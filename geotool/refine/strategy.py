@@ -76,11 +76,10 @@ def default(effort: float, starts: Starts) -> Step:
         If(IS_BRANCHING, KEEP, STRAIGHT), BestOf(Chain(smooth(COOL, duration), finish), finish)
     )
     lumpy, dense = Chain(lumpy_start(duration, starts), finish), dense_start(effort, finish)
-    regular = best_of(
-        given, fresh, *[fresh, lumpy] * (pairs - 1), straight, *[dense] * (2 * pairs - 2)
-    )
+    further, tries = (fresh, lumpy) * (pairs - 1), (dense,) * (2 * pairs - 2)
+    regular = best_of(given, fresh, *further, straight, *tries)
     stiff = Chain(lumpy_cycle(duration), finish)
-    irregular = best_of(*[lumpy, fresh, dense] * pairs, combine=stiff)
+    irregular = best_of(*(lumpy, fresh, dense) * pairs, combine=stiff)
     any_start = If(IS_IRREGULAR, irregular, regular)
     # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
     # A block may need pieces for its mix, so half of these cycles leave them alone.
@@ -105,9 +104,12 @@ def nested(flat: Step) -> Step:
     """Take `flat` on each level of a hierarchy, from the top."""
     # Groups may use 60% of the room within the bounds; their blocks need the rest.
     regroup, stay = (PerGroup(each, lambda: nested(flat), room=0.6) for each in (flat, KEEP))
-    groups = Narrated(BETWEEN_GROUPS, NeverWorse(regroup, fallback=stay))
+    # Where a point weighs about as much as a block has room, they need nearly all of it.
+    tight = NeverWorse(replace(regroup, room=0.15), fallback=stay)
+    groups = Narrated(BETWEEN_GROUPS, NeverWorse(regroup, fallback=tight))
     # A group may be too branched to connect its blocks, or lack the room that others have.
-    mended = Chain(NeverWorse(Chain(groups, CONNECT)), Narrated(BETWEEN_GROUPS, RESTORE))
+    joining = connect(Chain(On(views.within_groups, Chain(MEND, BALANCE, POLISH)), RESTORE))
+    mended = Chain(NeverWorse(Chain(groups, joining)), Narrated(BETWEEN_GROUPS, RESTORE))
     return If(ask.is_nested, mended, If(ask.has_one_block, KEEP, flat))
 
 
@@ -116,8 +118,8 @@ def large(effort: float) -> Step:
     search = On(views.untold, Chain(fill_empty_blocks, nested(default(effort, MANY_STARTS))))
     overview = Narrated(ON_OVERVIEW, On(views.loosened(1), Gathered(search)))
     # A level is balanced as a whole only if a block is 8 average vertices over its target.
-    coarse = If(HAS_FEW_EDGES, smooth(COOL, effort), smooth(WARM, effort))
-    coarse = Chain(band(2, coarse), On(views.loosened(8), balance_all(force=False)))
+    smoothed = band(2, If(HAS_FEW_EDGES, smooth(COOL, effort), smooth(WARM, effort)))
+    coarse = Chain(smoothed, On(views.loosened(8), balance_all(force=False)))
     # A band is 2 edges deep on a coarse level, and 8 on the finest, where flows need the room.
     for_cut = If(
         HAS_FEW_EDGES,
@@ -144,7 +146,7 @@ def large_repartition() -> Step:
 def large_touch_up() -> Step:
     """FM moves only vertices near the boundaries. A second band has its seams elsewhere."""
     polish = On(views.connected, Chain(band(4, POLISH), band(4, POLISH, turn=1)))
-    steps = Chain(balance_all(force=True), On(spread.within_groups, polish), join_all(SMALL))
+    steps = Chain(balance_all(force=True), On(views.within_groups, polish), join_all(SMALL))
     return Narrated(MOVED, steps)
 
 
@@ -276,6 +278,13 @@ def for_objective(effort: float) -> Step:
     return Chain(anneal(COOL._replace(sweeps=24, heat=0.4), effort), SETTLE)
 
 
+def connect(mend: Step) -> Step:
+    rejoin = After(JoinStrays(), On(views.connected, Chain(CHAINS, mend)))
+    # Forced balancing may leave new strays, so it takes up to three turns.
+    turns = If(ask.has_several_weights, rejoin, Repeat(rejoin, Problem.strays, 3))
+    return Try(Narrated("Refinement joined stray pieces to their neighbours.", turns))
+
+
 def band(depth: int, step: Step, turn: int = 0) -> Step:
     return OnBand(SECTORING, depth, step, turn)
 
@@ -324,11 +333,8 @@ COARSE = Coarsening(size=300, per_block=32, tolerance=1.4, stalled=0.85, heavies
 # A tree has 2 neighbours for each vertex, and the sparsest mesh 3.
 IS_BRANCHING = ask.is_sparser_than(2.7)
 # The degrees' standard deviation, over their mean. For tetrahedra it is up to a third.
-IS_IRREGULAR, IS_UNEVEN, DENSE_EDGES = (
-    ask.has_degree_spread(0.4),
-    ask.has_degree_spread(0.2),
-    20_000,
-)
+IS_IRREGULAR, IS_UNEVEN = ask.has_degree_spread(0.4), ask.has_degree_spread(0.2)
+DENSE_EDGES = 20_000
 # Strays below this share of a block leave no dent worth smoothing.
 SMALL = 0.02
 
@@ -387,10 +393,7 @@ CAUTIOUS = On(views.with_limits_as_reached, On(views.connected, CAUTIOUS))
 # On levels 8 times finer than the coarsest, only tiny strays arise. They can wait.
 JOIN_EARLY = If(ask.is_near_coarsest(COARSE.size_for, 8), If(IS_BRANCHING, KEEP, JoinStrays()))
 TIDY = If(ask.has_strays_below(SMALL), Try(Chain(JoinStrays(), On(views.connected, CHAINS))))
-REJOIN = After(JoinStrays(), On(views.connected, Chain(CHAINS, MEND, SETTLE)))
-# Forced balancing may leave new strays, so it takes up to three turns.
-CONNECT: Step = If(ask.has_several_weights, REJOIN, Repeat(REJOIN, Problem.strays, 3))
-CONNECT = Try(Narrated("Refinement joined stray pieces to their neighbours.", CONNECT))
+CONNECT = connect(Chain(MEND, SETTLE))
 
 # Each doubling of the groups gets one try less, since luck averages out among many.
 BISECT: Step = Bisection(

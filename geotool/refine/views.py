@@ -46,6 +46,11 @@ def in_halves(problem: Problem, labels: Labels) -> Problem:
     return problem.changed(nesting=Nesting(levels).within(slice(None)))
 
 
+def within_groups(problem: Problem, labels: Labels) -> Problem:
+    """No edge joins a hierarchy's top groups, so their borders stay."""
+    return problem if problem.nesting.top is None else problem.within(problem.nesting.top[labels])
+
+
 def loosened(vertices: float) -> View:
     return lambda problem, labels: problem.loosened(vertices)
 

@@ -94,6 +94,7 @@ CASES = {
     "refined volume, weighted": lambda: case(
         mesh(), 5, refine="volume", weights=rough_weights(3000)
     ),
+    "refined bottleneck": lambda: case(mesh(), 12, refine="bottleneck"),
     "bare graph": lambda: case(geotool.Mesh(None, mesh(1000).graph), 4),
     "hierarchy": lambda: case(uniform(N, 3), (4, 16)),
     "refined hierarchy": lambda: case(mesh(), (2, 3), refine=True, targets=[1, 1, 2, 2, 1, 1]),

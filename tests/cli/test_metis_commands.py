@@ -103,9 +103,9 @@ def test_coordinates_and_the_seed_are_used_and_bad_coordinates_stop_nothing(both
     assert without != with_points
 
 
-def test_flags_that_are_not_honoured_or_unknown_say_so(both, cli):
+def test_known_flags_pass_and_unknown_ones_are_named(both, cli):
     (said, files), _ = both("gpmetis -minconn -nooutput a.graph 3")
-    assert "minconn is not honoured" in said
+    assert "Warning" not in said
     assert not files
     assert "-contig" in cli("gpmetis -c a.graph 3", status=2).stderr
     assert "-ubvec needs" in cli("gpmetis -ubvec=1.1 two.graph 3", status=1).stderr

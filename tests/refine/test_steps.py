@@ -17,7 +17,7 @@ STEPS = [
     strategy.CONNECT,
     strategy.TIDY,
     strategy.CAUTIOUS,
-    strategy.CONTIGUOUS,
+    strategy.contiguous(),
     strategy.FLOW,
     strategy.BISECT,
     strategy.default(1.0, strategy.FEW_STARTS),

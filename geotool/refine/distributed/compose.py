@@ -11,7 +11,6 @@ from geotool.refine.distributed.problem import SpreadProblem, spread
 from geotool.refine.distributed.sectors import refine_sectors
 from geotool.refine.distributed.tags import points_of
 from geotool.refine.facts import Facts
-from geotool.refine.graph import within
 from geotool.refine.problem import Problem, Random, Step, logged
 from geotool.refine.shard import gathered
 from geotool.refine.workers import Workers
@@ -98,12 +97,3 @@ def full_blocks(sectoring: Sectoring, problem: SpreadProblem, labels: Labels) ->
         is_full = (loads - np.floor(problem.targets)).max(axis=1) > 0
     members = np.flatnonzero(is_full[labels] & graph.weights.any(axis=1) & ~graph.fixed)
     return sectoring.band_of(problem, members, labels[members])
-
-
-def within_groups(problem: Problem, labels: Labels) -> Problem:
-    """A view without the edges between a hierarchy's top groups, so that their borders stay."""
-    if (group_of := problem.nesting.top) is None:
-        return problem
-    problem = spread(problem)
-    groups = problem.shard.halo.with_ghosts(group_of.take(labels))
-    return problem.on(problem.shard._replace(graph=within(problem.graph, groups)), problem.tags)

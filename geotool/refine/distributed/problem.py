@@ -9,7 +9,7 @@ from geotool.base.arrays import Flags, Floats, Int32s, Ints, Labels
 from geotool.base.communicator import on_any_rank
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.renumbering import positions_by
-from geotool.refine.graph import block_loads
+from geotool.refine.graph import block_loads, within
 from geotool.refine.objectives.objective import Objective
 from geotool.refine.pieces import Pieces, absorb
 from geotool.refine.problem import Problem, Random
@@ -27,6 +27,10 @@ class SpreadProblem(Problem):
     def on(self, shard: Shard, tags: Int32s) -> Self:
         """Return the problem on another graph of the same weight."""
         return self.changed(graph=shard.graph, shard=shard, tags=tags)
+
+    def within(self, groups: Labels) -> Self:
+        graph = within(self.graph, self.shard.halo.with_ghosts(groups))
+        return self.on(self.shard._replace(graph=graph), self.tags)
 
     @property
     def size(self) -> int:

@@ -1,0 +1,92 @@
+"""Inputs on which a refiner that was tuned for even meshes goes wrong."""
+
+import numpy as np
+import pymetis
+import pytest
+from refine.refine_cases import as_if_large, cut, grid, linked, on_shares
+from scipy import sparse
+
+import geotool
+from benchmarks.meshes import real_mesh
+from geotool import BalanceWarning, Mesh, examples
+
+
+def cut_by_metis(graph, k):
+    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    options = (pymetis.Options(seed=seed) for seed in (1, 2, 3))
+    return np.mean(
+        [pymetis.part_graph(k, adjacency, recursive=False, options=each)[0] for each in options]
+    )
+
+
+def with_one_edge_of(weight):
+    square = grid(70, 70)
+    edges = sparse.triu(square.graph).tocoo()
+    weights = np.random.default_rng(0).choice([1.0, 100.0], edges.nnz)
+    weights[edges.nnz // 3] = weight
+    return Mesh(square.points, linked(edges.row, edges.col, len(square), weights))
+
+
+@pytest.mark.parametrize("weight", [1e9, 1e12, 1e100])
+def test_one_very_heavy_edge_does_not_hide_the_other_weights(weight):
+    plain, mesh = with_one_edge_of(100), with_one_edge_of(weight)
+    usual = cut(plain.graph, geotool.partition(plain, 8).labels)
+    assert cut(mesh.graph, geotool.partition(mesh, 8).labels) <= 1.3 * usual
+
+
+def test_ranks_agree_about_a_very_heavy_edge():
+    mesh = with_one_edge_of(1e12)
+    with as_if_large(overview=1000, sector=1000):
+        alone = geotool.partition(mesh, 8).labels
+        parts, _ = on_shares(mesh, 8, [500, 3000])
+    assert np.array_equal(np.concatenate([part.labels for part in parts]), alone)
+    assert cut(mesh.graph, alone) < 0.3 * cut(
+        mesh.graph, geotool.partition(mesh, 8, refine=False).labels
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("place", "epsilon"), [(0.3, 0.5), (0.15, 0.8)])
+def test_a_loose_epsilon_reaches_a_narrow_place_far_from_the_middle(place, epsilon, seed):
+    strip = grid(200, 40)
+    x, y = strip.points.T
+    kept = np.flatnonzero((abs(x - 200 * place) > 1) | (abs(y - 20) < 2))
+    mesh = Mesh(strip.points[kept], strip.graph[kept][:, kept])
+    part = geotool.partition(mesh, 2, epsilon=epsilon, seed=seed)
+    assert cut(mesh.graph, part.labels) == 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_limit_that_cannot_be_met_does_not_scatter_the_blocks(seed):
+    mesh = examples.delaunay(6000)
+    work = 1 + 4.0 * (mesh.points[:, 0] < 0.3)
+    rare = 1.0 * (np.arange(len(mesh)) < 20)  # 20 cannot be shared evenly among 16
+    reachable = geotool.partition(mesh, 16, weights=np.column_stack([work, work**0]), seed=seed)
+    with pytest.warns(BalanceWarning):
+        part = geotool.partition(
+            mesh, 16, weights=np.column_stack([work, work**0, rare]), seed=seed
+        )
+    assert cut(mesh.graph, part.labels) < 1.4 * cut(mesh.graph, reachable.labels)
+
+
+@pytest.mark.parametrize("name", ["add20", "add32", "data"])
+def test_irregular_graphs_are_cut_about_as_well_as_by_metis(real_meshes, name):
+    mesh = geotool.read(real_meshes / "bare" / f"{name}.graph")
+    for k in (2, 8, 64):
+        part = geotool.partition(mesh, k)
+        assert part.balanced
+        assert cut(mesh.graph, part.labels) <= 1.15 * cut_by_metis(mesh.graph, k)
+
+
+@pytest.mark.parametrize(("name", "best_known"), [("add20", 560), ("data", 185)])
+def test_effort_comes_near_the_best_known_bisection(real_meshes, name, best_known):
+    mesh = geotool.read(real_meshes / "bare" / f"{name}.graph")
+    assert cut(mesh.graph, geotool.partition(mesh, 2, effort=10).labels) <= 1.06 * best_known
+
+
+def test_heavy_points_in_small_blocks_leave_the_borders_between_nodes_short(real_meshes):
+    mesh = real_mesh("fesom_pi")
+    direct = cut(mesh.graph, geotool.partition(mesh, 4, epsilon=0.005).labels)
+    parts = [geotool.partition(mesh, (4, 32), seed=seed) for seed in range(4)]
+    assert all(part.balanced for part in parts)
+    assert np.mean([cut(mesh.graph, part.labels // 32) for part in parts]) <= 1.2 * direct
