@@ -46,6 +46,17 @@ def global_ocean(n: int, seed: int = 0) -> Mesh:
     return Mesh(points[kept], graph[kept][:, kept])
 
 
+def second_order(mesh: Mesh) -> Mesh:
+    """Put a node in the middle of each edge of a mesh of triangles or tetrahedra."""
+    assert mesh.cells is not None and mesh.points is not None
+    corners = mesh.cells.nodes.reshape(len(mesh.cells), -1)
+    shape, count = {3: ("triangle6", 3), 4: ("tetra10", 6)}[corners.shape[1]]
+    ends = corners[:, [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)][:count]]
+    edges, middles = np.unique(np.sort(ends).reshape(-1, 2), axis=0, return_inverse=True)
+    points = np.concatenate([mesh.points, mesh.points[edges].mean(axis=1)])
+    return Mesh(points, cells={shape: np.hstack([corners, len(mesh) + middles.reshape(-1, count)])})
+
+
 def _linked(tails: Array, heads: Array, n: int) -> sparse.csr_array:
     one_way = sparse.coo_array((np.ones(len(tails)), (tails, heads)), shape=(n, n))
     return (one_way + one_way.T).tocsr()

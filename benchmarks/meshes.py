@@ -39,15 +39,24 @@ SOURCES = {
     "stator": (f"{_SU2}/turbomachinery/transonic_stator_2D/mesh_stator_turb.su2",),
     "turbineblade": (f"{_VTK}/Data/turbineblade.ply",),
 }
+# Irregular graphs of Chris Walshaw's archive, with their best known cuts for k = 2 at 5% imbalance.
+BARE = {"add20": 536, "add32": 10, "data": 181}
+_FILES = SOURCES | {
+    name: (f"LudwikJaniuk/expander-decomp/15df4cb0/graphs/{name}.graph",) for name in BARE
+}
+
+
+def original(name: str) -> Mesh:
+    file, folder = PurePosixPath(_FILES[name][0]).name, os.environ.get("GEOTOOL_MESHES")
+    path = next(Path(folder).rglob(file), None) if folder else None
+    if path is None:
+        raise SystemExit(f"{file} is not under GEOTOOL_MESHES; see python -m benchmarks.meshes")
+    return geotool.read(path)
 
 
 def real_mesh(name: str) -> Mesh:
     """Return a mesh's graph, without the points on no edge, which the peers did not get either."""
-    file, folder = PurePosixPath(SOURCES[name][0]).name, os.environ.get("GEOTOOL_MESHES")
-    path = next(Path(folder).rglob(file), None) if folder else None
-    if path is None:
-        raise SystemExit(f"{file} is not under GEOTOOL_MESHES; see python -m benchmarks.meshes")
-    mesh = geotool.read(path)
+    mesh = original(name)
     assert mesh.graph is not None and mesh.points is not None
     kept = np.flatnonzero(np.diff(mesh.graph.indptr))
     weights = None if mesh.weights is None else mesh.weights[kept]
@@ -89,7 +98,7 @@ def peers() -> dict[tuple[str, int, str], PeerResult]:
 
 
 if __name__ == "__main__":
-    for name, (first, *others) in SOURCES.items():
+    for name, (first, *others) in _FILES.items():
         for path in (PurePosixPath(first), *map(PurePosixPath(first).with_name, others)):
             url = f"https://raw.githubusercontent.com/{path}"
             print(f'curl -fL --create-dirs -o "$GEOTOOL_MESHES/{name}/{path.name}" {url}')

@@ -1,6 +1,7 @@
 """Cut and time with refinement, beside METIS, KaMinPar and Mt-KaHyPar in the same run.
 
-python -m benchmarks.refine [real] [kinds] [effort] [large] [volume] [--seeds N] [--keep FOLDER]
+python -m benchmarks.refine [real] [kinds] [effort] [large] [volume] [bare]
+                            [--seeds N] [--keep FOLDER]
 """
 
 import argparse
@@ -15,7 +16,7 @@ import pymetis
 
 import geotool
 from benchmarks import kinds, partitioners
-from benchmarks.meshes import real_meshes, stored
+from benchmarks.meshes import BARE, original, real_meshes, stored
 from benchmarks.partitioners import EPSILON, Partitioner
 from benchmarks.report import (
     Target,
@@ -98,7 +99,7 @@ def mean(results: Results, field: str, name: str, *peers: str) -> float:
 
 
 def show(part: str, results: Results, field: str = "cut") -> None:
-    """Print every case, and publish the means: for each mesh at 1M vertices, else for each k."""
+    """Print every case, and publish the means: for each mesh if they are few, else for each k."""
     name, *peers = next(iter(results.values()))
     columns = [ratios(results, each, name, peer) for each in (field, "seconds") for peer in peers]
     header = [f"{each} over {peer}" for each in (field, "time") for peer in peers]
@@ -109,7 +110,7 @@ def show(part: str, results: Results, field: str = "cut") -> None:
     print_table(f"{part}, on {THREADS} threads", ["mesh", "k", field, "seconds", *header], rows)
     groups: dict[str, list[tuple[str, int]]] = {}
     for mesh, k in results:
-        groups.setdefault(mesh if part == "large" else f"k = {k}", []).append((mesh, k))
+        groups.setdefault(mesh if part in ("large", "bare") else f"k = {k}", []).append((mesh, k))
     means = [
         (group, *(geometric_mean(column[case] for case in cases) for column in columns))
         for group, cases in (groups | {"mean of all": list(results)}).items()
@@ -218,8 +219,23 @@ def volume(seeds: int, folder: Path) -> list[Target]:
     return [Target("real meshes: volume over METIS's", mean(results, "volume", *names), 0.98)]
 
 
+def bare(seeds: int, folder: Path) -> list[Target]:
+    graphs = {name: original(name) for name in BARE}
+    results = run(graphs, (2, 8, 64), ["geotool", "METIS"], seeds)
+    show("bare", results)
+    bisections = {
+        name: measure(graphs[name], ours(graphs[name], epsilon=0.05, effort=10), 2, seeds).cut / cut
+        for name, cut in BARE.items()
+    }
+    figures = [(f"{name}: cut over the best known", each) for name, each in bisections.items()]
+    print_figures(figures, "best-known")
+    mean_of_all = geometric_mean(bisections.values())
+    return [*no_bad_case("bare", results, 1.15), Target("over the best known", mean_of_all, 1.02)]
+
+
 def main() -> None:
     parts = {"real": real, "kinds": generated, "effort": effort, "large": large, "volume": volume}
+    parts["bare"] = bare
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; default: all")
     parser.add_argument("--seeds", type=int, default=3, help="runs of each tool for each case")

@@ -93,8 +93,8 @@ def improve(
     """
     began = perf_counter()
     if not isinstance(objective, str) or objective not in OBJECTIVE_NAMES:
-        names = " or ".join(map(repr, OBJECTIVE_NAMES))
-        raise InputError(f"objective must be {names}; got {objective!r}")
+        names = ", ".join(map(repr, OBJECTIVE_NAMES))
+        raise InputError(f"objective must be one of {names}; got {objective!r}")
     mesh, labels, stated = labelled_mesh(data, labels, blocks_asked_for(k, targets))
     graph_for("improve", mesh, len(mesh))
     start = as_labels(labels)

@@ -53,8 +53,8 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
     else:
         step = repartition() if is_repartition else nested(default(effort, FEW_STARTS))
         evening = Chain(relieve(LAST_RELIEF, effort), BALANCE) if is_repartition else relief(effort)
-    # Straining for limits that cannot be met scatters the blocks, so a second run lets those be.
-    again = Chain(On(views.eased(0.01), step), until=ask.is_balanced)
+    # Straining for limits that cannot be met scatters the blocks, so further runs let those be.
+    again = Chain(On(views.eased(0.01), Chain(step, step)), until=ask.is_balanced)
     step = Chain(step, If(ask.has_several_weights, again))
     step = Chain(fill_empty_blocks, If(ask.lowers_bottleneck, bottleneck(step, evening), step))
     return If(ask.has_one_block, KEEP, step) if is_large else Gathered(step)
@@ -64,7 +64,7 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
 def default(effort: float, starts: Starts) -> Step:
     """Run a V-cycle from each of several starts, combine the best results, and connect them."""
     duration, pairs = effort**0.75, math.ceil(effort**0.45)  # together a little over linear
-    finish = Chain(SETTLE, If(ask.has_several_weights, SWAP, replace(FLOW, effort=effort)), TIDY)
+    finish = Chain(SETTLE, If(ask.has_several_weights, SWAPS, replace(FLOW, effort=effort)), TIDY)
     joining, loose = (Chain(cycle(duration, joins), finish) for joins in (True, False))
     in_pieces, whole = (cycle(duration, joins, first=COOL) for joins in (False, True))
     combine = Chain(If(ask.has_strays, in_pieces, whole), finish)
@@ -385,6 +385,8 @@ BALANCE = Chain(
 RESTORE = After(BALANCE, If(ask.is_sector, KEEP, FORCE))
 SETTLE = Chain(RESTORE, POLISH)
 SWAP = After(Swap(offers=32, partners=256, turns=400, patience=16, least_share=0.1), POLISH)
+# A good result that misses one bound by a hair would lose to any poor one that does not.
+SWAPS = Chain(SWAP, BALANCE, SWAP, BALANCE, SWAP, until=ask.is_balanced)
 SETTLE_ROUGHLY = On(views.loosened(1), Chain(FORCE, POLISH))
 # It passes no limit, splits no block and never loses.
 CAUTIOUS: Step = If(ask.lowers_cut, VCycle(replace(COARSE, size=0), POLISH, POLISH), POLISH)

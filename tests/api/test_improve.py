@@ -204,7 +204,7 @@ def test_a_partition_brings_its_settings_along():
         ({"labels": np.r_[np.zeros(15), 99]}, "more than the number of points"),
         ({"k": 1}, "row 8 is 1"),
         ({"k": 2, "targets": [1, 1, 1]}, r"shape \(2,\)"),
-        ({"objective": "area"}, "'cut' or 'volume'"),
+        ({"objective": "area"}, "'cut', 'volume', 'bottleneck'"),
         ({"epsilon": -1}, "epsilon"),
         ({"epsilon": (0.1, 0.1)}, "one for each"),
         ({"weights": -np.ones(16)}, "negative"),

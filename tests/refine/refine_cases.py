@@ -12,6 +12,7 @@ from scipy.spatial import Delaunay
 from thread_ranks import on_stretches
 
 import geotool
+from benchmarks.kinds import second_order
 from geotool import Mesh, examples
 from geotool.base.communicator import Alone
 from geotool.embedding import coordinates
@@ -36,12 +37,7 @@ def grid(width, height):
 
 
 def quadratic_triangles(n):
-    linear = examples.delaunay(n)
-    corners = linear.cells.nodes.reshape(-1, 3)
-    sides = np.sort(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2), axis=2)
-    edges, middles = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
-    points = np.concatenate([linear.points, linear.points[edges].mean(axis=1)])
-    return Mesh(points, cells={"triangle6": np.hstack([corners, n + middles.reshape(-1, 3)])})
+    return second_order(examples.delaunay(n))
 
 
 def _shape(kind, n, rng):

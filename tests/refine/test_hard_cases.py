@@ -40,9 +40,8 @@ def test_ranks_agree_about_a_very_heavy_edge():
         alone = geotool.partition(mesh, 8).labels
         parts, _ = on_shares(mesh, 8, [500, 3000])
     assert np.array_equal(np.concatenate([part.labels for part in parts]), alone)
-    assert cut(mesh.graph, alone) < 0.3 * cut(
-        mesh.graph, geotool.partition(mesh, 8, refine=False).labels
-    )
+    plain = with_one_edge_of(100)
+    assert cut(mesh.graph, alone) <= 1.5 * cut(plain.graph, geotool.partition(plain, 8).labels)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -56,17 +55,18 @@ def test_a_loose_epsilon_reaches_a_narrow_place_far_from_the_middle(place, epsil
     assert cut(mesh.graph, part.labels) == 3
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_limit_that_cannot_be_met_does_not_scatter_the_blocks(seed):
-    mesh = examples.delaunay(6000)
-    work = 1 + 4.0 * (mesh.points[:, 0] < 0.3)
-    rare = 1.0 * (np.arange(len(mesh)) < 20)  # 20 cannot be shared evenly among 16
-    reachable = geotool.partition(mesh, 16, weights=np.column_stack([work, work**0]), seed=seed)
+    mesh = examples.delaunay(2500)
+    x, y = mesh.points.T
+    weights = 1 + np.column_stack([0 * x, 20 * (x < 0.3), 50 * (np.hypot(x - 0.7, y - 0.5) < 0.1)])
     with pytest.warns(BalanceWarning):
-        part = geotool.partition(
-            mesh, 16, weights=np.column_stack([work, work**0, rare]), seed=seed
+        plain, part = (
+            geotool.partition(mesh, 32, weights=weights, seed=seed, refine=refine)
+            for refine in (False, True)
         )
-    assert cut(mesh.graph, part.labels) < 1.4 * cut(mesh.graph, reachable.labels)
+    assert part.imbalance <= plain.imbalance + 0.011
+    assert cut(mesh.graph, part.labels) < 0.6 * cut(mesh.graph, plain.labels)
 
 
 @pytest.mark.parametrize("name", ["add20", "add32", "data"])
@@ -78,10 +78,11 @@ def test_irregular_graphs_are_cut_about_as_well_as_by_metis(real_meshes, name):
         assert cut(mesh.graph, part.labels) <= 1.15 * cut_by_metis(mesh.graph, k)
 
 
-@pytest.mark.parametrize(("name", "best_known"), [("add20", 560), ("data", 185)])
+@pytest.mark.parametrize(("name", "best_known"), [("add20", 536), ("data", 181)])
 def test_effort_comes_near_the_best_known_bisection(real_meshes, name, best_known):
     mesh = geotool.read(real_meshes / "bare" / f"{name}.graph")
-    assert cut(mesh.graph, geotool.partition(mesh, 2, effort=10).labels) <= 1.06 * best_known
+    part = geotool.partition(mesh, 2, epsilon=0.05, effort=10)
+    assert cut(mesh.graph, part.labels) <= 1.04 * best_known
 
 
 def test_heavy_points_in_small_blocks_leave_the_borders_between_nodes_short(real_meshes):
