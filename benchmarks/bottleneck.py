@@ -20,7 +20,7 @@ from benchmarks.refine import ours
 from benchmarks.report import Target, geometric_mean, print_table, print_targets, timed
 from geotool import Mesh, examples
 
-BLOCKS, SEEDS = (96, 128), 2
+BLOCKS, SEEDS = (96, 128), 3
 HEADER = [
     *(
         f"{figure} over {peer}"
@@ -33,13 +33,13 @@ HEADER = [
 
 
 class Result(NamedTuple):
-    """The most that one block sends, receives and has as neighbours; means over the seeds."""
+    """The most that one block sends, receives and has as neighbours, as means over the seeds."""
 
     sent: float
     received: float
     neighbours: float
     volume: float
-    seconds: float
+    seconds: float  # the least
 
 
 def cases() -> Iterator[tuple[str, dict[str, Mesh]]]:
@@ -70,7 +70,7 @@ def measure(mesh: Mesh, tool: Partitioner, k: int) -> Result:
         received = max(len(piece.global_ids) - piece.owned for piece in pieces)
         neighbours = max(len(piece.neighbours) for piece in pieces)
         runs.append((max(sent), received, neighbours, sum(sent), seconds))
-    return Result(*np.mean(runs, axis=0))
+    return Result(*np.mean(runs, axis=0))._replace(seconds=np.min(runs, axis=0)[-1])
 
 
 def ratios(mesh: Mesh, k: int) -> list[float]:

@@ -76,6 +76,11 @@ def has_blocks_above(vertices: float) -> Condition:
     return lambda problem, labels: problem.size > vertices * problem.k
 
 
+def has_border_share(least: float) -> Condition:
+    """Ask which share of the vertices has a neighbour in another block."""
+    return lambda problem, labels: (problem.tally(labels).outer > 0).mean() > least
+
+
 def is_near_coarsest(coarsest_size: Callable[[int], int], factor: float) -> Condition:
     """Ask for a coarse level that is at most `factor` times as large as the coarsest."""
     return lambda problem, _: (

@@ -158,7 +158,10 @@ def bottleneck(for_sum: Step, evening: Step) -> Step:
 
 def relief(effort: float) -> Step:
     """Annealing moves a border only a few edges far, so large blocks need coarse levels too."""
-    fine, after_coarse = relieve(RELIEF, effort), relieve(RELIEF, effort / 2)
+    fine, after_coarse = (
+        If(ask.has_border_share(0.4), relieve(BRISK_RELIEF, each), relieve(RELIEF, each))
+        for each in (effort, effort / 2)
+    )
     cycle = relief_cycle(effort, If(ask.is_coarse, relieve(ROUGH_RELIEF, effort / 3), after_coarse))
     return Chain(If(ask.has_blocks_above(1000), cycle, fine), BALANCE)
 
@@ -363,6 +366,14 @@ RELIEF = Relieve(
     ambition=0.1,
     ambitious_until=0.45,
     judged_from=0.7,
+)
+# Sweeps are slow where most vertices lie on a border, as in 3D. Higher tolls make do with fewer.
+BRISK_RELIEF = replace(
+    RELIEF,
+    schedule=RELIEF.schedule._replace(sweeps=80, heat=0.75),
+    hope=0.25,
+    pace=1,
+    tolls=RELIEF.tolls._replace(entry=16, rise=2, highest=20),
 )
 # On coarse graphs a cut edge counts at both of its ends, so heat and springs must be stronger.
 ROUGH_RELIEF = replace(
