@@ -21,6 +21,10 @@ def has_strays(problem: Problem, labels: Labels) -> bool:
     return problem.strays(labels) > 0
 
 
+def has_free_strays(problem: Problem, labels: Labels) -> bool:
+    return problem.priorities.stray_price == 0
+
+
 def has_several_weights(problem: Problem, labels: Labels) -> bool:
     return problem.bounds.limits.shape[1] > 1
 

@@ -237,9 +237,10 @@ def lumpy_start(duration: float, starts: Starts) -> Step:
 
 
 def dense_start(effort: float, finish: Step) -> Step:
-    """All vertices melt, not just the borders, so only a small graph can afford it."""
-    step = Chain(BY_DEGREE, Anneal(lengthened(BOIL, effort)), finish)
-    return If(ask.has_fewer_edges_than(DENSE_EDGES * math.sqrt(effort)), If(IS_UNEVEN, step))
+    """All vertices melt, so only a small graph can afford it, and the blocks end in pieces."""
+    step = If(IS_UNEVEN, Chain(BY_DEGREE, Anneal(lengthened(BOIL, effort)), finish))
+    is_small = ask.has_fewer_edges_than(DENSE_EDGES * math.sqrt(effort))
+    return If(ask.has_free_strays, If(is_small, step))
 
 
 @lru_cache(16)
