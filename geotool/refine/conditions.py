@@ -37,6 +37,10 @@ def has_one_block(problem: Problem, labels: Labels) -> bool:
     return problem.k == 1
 
 
+def has_two_blocks(problem: Problem, labels: Labels) -> bool:
+    return problem.k == 2
+
+
 def is_nested(problem: Problem, labels: Labels) -> bool:
     return problem.nesting.top is not None
 

@@ -76,7 +76,9 @@ def default(effort: float, starts: Starts) -> Step:
         If(IS_BRANCHING, KEEP, STRAIGHT), BestOf(Chain(smooth(COOL, duration), finish), finish)
     )
     lumpy, dense = Chain(lumpy_start(duration, starts), finish), dense_start(effort, finish)
-    further, tries = (fresh, lumpy) * (pairs - 1), (dense,) * (2 * pairs - 2)
+    further = (fresh, lumpy) * (pairs - 1)
+    # A regular graph gains from melting only when it is bisected.
+    tries = (If(ask.has_two_blocks, dense),) * (2 * pairs - 2)
     regular = best_of(given, fresh, *further, straight, *tries)
     stiff = Chain(lumpy_cycle(duration), finish)
     irregular = best_of(*(lumpy, fresh, dense) * pairs, combine=stiff)
