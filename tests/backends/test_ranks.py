@@ -85,7 +85,7 @@ def test_refinement_goes_on_after_one_rank_raised_in_a_sector(ranks):
         run = geotool.Run(share, 32, refine=True, backend=comm)
         with pytest.MonkeyPatch.context() as patch, pytest.raises(BackendError) as caught:
             if comm.rank == 1:
-                patch.setattr("geotool.refine.distributed.sectors._objectives", fail)
+                patch.setattr("geotool.refine.distributed.sectors._in_sector", fail)
             run.result()
         return str(caught.value), run.result().labels
 
