@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pymetis
-from scipy import sparse
 
 import geotool
 from benchmarks import partitioners
@@ -19,6 +18,7 @@ from benchmarks.partitioners import Partitioner
 from benchmarks.refine import ours
 from benchmarks.report import Target, geometric_mean, print_table, print_targets, timed
 from geotool import Mesh, examples
+from geotool.mesh.stencil import stencil_matrix
 
 BLOCKS, SEEDS = (96, 128), 3
 HEADER = [
@@ -30,6 +30,13 @@ HEADER = [
     'volume over "volume"',
     'time over "volume"',
 ]
+BOUNDS = {
+    "sent over METIS": 0.85,
+    "received over METIS": 0.85,
+    "neighbours over METIS": 1.0,
+    'volume over "volume"': 1.1,
+    'time over "volume"': 3.0,
+}
 
 
 class Result(NamedTuple):
@@ -51,15 +58,6 @@ def cases() -> Iterator[tuple[str, dict[str, Mesh]]]:
     yield "second-order nodes", {"fea_tet10": original("fea_tet10"), **raised}
 
 
-def for_peers(mesh: Mesh) -> Mesh:
-    """Link all nodes that share a cell, so that the peers see the true halo."""
-    if mesh.cells is None:
-        return mesh
-    entries = np.ones(len(mesh.cells.nodes)), mesh.cells.nodes, mesh.cells.offsets
-    uses = sparse.csr_array(entries, shape=(len(mesh.cells), len(mesh)))
-    return Mesh(None, (uses.T @ uses).astype(bool))
-
-
 def measure(mesh: Mesh, tool: Partitioner, k: int) -> Result:
     """Count what the pieces exchange, without `evaluate`."""
     runs = []
@@ -74,7 +72,7 @@ def measure(mesh: Mesh, tool: Partitioner, k: int) -> Result:
 
 
 def ratios(mesh: Mesh, k: int) -> list[float]:
-    graph = for_peers(mesh)
+    graph = Mesh(None, stencil_matrix(mesh), mesh.weights)  # so that the peers see the true halo
     settings = [
         measure(mesh, partitioners.metis(graph, objective, minconn), k)
         for objective in (pymetis.ObjType.CUT, pymetis.ObjType.VOL)
@@ -104,8 +102,8 @@ def main() -> None:
     means = {kind: [*map(geometric_mean, np.transpose(rows))] for kind, rows in kinds.items()}
     rows = [*means.items(), ("worst case", np.max(list(found.values()), axis=0))]
     print_table("Means", ["blocks of", *HEADER], [(kind, *row) for kind, row in rows], "bottleneck")
-    bounds = {0: 0.85, 1: 0.85, 2: 1.0, 6: 1.1, 7: 3.0}
-    print_targets([Target(HEADER[c], means["mean of all"][c], most) for c, most in bounds.items()])
+    overall = dict(zip(HEADER, means["mean of all"], strict=True))
+    print_targets([Target(name, overall[name], most) for name, most in BOUNDS.items()])
 
 
 if __name__ == "__main__":

@@ -1,16 +1,15 @@
 """Graph partitioners to measure against. Each gets its input before the clock starts."""
 
 import functools
-import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pymetis
 from numpy.typing import ArrayLike
 
+from benchmarks.scotch import scotch_graph, scotch_labels
 from geotool import Mesh
 from geotool.io import write_metis
 
@@ -37,17 +36,14 @@ def metis(mesh: Mesh, objective: int = pymetis.ObjType.CUT, minconn: int = 0) ->
 
 def scotch(mesh: Mesh, nodes: int = 1) -> Partitioner:
     """Return Scotch at its best quality. It maps to a tree if there are several `nodes`."""
+    graph = _from_file(mesh, scotch_graph)
 
     def run(k: int, seed: int) -> ArrayLike:
-        machine = f"tleaf 2 {nodes} 100 {k // nodes} 1" if nodes > 1 else f"cmplt {k}"
         with tempfile.TemporaryDirectory() as folder:
-            write_metis(Path(folder, "mesh.graph"), Mesh(None, mesh.graph, mesh.weights))
-            Path(folder, "machine.tgt").write_text(machine)
-            mapping = f"scotch_gmap -cq -b{EPSILON} -Cr mesh.grf machine.tgt mesh.map"
-            for command in ("gcv -ic mesh.graph mesh.grf", mapping):
-                subprocess.run(command.split(), cwd=folder, check=True)
-            vertices, labels = np.loadtxt(Path(folder, "mesh.map"), int, skiprows=1).T
-        return labels[vertices.argsort()]
+            machine = Path(folder, "machine.tgt")
+            machine.write_text(f"tleaf 2 {nodes} 100 {k // nodes} 1" if nodes > 1 else f"cmplt {k}")
+            command = ["scotch_gmap", "-cq", f"-b{EPSILON}", "-Cr", "-", str(machine)]
+            return scotch_labels(command, graph)
 
     return run
 

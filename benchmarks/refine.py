@@ -234,8 +234,14 @@ def bare(seeds: int, folder: Path) -> list[Target]:
 
 
 def main() -> None:
-    parts = {"real": real, "kinds": generated, "effort": effort, "large": large, "volume": volume}
-    parts["bare"] = bare
+    parts = {
+        "real": real,
+        "kinds": generated,
+        "effort": effort,
+        "large": large,
+        "volume": volume,
+        "bare": bare,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; default: all")
     parser.add_argument("--seeds", type=int, default=3, help="runs of each tool for each case")

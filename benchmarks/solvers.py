@@ -20,6 +20,7 @@ import numpy as np
 import geotool
 from benchmarks import foam
 from benchmarks.report import Target, geometric_mean, print_table, print_targets
+from benchmarks.scotch import scotch_graph, scotch_labels
 from geotool import solvers
 from geotool.solvers.foam_case import OpenFoam
 
@@ -49,11 +50,7 @@ def labels_of(peer: str, graph: Path, k: int) -> Any:
     if peer == "METIS":
         subprocess.run(["gpmetis", graph, str(k)], check=True, capture_output=True)
         return np.loadtxt(f"{graph}.part.{k}", np.int32)
-    converted = subprocess.run(["gcv", "-ic", graph], check=True, capture_output=True).stdout
-    command = ["scotch_gpart", str(k), "-b0.03", "-cq"]
-    mapping = subprocess.run(command, input=converted, check=True, capture_output=True).stdout
-    vertices, blocks = np.loadtxt(io.BytesIO(mapping), np.int32, skiprows=1).T
-    return blocks[np.argsort(vertices)]
+    return scotch_labels(["scotch_gpart", str(k), "-b0.03", "-cq"], scotch_graph(graph))
 
 
 def in_openfoam(folder: Path) -> Iterator[Row]:

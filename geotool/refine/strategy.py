@@ -160,12 +160,9 @@ def bottleneck(for_sum: Step, evening: Step) -> Step:
 
 def relief(effort: float) -> Step:
     """Annealing moves a border only a few edges far, so large blocks need coarse levels too."""
-    fine, after_coarse = (
-        If(ask.has_border_share(0.4), relieve(BRISK_RELIEF, each), relieve(RELIEF, each))
-        for each in (effort, effort / 2)
-    )
-    cycle = relief_cycle(effort, If(ask.is_coarse, relieve(ROUGH_RELIEF, effort / 3), after_coarse))
-    return Chain(If(ask.has_blocks_above(1000), cycle, fine), BALANCE)
+    finer = If(ask.is_coarse, relieve(ROUGH_RELIEF, effort / 3), fine_relief(effort / 2))
+    cycle = relief_cycle(effort, finer)
+    return Chain(If(ask.has_blocks_above(1000), cycle, fine_relief(effort)), BALANCE)
 
 
 def large_relief(effort: float, is_repartition: bool) -> Step:
@@ -266,6 +263,10 @@ def lengthened(schedule: Schedule, duration: float) -> Schedule:
 
 def relief_cycle(effort: float, finer: Step) -> Step:
     return VCycle(COARSE, relieve(ROUGH_RELIEF, effort), finer)
+
+
+def fine_relief(duration: float) -> Step:
+    return If(ask.has_border_share(0.4), relieve(BRISK_RELIEF, duration), relieve(RELIEF, duration))
 
 
 def relieve(step: Relieve, duration: float) -> Step:

@@ -5,8 +5,10 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 import geotool
+from benchmarks.kinds import second_order
 from geotool import examples
 
 
@@ -32,15 +34,8 @@ def mesh(n=3000):
 
 def quadratic_mesh():
     """Six-node triangles, whose mid-side nodes follow corners that other ranks may hold."""
-    from scipy.spatial import Delaunay
-
     corners = uniform(400)
-    triangles = Delaunay(corners).simplices
-    sides = np.sort(np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2), axis=2)
-    edges, middles = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
-    points = np.vstack([corners, corners[edges].mean(axis=1)])
-    nodes = np.hstack([triangles, len(corners) + middles.reshape(-1, 3)])
-    return geotool.Mesh(points, cells={"triangle6": nodes})
+    return second_order(geotool.Mesh(corners, cells=Delaunay(corners).simplices))
 
 
 def shifted(points):

@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay
 
 import geotool
+from benchmarks.kinds import second_order
 from geotool import InputError, Mesh
 from geotool.base.checks import as_points, as_weights
 from geotool.io.conversion import as_mesh
@@ -217,11 +218,7 @@ def test_collapsed_facets_link_no_cells():
 
 def test_mid_side_nodes_share_a_block_with_their_cell_and_are_no_stray_pieces():
     linear = geotool.examples.delaunay(300)
-    corners = linear.cells.nodes.reshape(-1, 3)
-    sides = np.sort(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2))
-    sides, numbers = np.unique(sides, axis=0, return_inverse=True)
-    points = np.vstack([linear.points, linear.points[sides].mean(axis=1)])
-    mesh = Mesh(points, cells={"triangle6": np.hstack([corners, 300 + numbers.reshape(-1, 3)])})
+    mesh = second_order(linear)
     assert edges(mesh.graph) == edges(linear.graph)
     labels = geotool.partition(mesh, 4).labels
     np.testing.assert_array_equal(labels, labels[mesh.anchors])

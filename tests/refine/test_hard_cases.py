@@ -1,22 +1,19 @@
 """Inputs on which a refiner that was tuned for even meshes goes wrong."""
 
 import numpy as np
-import pymetis
 import pytest
 from refine.refine_cases import as_if_large, cut, grid, linked, on_shares
 from scipy import sparse
 
 import geotool
+from benchmarks import partitioners
 from benchmarks.meshes import real_mesh
 from geotool import BalanceWarning, Mesh, examples
 
 
-def cut_by_metis(graph, k):
-    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-    options = (pymetis.Options(seed=seed) for seed in (1, 2, 3))
-    return np.mean(
-        [pymetis.part_graph(k, adjacency, recursive=False, options=each)[0] for each in options]
-    )
+def cut_by_metis(mesh, k):
+    metis = partitioners.metis(mesh)
+    return np.mean([cut(mesh.graph, np.asarray(metis(k, seed))) for seed in range(3)])
 
 
 def with_one_edge_of(weight):
@@ -75,7 +72,7 @@ def test_irregular_graphs_are_cut_about_as_well_as_by_metis(real_meshes, name):
     for k in (2, 8, 64):
         part = geotool.partition(mesh, k)
         assert part.balanced
-        assert cut(mesh.graph, part.labels) <= 1.15 * cut_by_metis(mesh.graph, k)
+        assert cut(mesh.graph, part.labels) <= 1.15 * cut_by_metis(mesh, k)
 
 
 @pytest.mark.parametrize(("name", "best_known"), [("add20", 536), ("data", 181)])
