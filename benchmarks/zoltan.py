@@ -47,7 +47,7 @@ def build_driver() -> Path:
     # Zoltan2 is all templates, so these flags decide how fast the peer is.
     compiler = ["mpicxx.openmpi", "-std=c++14", "-O3", "-march=native", "-w"]
     with atomic_path(_DRIVER) as output:
-        _call([*compiler, *headers, str(_SOURCE), "-o", str(output), *libraries])
+        output_of([*compiler, *headers, str(_SOURCE), "-o", str(output), *libraries])
     return _DRIVER
 
 
@@ -87,7 +87,7 @@ class ZoltanPeer:
         if ranks > len(os.sched_getaffinity(0)):
             launcher.append("--oversubscribe")
         arguments = [self._driver, self._folder, method, k, *self._shape, epsilon, repeats]
-        seconds = float(_call([*launcher, *map(str, arguments)]).split()[-1])
+        seconds = float(output_of([*launcher, *map(str, arguments)]).split()[-1])
         files = [self._folder / f"labels.{rank}" for rank in range(ranks)]
         labels = np.concatenate([np.fromfile(path, np.int32) for path in files])
         for path in files:
@@ -100,7 +100,7 @@ class ZoltanPeer:
             os.fsync(file.fileno())  # or the kernel would write it back during a timing
 
 
-def _call(command: list[str]) -> str:
+def output_of(command: list[str]) -> str:
     done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     if done.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")

@@ -27,7 +27,9 @@ _MOST_PIECES_PER_BLOCK = 256
 class Ties(NamedTuple):
     """What binds points to blocks, apart from their distances."""
 
-    previous_labels: Labels | None
+    previous_labels: Labels | None  # -1 for a point without a block
+    kept_labels: Labels | None  # the same, but with a block for each point
+    has_lost_blocks: bool  # whether some points lack a block because theirs is gone
     fixed: FixedPoints | None
 
 
@@ -45,7 +47,8 @@ class LocalPoints:
         threads: int,
     ) -> None:
         self.problem, self.layout, self.comm, self.threads = problem, layout, comm, threads
-        self.tree, self.previous_labels, self.fixed = tree, ties.previous_labels, ties.fixed
+        self.tree = tree
+        self.previous_labels, self._kept_labels, self.has_lost_blocks, self.fixed = ties
         self.walker = Walker(problem.k, threads)
         own = np.array([spread, tree.sums[-WIDTH:, -1].sum()])  # the top family has all mass
         self._spread, self.mass = comm.sum(own).tolist()
@@ -100,8 +103,8 @@ class LocalPoints:
 
     def labels(self, state: State) -> Labels:
         """Return the padded labels of all this rank's points. The caller must not change them."""
-        if state.keep and self.previous_labels is not None:
-            return self.previous_labels
+        if state.keep and self._kept_labels is not None:
+            return self._kept_labels
         self._all(state)  # may communicate, so it must not depend on what a rank has cached
         if self._last_labels is None or self._last_labels[0] != regions_key(state):
             self._assign_all(state)

@@ -94,6 +94,9 @@ class State(NamedTuple):
     def stages(self) -> tuple[Stage, ...]:
         return (*self.parents, Stage(self.centers, self.influences))
 
+    def with_stages(self, stages: tuple[Stage, ...]) -> "State":
+        return self._replace(parents=stages[:-1], **stages[-1]._asdict())
+
     def stepped(self, phase: str, **changes: Any) -> "State":
         """Return the state after one more step."""
         return self._replace(step=self.step + 1, phase=phase, **{"remark": "", **changes})

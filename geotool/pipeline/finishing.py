@@ -11,13 +11,14 @@ from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.kmeans.numbering import Numbering
 from geotool.kmeans.points import regions_key
 from geotool.kmeans.problem import goals_of
-from geotool.kmeans.state import State
+from geotool.kmeans.state import Stage, State
 from geotool.mesh.mesh import graph_for
 from geotool.options import Options
-from geotool.pipeline.inputs import NEW_POINT, Inputs
+from geotool.pipeline.inputs import Inputs
 from geotool.pipeline.job import Job
 from geotool.pipeline.numbering import numbering_by_centers, numbering_by_graph
 from geotool.pipeline.previous import label_changes, transfers
+from geotool.pipeline.recentering import regions_of
 from geotool.pipeline.restart import shared_out
 from geotool.pipeline.sorting import Sorted
 from geotool.repair import repaired
@@ -27,6 +28,10 @@ _MUCH_REPAIR = 0.05
 _LITTLE_MIGRATION = 0.05
 # Blocks took second pieces to spare migration, so refinement must price that highly too.
 _RESTART_INERTIA = 1.0
+_SECOND_PIECES = (
+    "some blocks took a second piece from those that are gone, so that they could keep their own "
+    "points; inertia=0 gives compact ones, but moves more"
+)
 
 
 class Finish(NamedTuple):
@@ -38,6 +43,7 @@ class Finish(NamedTuple):
     notes: tuple[str, ...] = ()
     is_last: bool = False
     numbering: Numbering | None = None  # the last step's, unless the numbers mean something
+    stages: tuple[Stage, ...] = ()  # the last step's, if the blocks have left the state's regions
 
     def numbered(self, numbering: Numbering) -> "Finish":
         remark = f"{self.remark} The blocks are now numbered by their neighbours."
@@ -77,16 +83,27 @@ class Finisher:
         points, self._order, self._old, *_ = ordered
         self._points, self._inputs, self._job = points, inputs, job
         is_same = job.previous and job.previous.suffices(points.problem.fingerprint, job.options)
-        self.is_unchanged = bool(is_same) and not (self._old and self._old.have_vanished)
-        has_holders = job.previous is not None and job.previous.holds_points
-        self._may_renumber = not (has_holders or points.fixed) and points.problem.k > 2
+        self._is_unchanged = bool(is_same) and not (self._old and self._old.have_vanished)
+        self._has_holders = job.previous is not None and job.previous.holds_points
+        self._may_renumber = not (self._has_holders or points.fixed) and points.problem.k > 2
         self._made_for: object = None
         self._taken: list[Finish] = []
         self._remaining: Iterator[Finish] = iter(())
 
+    def starts_from_previous(self, options: Options) -> bool:
+        """Tell whether the previous blocks can do without k-means."""
+        points, old = self._points, self._old
+        if old is None or old.is_empty:
+            return False
+        if self._is_unchanged and self._keeps_promise(options, points.sums(old.filled)):
+            return True
+        # With several weights or fixed points, only k-means can offer new blocks after a large change.
+        needs_kmeans = self._job.rules.given or points.problem.m > 1 or points.fixed
+        return bool(options.refine) and not needs_kmeans
+
     def finish(self, state: State) -> Finish:
         """Return finishing step number `state.finishing`, counted from 1."""
-        purpose = regions_key(state), state.options
+        purpose = state.keep or regions_key(state), state.options
         if purpose != self._made_for:
             self._taken, self._remaining = [], self._steps(state)
         self._made_for = None  # an interrupt ends the generator, so it must start again
@@ -99,14 +116,20 @@ class Finisher:
 
     def _steps(self, state: State) -> Iterator[Finish]:
         options = state.options
-        finish = self._repair(state)
+        if state.keep and self._has_holders:
+            finish = self._with_sums(self._points.labels(state), "The previous blocks are kept.")
+            if self._is_unchanged and self._keeps_promise(options, finish.sums):
+                yield finish._replace(is_last=True)
+                return
+        else:
+            finish = self._repair(state)
         restart = self._restart(state, finish)
         finish = restart or finish
         if self._previous_labels_serve(state, finish.labels):
             assert self._points.previous_labels is not None
             remark = "The previous labels are balanced and no worse, so nothing moves."
             yield self._with_sums(self._points.previous_labels, remark)._replace(is_last=True)
-        elif not options.refine or (state.keep and self.is_unchanged):
+        elif not options.refine:
             if self._may_renumber and not state.keep:
                 finish = finish.numbered(numbering_by_centers(self._points, state, finish.labels))
             yield finish._replace(is_last=True)
@@ -118,10 +141,9 @@ class Finisher:
         sums = self._points.sums(labels)
         return Finish(labels, sums, remark, tuple(filter(None, notes)))
 
-    def keeps_promise(self, state: State, sums: Floats) -> bool:
+    def _keeps_promise(self, options: Options, sums: Floats) -> bool:
         """Tell whether the blocks may stay. The default floor counts only where it is sure."""
-        problem, options = self._points.problem, state.options
-        has_fixed = self._points.fixed is not None
+        problem, has_fixed = self._points.problem, self._points.fixed is not None
         if options.underload is None and (has_fixed or not problem.has_light_points(options)):
             options = options.changed(underload=1)
         return self._is_within_bounds(options, sums)
@@ -159,21 +181,17 @@ class Finisher:
         return self._with_sums(mended, remark, note)
 
     def _restart(self, state: State, compact: Finish) -> Finish | None:
-        """Return labels that leave the remaining blocks' points alone, if `compact` moves many."""
+        """Return labels that leave the remaining blocks' points alone, unless k-means moved few."""
         points, old = self._points, self._old
         if not (old and old.have_vanished and state.options.inertia and points.problem.m == 1):
             return None
-        displaced = self._displaced(compact.labels)
+        displaced = 1.0 if state.keep else self._displaced(compact.labels)
         labels = shared_out(points, state) if displaced > _LITTLE_MIGRATION else None
         if labels is None or self._displaced(labels) > displaced / 2:
             return None
-        note = (
-            "some blocks took a second piece from those that are gone, so that they could keep "
-            f"their own points; inertia=0 gives compact ones, but moves {displaced:.0%} more"
-        )
-        found = self._with_sums(labels, "The blocks that are gone were shared out.", note)
-        is_worse = self.keeps_promise(state, compact.sums) > self.keeps_promise(state, found.sums)
-        return None if is_worse else found
+        found = self._with_sums(labels, "The blocks that are gone were shared out.", _SECOND_PIECES)
+        was_kept, is_kept = (self._keeps_promise(state.options, each.sums) for each in (compact, found))
+        return None if was_kept > is_kept else found
 
     def _displaced(self, labels: Labels) -> float:
         """Return the largest share of a weight that leaves a block which is still there."""
@@ -183,29 +201,36 @@ class Finisher:
         amounts = rows[np.isin(rows[:, 0], np.flatnonzero(problem.shares)), 2:].sum(axis=0)
         return float((amounts / np.maximum(problem.scale.totals, 1)).max())
 
+    def _previous_may_stay(self, options: Options) -> bool:
+        """Tell whether each point has a previous block, and those blocks are balanced."""
+        old = self._old
+        if not (old and self._has_holders and old.filled is old.start and options.inertia):
+            return False
+        return self._keeps_promise(options, self._points.sums(old.start))
+
     def _previous_labels_serve(self, state: State, labels: Labels) -> bool:
-        """Bare labels cannot tell that the input is unchanged, so they stay unless beaten."""
-        points, previous = self._points, self._job.previous
-        old, comm = points.previous_labels, points.comm
-        if previous is None or old is None or previous.voronoi is not None or state.keep:
+        """Without a graph, labels that k-means did not make stay unless they are beaten."""
+        points, previous, options = self._points, self._job.previous, state.options
+        if previous is None or previous.voronoi is not None or state.keep or options.refine:
             return False
-        if not state.options.inertia or on_any_rank((old == NEW_POINT).any(), comm):
+        if self._old is None or not self._previous_may_stay(options):
             return False
-        if not self.keeps_promise(state, points.sums(old)):
-            return False
-        before, now = (label_changes(each, points.layout, comm) for each in (old, labels))
-        return before <= (1 + state.options.inertia) * now + 2 * np.sqrt(now)
+        old, layout = self._old.start, points.layout
+        before, now = (label_changes(each, layout, points.comm) for each in (old, labels))
+        return before <= (1 + options.inertia) * now + 2 * np.sqrt(now)
 
     def _refinement(self, state: State, start: Finish, is_restart: bool) -> Iterator[Finish]:
         from geotool.pipeline.refining import Start, refined
 
-        points, order, options, previous = self._points, self._order, state.options, None
-        if self._old and self._job.previous and self._job.previous.holds_points:
-            previous = order.to_input(self._old.start)
+        points, order, options = self._points, self._order, state.options
+        given = Start(order.to_input(start.labels))
+        if self._old and self._job.previous and self._has_holders:
+            may_stay = not self._job.previous.needs_refinement() and self._previous_may_stay(options)
+            given = given._replace(previous=order.to_input(self._old.start), may_stay=may_stay)
         if is_restart:
             options = options.changed(inertia=max(options.inertia, _RESTART_INERTIA))
         steps = refined(
-            Start(order.to_input(start.labels), previous),
+            given,
             replace(self._job, options=options, threads=points.threads),
             self._inputs,
             order.units,
@@ -215,9 +240,11 @@ class Finisher:
         )
         while steps:
             labels, remark, parted, strays = steps.pop(0)
-            notes = *start.notes, parted, strays * (not is_restart)  # a restart has its own note
+            notes = (strays and _SECOND_PIECES, parted) if is_restart else (*start.notes, parted, strays)
             yield (finish := self._with_sums(order.to_curve(labels), remark, *notes))
         finish = finish._replace(remark="Refinement has finished.", is_last=True)
+        if state.keep and self._has_holders and not np.array_equal(finish.sums, start.sums):
+            finish = finish._replace(stages=regions_of(points, state, finish.labels))
         if self._may_renumber:
             finish = finish.numbered(numbering_by_graph(points, self._inputs.mesh, labels))
         yield finish

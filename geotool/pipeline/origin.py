@@ -30,6 +30,7 @@ class Previous(NamedTuple):
     constraints: Constraints = Constraints()  # of the old points
     is_refined: bool = False
     is_reordered: bool = False  # whether the input is the old one, but for order and weights
+    is_estimated: bool = False  # whether the labels were laid over another mesh
 
     @classmethod
     def of(cls, given: Any, options: Options) -> "Previous | None":
@@ -47,6 +48,11 @@ class Previous(NamedTuple):
             constraints=Constraints(given.keep_together, given.fixed),
             is_refined=bool(given.options.refine),
         )
+
+    def needs_refinement(self) -> bool:
+        """Tell whether refinement has something to do even if the blocks are balanced."""
+        is_for_the_aim = self.is_refined and self.fingerprint is not None
+        return self.is_estimated or (self.voronoi is not None and not is_for_the_aim)
 
     def suffices(self, fingerprint: int, options: Options) -> bool:
         """Tell whether the labels were made for this input, and lack no refinement."""

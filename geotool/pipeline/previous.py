@@ -1,5 +1,6 @@
 """For repartitioning: the block that each point was in before, and what has moved since."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,8 @@ from geotool.base.hierarchy import grouped
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.layout import Layout
-from geotool.kmeans.balancing import block_widths
 from geotool.kmeans.points import LocalPoints
-from geotool.kmeans.state import State
 from geotool.kmeans.tiles import UNIT_WEIGHTS, Tree, build_tree
-from geotool.kmeans.voronoi import Voronoi
 from geotool.pipeline.inputs import NEW_POINT, Inputs
 from geotool.pipeline.order import Order
 from geotool.pipeline.origin import Previous
@@ -27,6 +25,8 @@ class OldBlocks(NamedTuple):
     start: Labels  # on the curve that k-means works on; -1 if the block is gone or to be empty
     labels: Labels  # as they were: on that curve, or with constraints in the caller's order
     have_vanished: bool  # whether any block that had points is gone or to be empty
+    filled: Labels  # `start` with a block for each point; that very array if none lacks one
+    is_empty: bool  # whether no point has a block, not even in `filled`
 
 
 def find_old_blocks(
@@ -48,7 +48,21 @@ def find_old_blocks(
     if start.max(initial=0) >= len(shares) or not shares.all():
         is_gone = (start != NEW_POINT) & (np.append(shares, 0).take(start, mode="clip") == 0)
         start, have_vanished = np.where(is_gone, np.int32(NEW_POINT), start), is_gone.any()
-    return OldBlocks(start, labels, on_any_rank(have_vanished, comm))
+    filled = _filled(start, comm)
+    is_empty = not on_any_rank((filled[:1] != NEW_POINT).any(), comm)
+    return OldBlocks(start, labels, on_any_rank(have_vanished, comm), filled, is_empty)
+
+
+def _filled(labels: Labels, comm: Communicator) -> Labels:
+    """Give each new point the block of the last point before it on the curve that has one."""
+    is_known = labels != NEW_POINT
+    if not on_any_rank(not is_known.all(), comm):
+        return labels
+    known = labels[is_known]
+    ends = comm.gather(known[[0, -1]].tolist() if len(known) else [])
+    before, after = (list(chain(*each)) for each in (ends[: comm.rank], ends[comm.rank :]))
+    carried = before[-1] if before else next(iter(after), NEW_POINT)
+    return np.append(np.int32(carried), known)[np.cumsum(is_known)]
 
 
 def _labels_on_curve(
@@ -70,30 +84,6 @@ def _labels_on_curve(
     rows = None if len(voronoi.scale.totals) == 1 or weights is None else layout.to_curve(weights)
     np.copyto(labels, voronoi.labels_in(tree, rows, threads), where=labels == NEW_POINT)
     return labels
-
-
-def with_previous_centers(points: LocalPoints, state: State, previous: Voronoi | None) -> State:
-    """Start from the old regions, or from the old blocks' means where those have moved away."""
-    problem, old, k = points.problem, points.previous_labels, len(state.centers)
-    assert old is not None
-    sums = points.sums(grouped(old, problem.groups[state.stage]), state.stage)
-
-    def means(fallback: Floats) -> Floats:
-        return fallback + points.tree.quantizer.offsets_to_means(fallback, sums)
-
-    for centers, influences in previous.shown_stages if previous else ():
-        has_shrunk = len(influences) > k == problem.k and len(problem.hierarchy) == 1
-        if influences.shape[1] == problem.m and (len(influences) == k or has_shrunk):
-            # A block that was to be empty, or is to be now, has no region to take over.
-            goes_on = (influences[:k, :1] > 0) & (state.influences[:, :1] > 0)
-            centers = np.where(goes_on, centers[:k], state.centers)
-            influences = np.where(goes_on, influences[:k], state.influences)
-            moved = means(centers)
-            drift = np.linalg.norm(moved - centers, axis=1) / block_widths(moved, problem.box.side)
-            return state._replace(
-                centers=moved if np.median(drift) > 0.5 else centers, influences=influences
-            )
-    return state._replace(centers=means(state.centers))
 
 
 def label_changes(labels: Labels, layout: Layout, comm: Communicator) -> int:

@@ -65,21 +65,18 @@ class Program:
     def first_state(self, options: Options) -> State:
         points, options = self._points, options.refining(self._refines)
         with self._working("kmeans"):
-            state = begin_stage(points, options, self._rules, (), self._previous)
-            if self._finisher.is_unchanged and points.previous_labels is not None:
-                sums = points.sums(points.previous_labels)
-                if self._finisher.keeps_promise(state, sums):
-                    return self.state_of_previous(options)
-            return state
+            if self._finisher.starts_from_previous(options):
+                return self.state_of_previous(options)
+            return begin_stage(points, options, self._rules, (), self._previous)
 
     def state_of_previous(self, options: Options) -> State:
         """Return a state that skips k-means and finishes the previous labels as they are."""
         points = self._points
-        assert points.previous_labels is not None
+        assert self._old is not None
         state = begin_stage(points, options, self._rules, (), self._previous)
         while state.stage < points.problem.last_stage:
             state = begin_stage(points, options, self._rules, state.stages, self._previous)
-        sums = points.sums(points.previous_labels)
+        sums = points.sums(self._old.filled)
         return state._replace(assignment=points.assignment_with(state, sums), keep=True, stride=1)
 
     def advance(self, state: State, steps: int) -> Progress:
@@ -219,6 +216,8 @@ class Program:
         while not state.done:
             state = state._replace(finishing=state.finishing + 1, stride=1)
             finish = self._finisher.finish(state)
+            if finish.stages:
+                state = state.with_stages(finish.stages)
             state = state.stepped(
                 "repair" if state.finishing == 1 else "refine",
                 assignment=self._points.assignment_with(state, finish.sums),

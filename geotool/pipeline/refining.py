@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from geotool.base.arrays import Labels
+from geotool.base.arrays import Floats, Labels
 from geotool.base.balance import block_floors, block_limits, block_targets
 from geotool.base.checks import require_finite
-from geotool.base.communicator import Communicator, together
+from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.base.halo import rank_starts
 from geotool.curve.layout import Layout
 from geotool.errors import InputError
@@ -24,7 +24,9 @@ from geotool.pipeline.job import Job
 from geotool.pipeline.units import Units
 from geotool.refine.nesting import Nesting
 from geotool.refine.objectives.objective import LocalMesh
-from geotool.refine.task import Refined, Task, refinement
+from geotool.refine.task import Placement, Refined, Task, refinement
+
+_LARGEST_SIZE = 2**20  # as a whole number, so that no sum depends on the ranks
 
 
 class Start(NamedTuple):
@@ -32,6 +34,7 @@ class Start(NamedTuple):
 
     labels: Labels
     previous: Labels | None = None  # the blocks that hold the points now, or -1
+    may_stay: bool = False  # see `Placement`
 
 
 def refined(
@@ -44,7 +47,7 @@ def refined(
     comm: Communicator,
 ) -> list[Refined]:
     """Return refinement's steps. It sees neither the blocks whose target is 0 nor their numbers."""
-    labels, previous = start
+    labels, previous, may_stay = start
     options, given, shares = job.options, inputs.weights, inputs.weight_shares
     with together(comm):  # a run lasts, and the caller may have changed its mesh meanwhile
         mesh = inputs.mesh.recheck()
@@ -59,9 +62,12 @@ def refined(
     if is_renumbered := len(blocks) < len(shares):  # a label of an empty block becomes the next one
         labels = blocks.searchsorted(labels).clip(max=len(blocks) - 1).astype(np.int32)
         if previous is not None:
-            previous = np.where(previous < 0, previous, blocks.searchsorted(previous))
+            previous = np.where(previous < 0, -1, blocks.searchsorted(previous)).astype(np.int32)
     weights = np.ones((len(labels), 1)) if given is None else scale.held(given.T).T
     stencil = cache(lambda: _stencil(rows, job, inputs, comm))
+    placement = None
+    if previous is not None:
+        placement = Placement(previous, _costs_to_move(mesh.sizes, weights, scale, comm), may_stay)
     task = Task(
         LocalMesh(rows, inputs.located, weights, stencil, comm, job.threads or 1),
         sort,
@@ -71,13 +77,23 @@ def refined(
         anchors=None if units or not inputs.anchors else inputs.anchors.indices,
         leaders=units.leaders if units else None,
         fixed=units.fixed != FREE if units else None,
-        previous=previous,
+        previous=placement,
         is_bare=inputs.embedding is not None,
     )
     steps = refinement(task, labels, options)
     if is_renumbered:
         return [step._replace(labels=blocks.take(step.labels)) for step in steps]
     return steps
+
+
+def _costs_to_move(sizes: Floats | None, weights: Floats, scale: Scale, comm: Communicator) -> Floats:
+    """Return the mesh's sizes, or else each point's share of the weights, as whole numbers."""
+    if not on_any_rank(sizes is not None, comm):
+        sizes = (weights / np.maximum(scale.totals, 1)).sum(axis=1)
+    elif sizes is None:
+        sizes = np.ones(len(weights))
+    largest = comm.max(np.array([sizes.max(initial=0)]))[0]
+    return np.ceil(sizes / (largest or 1) * _LARGEST_SIZE)
 
 
 def _stencil(rows: csr_array, job: Job, inputs: Inputs, comm: Communicator) -> Stencil:

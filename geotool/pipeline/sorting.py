@@ -63,7 +63,7 @@ def sorted_points(job: Job, inputs: Inputs, comm: Communicator) -> Sorted:
         inputs.n, job.hierarchy, inputs.weight_shares, box, scale, identity, start_identity, movable
     )
     fixed = units.fixed_points(box, quantizer) if units else None
-    ties = Ties(old and old.start, fixed)
+    ties = Ties(old and old.start, old and old.filled, bool(old and old.have_vanished), fixed)
     points = LocalPoints(problem, layout, tree, spread, ties, comm, threads)
     return Sorted(points, order, old, kept, seconds)
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from geotool.kmeans.algorithm import Steps, balanced_kmeans, place_centers
 from geotool.kmeans.points import LocalPoints
-from geotool.kmeans.schedule import first_stride, larger_sample
+from geotool.kmeans.schedule import first_stride
 from geotool.kmeans.state import Assignment, Stage, State, StepControl
 from geotool.kmeans.voronoi import Voronoi
 from geotool.options import Options
-from geotool.pipeline.previous import with_previous_centers
+from geotool.pipeline.recentering import place_previous_centers
 from geotool.rules import Rules
 
 
@@ -28,9 +28,7 @@ def begin_stage(
     if points.previous_labels is None:
         state = place_centers(points, state)
     else:
-        # The rough work is done, and the noise of the first sample would only cause migration.
-        state = larger_sample(state, problem.movable)._replace(phase="start")
-        state = with_previous_centers(points, place_centers(points, state), previous)
+        state = place_previous_centers(points, state, previous)
     return state._replace(assignment=points.assign(state))
 
 

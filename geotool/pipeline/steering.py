@@ -40,8 +40,11 @@ def steered(
         assignment = state.assignment._replace(balanced=balanced)
     changes = {"the centers": centers, "the influences": influences}
     changes["the rules"] = None if rules is state.rules else rules
-    remark = _remark(state, options, changes)
+    remark, before = _remark(state, options, changes), state.options
     state = following(state, rules)._replace(options=options, assignment=assignment, remark=remark)
+    if state.keep and options.refine and not by_hand and not rules.given:
+        remark = _remark(state._replace(options=before, finishing=0), options, changes)
+        return state._replace(phase="start", finishing=0, done=False, remark=remark)
     if state.finishing or state.keep:
         state = state._replace(phase="balance", finishing=0, done=False, keep=False, adapt=False)
         state = state._replace(rounds=0, moves=0 if by_hand else state.moves)

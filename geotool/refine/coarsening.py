@@ -13,6 +13,7 @@ from geotool.base.threads import even_ranges, on_threads, useful_threads
 from geotool.refine.graph import Graph, block_loads, signed
 from geotool.refine.objectives.cut import CUT
 from geotool.refine.problem import Problem, Random
+from geotool.refine.shard import Shard
 
 
 class Level(NamedTuple):
@@ -22,11 +23,18 @@ class Level(NamedTuple):
     project: Callable[[Labels], Labels]
 
     @classmethod
-    def above(cls, finer: Problem, coarse: Problem, project: Callable[..., Labels]) -> "Level":
+    def above(
+        cls,
+        finer: Problem,
+        coarse: Problem,
+        project: Callable[..., Labels],
+        merge: Callable[[Shard], Shard | Graph],
+    ) -> "Level":
         """Take the `finer` problem with a `coarse` graph, and see to all else."""
-        watch, level = finer.watch.lifted(project), finer.level + 1
-        objective = finer.objectives[0].on_coarse_graph() or CUT
-        coarse = coarse.changed(objectives=(objective,), points=None, partner=None)
+        watch, level, (main, *others) = finer.watch.lifted(project), finer.level + 1, finer.objectives
+        kept = (each.carried(merge) for each in others if each.is_additive)
+        objectives = main.on_coarse_graph() or CUT, *kept
+        coarse = coarse.changed(objectives=objectives, points=None, partner=None)
         return cls(coarse.changed(level=level, watch=watch), project)
 
 
@@ -49,8 +57,8 @@ class Coarsening:
         """Merge within `groups`. Return ever coarser levels, and the labels of the last."""
         levels = []
         for graph, parents, leaders in self.graphs(problem.graph, groups, problem.k, rng):
-            project = partial(np.take, indices=parents)
-            levels.append(Level.above(problem, problem.changed(graph=graph), project))
+            project, merge = partial(np.take, indices=parents), partial(_merged, parents, leaders)
+            levels.append(Level.above(problem, problem.changed(graph=graph), project, merge))
             problem, labels = levels[-1].problem, labels.take(leaders)
         return levels, labels
 
@@ -73,6 +81,14 @@ class Coarsening:
             children = members.take(firsts[:-1])
             groups = groups.take(children)
             yield graph, parents, children
+
+
+def _merged(parents: Int32s, leaders: UInt32s, table: Shard) -> Graph:
+    """Merge the rows of an objective's table, which has no links."""
+    graph, count = table.graph, len(leaders)
+    values = graph.weights.take(leaders, axis=0)
+    values[:, 0] = np.bincount(parents, graph.weights[:, 0], count)
+    return graph._replace(starts=graph.starts[: count + 1], weights=values, fixed=graph.fixed[:count])
 
 
 @lean_kernel

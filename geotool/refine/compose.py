@@ -201,7 +201,7 @@ def _ranked(
 class VCycle:
     """Coarsens the graph, takes a step on the coarsest level, and one on each level going back.
 
-    Coarse levels have no tables. If the coarsest leaves blocks in pieces, the graph is likely to
+    Coarse levels see only the cut and what is additive. If the coarsest leaves blocks in pieces, the graph is likely to
     need them, and `in_pieces` takes the place of `finer`.
     """
 
@@ -214,8 +214,8 @@ class VCycle:
     def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
         groups = labels if self.keeps_blocks else np.zeros_like(labels)
         if problem.partner is not None:
-            overlay = groups.astype(np.int64) * problem.k + problem.partner
-            groups = np.unique(overlay, return_inverse=True)[1].astype(np.int32)
+            overlay = groups.astype(np.int64) * (problem.k + 1) + problem.partner + 1
+            groups = (overlay % 2**31).astype(np.int32)  # a rare clash does little harm
         levels, labels = self.coarsening.levels(problem, labels, groups, rng)
         del groups
         coarsest, finer = levels[-1].problem if levels else problem, self.finer

@@ -33,6 +33,11 @@ def has_fixed_vertices(problem: Problem, labels: Labels) -> bool:
     return problem.has_fixed_vertices()
 
 
+def can_start_afresh(problem: Problem, labels: Labels) -> bool:
+    """A bisection would lose each block's mix of weights, and knows nothing of fixed vertices."""
+    return not (has_several_weights(problem, labels) or problem.has_fixed_vertices())
+
+
 def has_one_block(problem: Problem, labels: Labels) -> bool:
     return problem.k == 1
 
@@ -59,6 +64,20 @@ def lowers_cut(problem: Problem, labels: Labels) -> bool:
 
 def lowers_bottleneck(problem: Problem, labels: Labels) -> bool:
     return isinstance(problem.objectives[0], Bottleneck)
+
+
+def was_scattered(problem: Problem, labels: Labels) -> bool:
+    """Ask whether stretches of the curve would beat the previous blocks, even if all had to move."""
+    migration = problem.migration
+    cost = problem.cost(problem.objectives[0], migration.previous)
+    return cost > (1 + migration.worth) * problem.curve_cost
+
+
+def has_migrated(share: float) -> Condition:
+    """Ask whether more than that share has left its previous block."""
+    return lambda problem, labels: (
+        problem.cost(problem.migration, labels) > share * problem.migration.total
+    )
 
 
 def is_sparser_than(degree: float) -> Condition:

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Labels
+from geotool.base.communicator import Alone, Communicator
+from geotool.base.overlap import Overlaps
 from geotool.refine.facts import Facts, Recent
 from geotool.refine.graph import Graph, block_loads, within
 from geotool.refine.moves import Bounds, Tally, copied_tally, new_tally
 from geotool.refine.nesting import Nesting
 from geotool.refine.objectives.cut import CUT, Cut
+from geotool.refine.objectives.migration import Migration
 from geotool.refine.objectives.objective import Objective, terms_of
 from geotool.refine.pieces import Pieces, absorb, fill_empty_blocks, pieces_of_blocks
 from geotool.refine.watch import Event, Watch
@@ -61,6 +64,7 @@ class Problem:
     keep_connected: bool = False  # no move may split a block
     start: Score | None = None  # of the labels that a result must not be worse than
     partner: Labels | None = None  # another result, whose borders coarsening must keep too
+    curve_cost: float = np.inf  # of equal stretches of the Hilbert curve, in a repartition
     level: int = 0  # how often the graph was coarsened
     band_share: float = 1.0  # in a sector: the share of all vertices that its band has
     workers: Workers = field(default_factory=Workers)
@@ -94,6 +98,11 @@ class Problem:
         return len(self.bounds.limits)
 
     @property
+    def comm(self) -> Communicator:
+        """The ranks over which the graph is spread."""
+        return Alone()
+
+    @property
     def size(self) -> int:
         return self.graph.size - self.graph.cores
 
@@ -112,6 +121,15 @@ class Problem:
 
     def has_fixed_vertices(self) -> bool:
         return bool(self.graph.fixed.any())
+
+    @property
+    def migration(self) -> Migration:
+        """The objective that a repartition has last."""
+        assert isinstance(migration := self.objectives[-1], Migration)
+        return migration
+
+    def overlaps(self, labels: Labels) -> Overlaps:
+        return Overlaps.of(labels, self.migration.previous, self.migration.sizes, self.k, self.comm)
 
     def tally(self, labels: Labels) -> Tally:
         """Return a copy of `labels` that a refiner can move."""
@@ -197,7 +215,7 @@ class Problem:
         cost, raised for stray pieces.
         """
         if (priorities := self.priorities).is_rough:
-            return 0, False, self.cost(self.objectives[0], labels)
+            return 0, False, sum(each.price * self.cost(each, labels) for each in self.objectives)
         score = self.score(labels)
         price = 1 + score.costs[0]
         if strays := self.strays(labels) if strays is None else strays:

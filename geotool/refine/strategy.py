@@ -5,6 +5,7 @@ and adds starts. The constants in other files are bounds on the work for hubs, o
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -31,7 +32,7 @@ from geotool.refine.distributed.levels import SpreadCoarsening, Stretches
 from geotool.refine.initial.bisection import Bisection
 from geotool.refine.initial.by_degree import by_degree
 from geotool.refine.initial.fresh import Renumbered, Starts
-from geotool.refine.initial.given import fill_empty_blocks, previous_blocks
+from geotool.refine.initial.given import fill_empty_blocks, matched_numbers, previous_blocks
 from geotool.refine.initial.straight import StraightCuts
 from geotool.refine.per_group import PerGroup
 from geotool.refine.problem import Priorities, Problem, Step
@@ -48,11 +49,14 @@ from geotool.refine.refiners.swap import Swap
 
 def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
     if is_large:
-        step = large_repartition() if is_repartition else large(effort)
+        step, shift, touch_up = large(effort), large_repartition(effort), large_touch_up()
         evening = large_relief(effort, is_repartition)
     else:
-        step = repartition() if is_repartition else nested(default(effort, FEW_STARTS))
+        step, shift = nested(default(effort, FEW_STARTS)), nested(repartition(effort))
+        touch_up = nested(NeverWorse(TOUCH_UP))
         evening = Chain(relieve(LAST_RELIEF, effort), BALANCE) if is_repartition else relief(effort)
+    if is_repartition:
+        step = stay_close(shift, touch_up, afresh=step)
     # Straining for limits that cannot be met scatters the blocks, so further runs let those be.
     again = Chain(On(views.eased(0.01), Chain(step, step)), until=ask.is_balanced)
     step = Chain(step, If(ask.has_several_weights, again))
@@ -96,10 +100,36 @@ def default(effort: float, starts: Starts) -> Step:
     return NeverWorse(steps, Narrated(MOVED, fallback))
 
 
-def repartition() -> Step:
-    """FM on the graph itself moves only vertices close to the boundaries."""
-    touch_up = nested(NeverWorse(Chain(Narrated(MOVED, On(views.connected, SETTLE)), CONNECT)))
-    return NeverWorse(BestOf(touch_up, After(GO_BACK, touch_up)))
+def stay_close(shift: Step, touch_up: Step, afresh: Step) -> Step:
+    """Choose among the ways to repartition."""
+    # Annealing would join the second pieces that spare a restart its migration.
+    shift = If(ask.is_balanced, If(ask.has_strays, NeverWorse(touch_up), shift), shift)
+    # Where k-means has run, its blocks and the previous ones are both a start.
+    close = If(ask.has_migrated(0), BestOf(shift, After(GO_BACK, shift)), shift)
+    anew = Chain(On(views.afresh, afresh), MATCH)
+    late = If(ask.can_start_afresh, KEEP, If(ask.has_migrated(0.25), Try(anew)))
+    return If(ask.was_scattered, anew, Chain(close, late))
+
+
+@lru_cache(16)
+def repartition(effort: float) -> Step:
+    """Run a V-cycle in which migration has a price. Weight flows as if through a chain of springs.
+
+    After a large change it is cheaper to take whole blocks to where they are needed. So the
+    coarsest level then also tries new blocks, under the numbers of the old ones that they overlap.
+    """
+    duration = effort**0.75
+    shift, finer = (Chain(smooth(each, duration), JOIN_EARLY) for each in (SHIFT, FOLLOW))
+    anew = Chain(On(views.afresh, BISECT), MATCH, shift)
+    tries = On(views.roughly, Try(BestOf(*[anew] * math.ceil(2 * effort**0.45 - 1))))
+    cycle = VCycle(COARSE, Chain(shift, If(IS_LARGE_CHANGE, If(ask.can_start_afresh, tries))), finer)
+    flow = If(ask.has_several_weights, SWAPS, If(IS_LARGE_CHANGE, Try(replace(FLOW, effort=effort))))
+    for_cut = On(views.for_cut, Chain(On(views.along_previous, cycle), SETTLE, flow, TIDY))
+    lower = If(ask.lowers_cut, KEEP, Try(Chain(for_objective(effort), TIDY)))
+    step = Chain(Narrated(SHIFTED, Chain(for_cut, lower)), CONNECT)
+    # FM on the graph itself leaves alone what annealing spoils: blocks in pieces, and tight lumps.
+    both = BestOf(step, TOUCH_UP)
+    return NeverWorse(If(IS_IRREGULAR, both, If(ask.has_strays, both, step)), fallback=TOUCH_UP)
 
 
 def nested(flat: Step) -> Step:
@@ -117,7 +147,19 @@ def nested(flat: Step) -> Step:
 
 def large(effort: float) -> Step:
     """Search a coarse overview whole, and then each finer level in sectors."""
-    search = On(views.untold, Chain(fill_empty_blocks, nested(default(effort, MANY_STARTS))))
+    keeping = large_cycle(effort, default(effort, MANY_STARTS), lambda flow: flow)
+    cycles = If(ask.has_fixed_vertices, keeping, replace(keeping, keeps_blocks=False))
+    return large_promise(If(ask.has_several_weights, keeping, cycles))
+
+
+def large_repartition(effort: float) -> Step:
+    # Flows see only the cut, so they are kept to the sectors in which they pay.
+    cycle = large_cycle(effort, repartition(effort), lambda flow: If(IS_LARGE_CHANGE, Try(flow)))
+    return large_promise(On(views.along_previous, cycle))
+
+
+def large_cycle(effort: float, search: Step, guarded: Callable[[Step], Step]) -> VCycle:
+    search = On(views.untold, Chain(fill_empty_blocks, nested(search)))
     overview = Narrated(ON_OVERVIEW, On(views.loosened(1), Gathered(search)))
     # A level is balanced as a whole only if a block is 8 average vertices over its target.
     smoothed = band(2, If(HAS_FEW_EDGES, smooth(COOL, effort), smooth(WARM, effort)))
@@ -125,8 +167,8 @@ def large(effort: float) -> Step:
     # A band is 2 edges deep on a coarse level, and 8 on the finest, where flows need the room.
     for_cut = If(
         HAS_FEW_EDGES,
-        Chain(smooth(COOL, effort), SETTLE, replace(FLOW, effort=effort)),
-        Chain(smooth(WARM, 1.5 * effort), SETTLE, replace(FLOW, effort=effort / 4)),
+        Chain(smooth(COOL, effort), SETTLE, guarded(replace(FLOW, effort=effort))),
+        Chain(smooth(WARM, 1.5 * effort), SETTLE, guarded(replace(FLOW, effort=effort / 4))),
     )
     passes = [On(views.for_cut, band(8, for_cut, turn)) for turn in range(1 + (effort >= 2))]
     lower = If(ask.lowers_cut, KEEP, band(8, for_objective(effort), len(passes)))
@@ -134,15 +176,13 @@ def large(effort: float) -> Step:
     whole, in_pieces = (
         If(ask.is_coarse, coarse, Chain(finest, join_all(first))) for first in (math.inf, SMALL)
     )
-    keeping = VCycle(OVERVIEW, overview, whole, in_pieces)
-    cycles = If(ask.has_fixed_vertices, keeping, replace(keeping, keeps_blocks=False))
+    return VCycle(OVERVIEW, overview, whole, in_pieces)
+
+
+def large_promise(cycle: Step) -> Step:
     # The second balancing is for a graph that could not be coarsened at all.
-    steps = Chain(If(ask.has_several_weights, keeping, cycles), balance_all(force=True))
+    steps = Chain(cycle, balance_all(force=True))
     return NeverWorse(Narrated(MOVED, steps), fallback=large_touch_up())
-
-
-def large_repartition() -> Step:
-    return NeverWorse(BestOf(large_touch_up(), After(GO_BACK, large_touch_up())))
 
 
 def large_touch_up() -> Step:
@@ -179,6 +219,11 @@ def fewer_neighbours(effort: float) -> Step:
     """For METIS's `minconn`. Without a table, even the finest level is like a coarse one."""
     cycle = relief_cycle(effort, relieve(ROUGH_RELIEF, effort / 2))
     return Try(On(views.connected, Chain(cycle, BALANCE)))
+
+
+def for_repartition(priorities: Priorities) -> Priorities:
+    """Old blocks may be in pieces, and joining those at any price could move much."""
+    return priorities._replace(worth_connecting=min(priorities.worth_connecting, 1.2))
 
 
 def contiguous() -> Step:
@@ -319,6 +364,8 @@ MOVED = "Refinement moved the boundaries to lower the {objective}."
 RELIEVED = "Refinement relieved the blocks with the largest halos and the most neighbours."
 ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
 BETWEEN_GROUPS = "Refinement moved the boundaries between the groups of blocks, then within each."
+SHIFTED = "Refinement shifted the boundaries to balance the blocks, and to move little."
+MATCH = Narrated("The new blocks take the numbers of the old ones that they overlap.", matched_numbers)
 GO_BACK = Narrated(
     "Refinement goes back to the previous blocks, which moves less.", previous_blocks
 )
@@ -334,6 +381,8 @@ SEVERAL_PRIORITIES = PRIORITIES._replace(worth_connecting=1.2)
 BARE_PRIORITIES = PRIORITIES._replace(stray_price=0, worth_connecting=1.05)
 # To migrate a share of the weight is as bad as to raise the cost by that share x this x `inertia`.
 MIGRATION_WORTH = 10
+# Below this, new blocks hardly ever win, and flows gain less than they move.
+IS_LARGE_CHANGE = ask.has_migrated(0.07)
 
 # A level halves the graph, so one that is 1.4 times too large is the nearest. A star stalls.
 COARSE = Coarsening(size=300, per_block=32, tolerance=1.4, stalled=0.85, heaviest=2.5)
@@ -350,6 +399,9 @@ COOL = Schedule(sweeps=20, heat=0.6, cooling=0.35, stiffness=0.35)
 HAS_FEW_EDGES, WARM = ask.is_sparser_than(10), COOL._replace(sweeps=40, heat=1.2, cooling=0.18)
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
 MELT = COOL._replace(sweeps=120, heat=1.2)
+# In a repartition, blocks may be far over their limits, so the springs tighten until they give.
+SHIFT = MELT._replace(hardening=6, insistence=0.1)
+FOLLOW = COOL._replace(heat=0.5, hardening=4, insistence=0.1)
 # Hot enough to melt the densest parts, which then freeze first.
 BOIL = COOL._replace(sweeps=200, heat=6, cooling=0.03)
 STIFF = Schedule(sweeps=20, heat=0.4, cooling=0.3, stiffness=1.5, insistence=0.1, margin=0.5)
@@ -411,6 +463,7 @@ CAUTIOUS = On(views.with_limits_as_reached, On(views.connected, CAUTIOUS))
 JOIN_EARLY = If(ask.is_near_coarsest(COARSE.size_for, 8), If(IS_BRANCHING, KEEP, JoinStrays()))
 TIDY = If(ask.has_strays_below(SMALL), Try(Chain(JoinStrays(), On(views.connected, CHAINS))))
 CONNECT = connect(Chain(MEND, SETTLE))
+TOUCH_UP = Chain(Narrated(MOVED, On(views.connected, SETTLE)), CONNECT)
 
 # Each doubling of the groups gets one try less, since luck averages out among many.
 BISECT: Step = Bisection(

@@ -13,6 +13,7 @@ from geotool.base.halo import References
 from geotool.curve.layout import Layout
 from geotool.options import Options
 from geotool.refine import strategy
+from geotool.refine.conditions import was_scattered
 from geotool.refine.distributed.corners import on_corners, on_leaders
 from geotool.refine.distributed.levels import by_stretch
 from geotool.refine.distributed.problem import SpreadProblem
@@ -33,6 +34,15 @@ OBJECTIVES: dict[bool | str | None, type[Objective]] = {
     **{kind.name: kind for kind in (Cut, Volume, Bottleneck)},
 }
 UNCHANGED = "Refinement found no better blocks."
+STAYS = "The previous blocks are balanced, so nothing moves."
+
+
+class Placement(NamedTuple):
+    """Where a rank's points are now, for a repartition."""
+
+    labels: Labels  # or -1
+    sizes: Floats  # what each point costs to move, as whole numbers
+    may_stay: bool  # whether the labels are balanced, and only poor ones are to change
 
 
 class Task(NamedTuple):
@@ -46,7 +56,7 @@ class Task(NamedTuple):
     anchors: Ints | None = None  # the point that each follows if it can, by its global number
     leaders: Ints | None = None  # the one that it must follow
     fixed: Flags | None = None
-    previous: Labels | None = None  # the blocks that hold the points now, or -1
+    previous: Placement | None = None
     is_bare: bool = False  # whether the points come from an embedding
 
 
@@ -63,6 +73,8 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
     """Improve `labels`, on all ranks together. Only the last result is sure to be balanced."""
     given, rng = np.asarray(labels, np.int32), np.random.default_rng(options.seed)
     problem = _problem(task, given, options)
+    if task.previous and task.previous.may_stay and not was_scattered(problem, given):
+        return [Refined(task.previous.labels, STAYS)]
     large = strategy.WHOLE * strategy.OVERVIEW.size_for(problem.k)
     stretches = strategy.STRETCHES.local(problem.shard, task.layout) if problem.size > large else 0
     tags = new_tags(stretches, given, task.mesh.points, task.mesh.comm)
@@ -111,27 +123,40 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
 
 def _problem(task: Task, given: Labels, options: Options) -> SpreadProblem:
     mesh, comm, kind = task.mesh, task.mesh.comm, OBJECTIVES[options.refine]
-    shard, k = kind.graph_of(mesh), len(task.limits)
+    shard = kind.graph_of(mesh)
     if task.fixed is not None:
         shard.graph.fixed[:] = task.fixed
-    summed, objectives = comm.sum(shard.graph.weights.sum(axis=0)), [kind.of(mesh, shard)]
-    if task.previous is not None:
-        price = objectives[0].summed_cost(shard, given, k) / max(summed[0], 1)
-        price *= strategy.MIGRATION_WORTH * options.inertia
-        objectives.append(Migration.since(task.previous, mesh, price))
+    summed = comm.sum(shard.graph.weights.sum(axis=0))
     priorities = strategy.BARE_PRIORITIES if task.is_bare else strategy.PRIORITIES
     priorities = priorities if len(summed) == 1 else strategy.SEVERAL_PRIORITIES
-    return SpreadProblem(
+    problem = SpreadProblem(
         shard.graph,
         Bounds.of(task.limits, task.floors, summed, priorities.floor_depth),
         priorities,
-        tuple(objectives),
+        (kind.of(mesh, shard),),
         task.nesting,
         watch=Watch(on_any_rank(LOG.isEnabledFor(INFO), comm), is_echo=comm.rank > 0),
         shard=shard,
         tags=np.empty((0, 0), np.int32),
         summed=summed,
     )
+    return _with_migration(problem, task, given, options.inertia) if task.previous else problem
+
+
+def _with_migration(
+    problem: SpreadProblem, task: Task, given: Labels, inertia: float
+) -> SpreadProblem:
+    assert task.previous is not None
+    (main,), (old, sizes, _), layout = problem.objectives, task.previous, task.layout()
+    places = np.arange(layout.first, layout.first + layout.count)
+    stretches = layout.to_input((places * problem.k // problem.size).astype(np.int32), problem.k)
+    curve_cost = problem.cost(main, stretches)
+    # A point without a block is at home where it starts, so that coarse levels can merge it there.
+    homes, worth = np.where(old < 0, given, old), strategy.MIGRATION_WORTH * inertia
+    migration = Migration.since(homes, sizes * (old >= 0), worth, task.mesh)
+    migration = migration.beside(min(problem.cost(main, given), curve_cost))
+    priorities = strategy.for_repartition(problem.priorities)
+    return problem.changed(objectives=(main, migration), priorities=priorities, curve_cost=curve_cost)
 
 
 def _after(moved: Moved, problem: SpreadProblem, parents: list[References]) -> SpreadProblem:

@@ -15,8 +15,23 @@ View = Callable[[Problem, Labels], Problem]
 
 
 def for_cut(problem: Problem, labels: Labels) -> Problem:
-    is_so = isinstance(problem.objectives[-1], Cut)
-    return problem if is_so else problem.changed(objectives=(CUT,))
+    """The cut stands in for the main objective. Migration keeps its worth beside it."""
+    main, *others = problem.objectives
+    if isinstance(main, Cut):
+        return problem
+    if not others:
+        return problem.changed(objectives=(CUT,))
+    return problem.changed(objectives=(CUT, problem.migration.beside(problem.cost(CUT, labels))))
+
+
+def afresh(problem: Problem, labels: Labels) -> Problem:
+    """It is no matter where the vertices were before."""
+    return problem.changed(objectives=problem.objectives[:1])
+
+
+def along_previous(problem: Problem, labels: Labels) -> Problem:
+    """Coarsening keeps the previous borders too, so that its levels count the migration right."""
+    return problem.changed(partner=problem.migration.previous)
 
 
 def for_volume(problem: Problem, labels: Labels) -> Problem:

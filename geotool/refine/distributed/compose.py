@@ -33,6 +33,7 @@ class Gathered:
             tuple(each.carried(gathered) for each in problem.objectives),
             problem.nesting,
             points_of(comm.gather_rows(problem.tags)),
+            curve_cost=problem.curve_cost,
             level=problem.level,
             workers=Workers(comm, threads),
             watch=problem.watch.lifted(lambda labels: labels[own]),

@@ -6,6 +6,7 @@ stretches follow from the number of vertices alone, so the ranks play no part in
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from geotool.base.threads import each_on_a_thread
 from geotool.curve.layout import Layout
 from geotool.refine.coarsening import Coarsening, Level, match, may_merge
 from geotool.refine.distributed.problem import spread
-from geotool.refine.distributed.renumbering import Moved, merged, moved, positions_by
+from geotool.refine.distributed.renumbering import Moved, alongside, merged, moved, positions_by
 from geotool.refine.distributed.tags import GROUP, LABEL, STRETCH
 from geotool.refine.graph import Graph, signed
 from geotool.refine.objectives.cut import edge_cut
@@ -87,7 +88,8 @@ class SpreadCoarsening(Coarsening):
         finest, levels = spread(problem), []
         finest.tags[:, LABEL], finest.tags[:, GROUP] = labels, groups
         for shard, tags, parents in self.shards(finest.shard, finest.tags, finest.k, rng)[1:]:
-            levels.append(Level.above(problem, spread(problem).on(shard, tags), parents.fetch))
+            coarse, merge = spread(problem).on(shard, tags), partial(alongside, parents=parents)
+            levels.append(Level.above(problem, coarse, parents.fetch, merge))
             problem = levels[-1].problem
         return levels, spread(problem).tags[:, LABEL].copy()
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Int32s, Ints, Labels
-from geotool.base.communicator import on_any_rank
+from geotool.base.communicator import Communicator, on_any_rank
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.renumbering import positions_by
 from geotool.refine.graph import block_loads, within
@@ -33,6 +33,10 @@ class SpreadProblem(Problem):
         return self.on(self.shard._replace(graph=graph), self.tags)
 
     @property
+    def comm(self) -> Communicator:
+        return self.shard.comm
+
+    @property
     def size(self) -> int:
         return self.shard.halo.total
 
@@ -45,13 +49,13 @@ class SpreadProblem(Problem):
         return self.summed / self.size
 
     def has_fixed_vertices(self) -> bool:
-        return on_any_rank(self.graph.fixed.any(), self.shard.comm)
+        return on_any_rank(self.graph.fixed.any(), self.comm)
 
     def count_loads(self, labels: Labels) -> Floats:
-        return self.shard.comm.sum(block_loads(self.graph.weights, labels, self.k))
+        return self.comm.sum(block_loads(self.graph.weights, labels, self.k))
 
     def counts(self, labels: Labels) -> Ints:
-        return self.shard.comm.sum(np.bincount(labels, minlength=self.k))
+        return self.comm.sum(np.bincount(labels, minlength=self.k))
 
     def count_cost(self, objective: Objective, labels: Labels) -> float:
         return objective.summed_cost(self.shard, labels, self.k)
@@ -71,7 +75,7 @@ class SpreadProblem(Problem):
         if counts.all():
             return labels
         empty, free = np.flatnonzero(counts == 0), np.flatnonzero(~self.graph.fixed)
-        order, positions, begins = positions_by(labels[free], self.k, self.shard.comm)
+        order, positions, begins = positions_by(labels[free], self.k, self.comm)
         spare_ends = np.cumsum(np.minimum(np.maximum(counts - 1, 0), np.diff(begins)))
         turns = np.arange(len(empty)) * spare_ends[-1] // len(empty)
         donors = np.searchsorted(spare_ends, turns, "right")

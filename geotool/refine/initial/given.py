@@ -3,7 +3,6 @@
 import numpy as np
 
 from geotool.base.arrays import Labels
-from geotool.refine.objectives.migration import Migration
 from geotool.refine.problem import Problem, Random
 
 
@@ -13,9 +12,16 @@ def fill_empty_blocks(problem: Problem, labels: Labels, rng: Random) -> Labels:
 
 
 def previous_blocks(problem: Problem, labels: Labels, rng: Random) -> Labels:
-    """Send each vertex back to its previous block, if migration costs anything."""
-    for each in problem.objectives:
-        if isinstance(each, Migration) and each.price and problem.cost(each, labels):
-            previous = each.previous
-            return problem.filled(np.where(previous < 0, labels, previous), rng)
-    return labels
+    """Send each vertex back to its previous block."""
+    if not problem.cost(problem.migration, labels):
+        return labels
+    previous = problem.migration.previous
+    return problem.filled(np.where(previous < 0, labels, previous), rng)
+
+
+def matched_numbers(problem: Problem, labels: Labels, rng: Random) -> Labels:
+    """Number the blocks so that the least migrates. Only blocks that are alike trade numbers."""
+    if problem.has_fixed_vertices():
+        return labels
+    overlaps = problem.overlaps(labels)
+    return overlaps.best_nested_numbers(problem.nesting.levels, problem.bounds.limits).take(labels)

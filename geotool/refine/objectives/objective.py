@@ -53,6 +53,8 @@ class Objective(ABC):
     gain: ClassVar[Any] = None
     # Annealing skips a move that raises the cut by more than this share of the vertex's edges.
     hope: ClassVar[float] = 1.0
+    # Whether it still counts right where vertices merge, so that coarse levels can keep it.
+    is_additive: ClassVar[bool] = False
 
     @classmethod
     def graph_of(cls, mesh: LocalMesh) -> Shard:

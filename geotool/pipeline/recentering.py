@@ -1,0 +1,90 @@
+"""For repartitioning: where the centers of k-means start, and where they end if it does not run."""
+
+import numpy as np
+
+from geotool.base.arrays import Flags, Floats, Labels
+from geotool.base.hierarchy import grouped
+from geotool.base.overlap import Overlaps
+from geotool.kmeans.algorithm import place_centers
+from geotool.kmeans.balancing import block_widths
+from geotool.kmeans.points import LocalPoints
+from geotool.kmeans.schedule import larger_sample
+from geotool.kmeans.state import Stage, State
+from geotool.kmeans.voronoi import Voronoi
+
+# If other blocks have to take over more of the weight, centers would have too far to go.
+_MOST_TAKEN_OVER = 0.1
+# Each match counts as so many of the largest overlaps, so that few old blocks are given up.
+_MATCH_BONUS = 3
+
+
+def place_previous_centers(points: LocalPoints, state: State, previous: Voronoi | None) -> State:
+    """Start from the old blocks, or if there were many more or fewer, from new ones like them."""
+    problem, old = points.problem, points.previous_labels
+    assert old is not None
+    old = grouped(old, problem.groups[state.stage])
+    sums = points.sums(old, state.stage)
+    loads, shares = problem.loads(sums), problem.stage_shares(state.stage)
+    unplaced = 1 - (loads.sum(axis=0) / np.maximum(problem.scale.totals, 1)).min()
+    taken_over = max(shares[~loads.any(axis=1)].sum(), unplaced * points.has_lost_blocks)
+    if taken_over <= _MOST_TAKEN_OVER or points.fixed:
+        # The rough work is done, and the noise of the first sample would only cause migration.
+        state = larger_sample(state, problem.movable)._replace(phase="start")
+    seeded = place_centers(points, state)
+    if not taken_over or points.fixed:
+        return _at_old_centers(points, seeded, sums, previous)
+    seeded, has_old_block = _numbered_like(old, points, seeded)
+    if taken_over > _MOST_TAKEN_OVER:
+        return seeded
+    # The seeds that are left over lie where blocks are lacking, and need not push far.
+    stays, state = has_old_block[:, None], _at_old_centers(points, seeded, sums, previous)
+    return state._replace(
+        centers=np.where(stays, state.centers, seeded.centers),
+        influences=np.where(stays, state.influences, seeded.influences),
+    )
+
+
+def regions_of(points: LocalPoints, state: State, labels: Labels) -> tuple[Stage, ...]:
+    """Return Voronoi regions for blocks that k-means did not make: one around each block's mean."""
+    stages = []
+    for depth, (centers, influences) in enumerate(state.stages):
+        sums = points.sums(grouped(labels, points.problem.groups[depth]), depth)
+        stages.append(Stage(_means(points, sums, centers), np.sign(influences)))
+    return tuple(stages)
+
+
+def _numbered_like(old: Labels, points: LocalPoints, state: State) -> tuple[State, Flags]:
+    """Give each center the number of an old block that its region overlaps; tell which got one."""
+    problem, count, k = points.problem, points.tree.count, len(state.centers)
+    labels = points.voronoi_labels(state)[:count]
+    overlaps = Overlaps.of(labels, old[:count], np.ones(count), k, points.comm)
+    traits = problem.parents(state.stage), problem.stage_weight_shares(state.stage)
+    amounts = overlaps.amounts + _MATCH_BONUS * overlaps.amounts.max(initial=0)
+    numbers = overlaps._replace(amounts=amounts).best_numbers(np.column_stack(traits))
+    is_matched = np.isin(np.arange(k), overlaps.previous[numbers[overlaps.blocks] == overlaps.previous])
+    centers, influences = (rows[np.argsort(numbers)] for rows in state.stages[-1])
+    return state._replace(centers=centers, influences=influences), is_matched
+
+
+def _at_old_centers(
+    points: LocalPoints, state: State, sums: Floats, previous: Voronoi | None
+) -> State:
+    """Take the old regions, or the old blocks' means where those have moved away."""
+    problem, k = points.problem, len(state.centers)
+    for centers, influences in previous.shown_stages if previous else ():
+        has_shrunk = len(influences) > k == problem.k and len(problem.hierarchy) == 1
+        if influences.shape[1] == problem.m and (len(influences) == k or has_shrunk):
+            # A block that was to be empty, or is to be now, has no region to take over.
+            goes_on = (influences[:k, :1] > 0) & (state.influences[:, :1] > 0)
+            centers = np.where(goes_on, centers[:k], state.centers)
+            influences = np.where(goes_on, influences[:k], state.influences)
+            moved = _means(points, sums, centers)
+            drift = np.linalg.norm(moved - centers, axis=1) / block_widths(moved, problem.box.side)
+            return state._replace(
+                centers=moved if np.median(drift) > 0.5 else centers, influences=influences
+            )
+    return state._replace(centers=_means(points, sums, state.centers))
+
+
+def _means(points: LocalPoints, sums: Floats, fallback: Floats) -> Floats:
+    return fallback + points.tree.quantizer.offsets_to_means(fallback, sums)
