@@ -25,7 +25,7 @@ def nearest_share(points: Floats, center: Floats, share: float) -> Flags:
 
 
 def refined_surface(mesh: Mesh, rounds: int, seed: int = 0) -> Iterator[Round]:
-    """Yield a mesh of triangles and quads as triangles, and then with a twentieth refined each time.
+    """Yield a surface mesh as triangles, and then with another twentieth refined each time.
 
     The refined patch wanders: the next lies around a point on the rim of the last.
     """
@@ -33,7 +33,11 @@ def refined_surface(mesh: Mesh, rounds: int, seed: int = 0) -> Iterator[Round]:
     corners = [each.corners for each in groups(mesh.cells) if each.corners.shape[1] > 2]
     fans = [each[:, [0, c - 1, c]] for each in corners for c in range(2, each.shape[1])]
     used, triangles = np.unique(np.concatenate(fans), return_inverse=True)
-    points, triangles, rng = mesh.points[used], triangles.reshape(-1, 3), np.random.default_rng(seed)
+    points, triangles, rng = (
+        mesh.points[used],
+        triangles.reshape(-1, 3),
+        np.random.default_rng(seed),
+    )
     center, parents = rng.choice(points), None
     for _ in range(rounds + 1):
         yield Round(Mesh(points, Mesh(points, cells=triangles).graph), parents)

@@ -39,7 +39,10 @@ def adaptive_repart(
     `itr` is ParMETIS's price of the cut against migration: 1000 is what its manual advises.
     """
     order = np.argsort(old, kind="stable")
-    rows, shares = graph[order][:, order], old[order].searchsorted(np.arange(ranks + 1) * k // ranks)
+    rows, shares = (
+        graph[order][:, order],
+        old[order].searchsorted(np.arange(ranks + 1) * k // ranks),
+    )
     files = {"shares": shares, "starts": rows.indptr, "neighbours": rows.indices}
     labels = np.empty_like(old)
     with tempfile.TemporaryDirectory(prefix="parmetis-") as folder:

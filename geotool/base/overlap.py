@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Floats, Ints, Labels
+from geotool.base.arrays import Array, Floats, Labels
 from geotool.base.communicator import Communicator, summed_by_key
 from geotool.base.hierarchy import firsts_of
 
@@ -15,12 +15,14 @@ _LARGEST_OVERLAP = 2**20  # as a whole number, since rounding can make the match
 class Overlaps(NamedTuple):
     """How much each block has of each old one. It is the same on all ranks."""
 
-    blocks: Ints
-    previous: Ints
+    blocks: Array
+    previous: Array
     amounts: Floats
 
     @classmethod
-    def of(cls, labels: Labels, old: Labels, sizes: Floats, k: int, comm: Communicator) -> "Overlaps":
+    def of(
+        cls, labels: Labels, old: Labels, sizes: Floats, k: int, comm: Communicator
+    ) -> "Overlaps":
         """Add up the `sizes`, which are whole numbers, but for points whose old block is gone."""
         known = (old >= 0) & (old < k)
         pairs = labels[known].astype(np.int64) * k + old[known]
@@ -49,12 +51,15 @@ class Overlaps(NamedTuple):
         """Do so for the groups on each of a hierarchy's upper `levels`, and then for its blocks."""
         numbers = np.arange(len(shares), dtype=np.int32)
         levels = (np.zeros_like(numbers), *levels, numbers)
+        shapes: dict[bytes, int] = {}
         for depth, group_of in enumerate(levels[1:], 1):
-            firsts, shapes = firsts_of(group_of), {}
+            firsts = firsts_of(group_of)
             starts = [np.diff(each, prepend=-1) for each in levels[depth:]]
             groups = np.split(np.column_stack([shares, *starts]), firsts[1:])
             kinds = [shapes.setdefault(each.tobytes(), len(shapes)) for each in groups]
-            between = Overlaps(group_of[numbers[self.blocks]], group_of[self.previous], self.amounts)
+            between = Overlaps(
+                group_of[numbers[self.blocks]], group_of[self.previous], self.amounts
+            )
             taken = between.best_numbers(np.column_stack([levels[depth - 1][firsts], kinds]))
             numbers = (numbers + (firsts[taken] - firsts)[group_of[numbers]]).astype(np.int32)
         return numbers

@@ -97,7 +97,7 @@ class Finisher:
             return False
         if self._is_unchanged and self._keeps_promise(options, points.sums(old.filled)):
             return True
-        # With several weights or fixed points, only k-means can offer new blocks after a large change.
+        # With several weights or fixed points, the refiner cannot start afresh by itself.
         needs_kmeans = self._job.rules.given or points.problem.m > 1 or points.fixed
         return bool(options.refine) and not needs_kmeans
 
@@ -190,7 +190,9 @@ class Finisher:
         if labels is None or self._displaced(labels) > displaced / 2:
             return None
         found = self._with_sums(labels, "The blocks that are gone were shared out.", _SECOND_PIECES)
-        was_kept, is_kept = (self._keeps_promise(state.options, each.sums) for each in (compact, found))
+        was_kept, is_kept = (
+            self._keeps_promise(state.options, each.sums) for each in (compact, found)
+        )
         return None if was_kept > is_kept else found
 
     def _displaced(self, labels: Labels) -> float:
@@ -225,7 +227,9 @@ class Finisher:
         points, order, options = self._points, self._order, state.options
         given = Start(order.to_input(start.labels))
         if self._old and self._job.previous and self._has_holders:
-            may_stay = not self._job.previous.needs_refinement() and self._previous_may_stay(options)
+            may_stay = not self._job.previous.needs_refinement() and self._previous_may_stay(
+                options
+            )
             given = given._replace(previous=order.to_input(self._old.start), may_stay=may_stay)
         if is_restart:
             options = options.changed(inertia=max(options.inertia, _RESTART_INERTIA))
@@ -240,7 +244,11 @@ class Finisher:
         )
         while steps:
             labels, remark, parted, strays = steps.pop(0)
-            notes = (strays and _SECOND_PIECES, parted) if is_restart else (*start.notes, parted, strays)
+            notes = (
+                (strays and _SECOND_PIECES, parted)
+                if is_restart
+                else (*start.notes, parted, strays)
+            )
             yield (finish := self._with_sums(order.to_curve(labels), remark, *notes))
         finish = finish._replace(remark="Refinement has finished.", is_last=True)
         if state.keep and self._has_holders and not np.array_equal(finish.sums, start.sums):

@@ -59,7 +59,7 @@ def _filled(labels: Labels, comm: Communicator) -> Labels:
     if not on_any_rank(not is_known.all(), comm):
         return labels
     known = labels[is_known]
-    ends = comm.gather(known[[0, -1]].tolist() if len(known) else [])
+    ends: list[list[int]] = comm.gather(known[[0, -1]].tolist() if len(known) else [])
     before, after = (list(chain(*each)) for each in (ends[: comm.rank], ends[comm.rank :]))
     carried = before[-1] if before else next(iter(after), NEW_POINT)
     return np.append(np.int32(carried), known)[np.cumsum(is_known)]

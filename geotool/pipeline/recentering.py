@@ -12,36 +12,45 @@ from geotool.kmeans.schedule import larger_sample
 from geotool.kmeans.state import Stage, State
 from geotool.kmeans.voronoi import Voronoi
 
-# If other blocks have to take over more of the weight, centers would have too far to go.
-_MOST_TAKEN_OVER = 0.1
+# With more of the weight in the wrong place, the old influences are no longer a help.
+_MOST_MISPLACED = 0.1
 # Each match counts as so many of the largest overlaps, so that few old blocks are given up.
 _MATCH_BONUS = 3
 
 
 def place_previous_centers(points: LocalPoints, state: State, previous: Voronoi | None) -> State:
-    """Start from the old blocks, or if there were many more or fewer, from new ones like them."""
+    """Start from the old centers, but take those that are to spare to where some are lacking.
+
+    Influences alone cannot pass whole blocks' weight on over a long way. So fresh seeds, which
+    follow the new weights, are matched with the old blocks, and stand in where there is no match.
+    """
     problem, old = points.problem, points.previous_labels
     assert old is not None
     old = grouped(old, problem.groups[state.stage])
     sums = points.sums(old, state.stage)
-    loads, shares = problem.loads(sums), problem.stage_shares(state.stage)
-    unplaced = 1 - (loads.sum(axis=0) / np.maximum(problem.scale.totals, 1)).min()
-    taken_over = max(shares[~loads.any(axis=1)].sum(), unplaced * points.has_lost_blocks)
-    if taken_over <= _MOST_TAKEN_OVER or points.fixed:
+    share = 0.0 if points.fixed else _misplaced_share(points, state, sums)
+    if is_slight := share <= _MOST_MISPLACED:
         # The rough work is done, and the noise of the first sample would only cause migration.
         state = larger_sample(state, problem.movable)._replace(phase="start")
     seeded = place_centers(points, state)
-    if not taken_over or points.fixed:
+    if share * len(sums) < 0.5:  # less than half a block
         return _at_old_centers(points, seeded, sums, previous)
     seeded, has_old_block = _numbered_like(old, points, seeded)
-    if taken_over > _MOST_TAKEN_OVER:
-        return seeded
-    # The seeds that are left over lie where blocks are lacking, and need not push far.
     stays, state = has_old_block[:, None], _at_old_centers(points, seeded, sums, previous)
     return state._replace(
         centers=np.where(stays, state.centers, seeded.centers),
-        influences=np.where(stays, state.influences, seeded.influences),
+        influences=np.where(stays & is_slight, state.influences, seeded.influences),
     )
+
+
+def _misplaced_share(points: LocalPoints, state: State, sums: Floats) -> float:
+    """Return the share of the weight that is over the limits, or whose block is gone."""
+    problem = points.problem
+    loads, totals = problem.loads(sums), problem.scale.totals
+    over = np.maximum(loads - problem.limits(state.stage, state.options), 0).sum(axis=0)
+    homeless = (totals - loads.sum(axis=0)) * points.has_lost_blocks
+    empty = problem.targets(state.stage)[~loads.any(axis=1)].sum(axis=0)
+    return float((np.maximum(over + homeless, empty) / np.maximum(totals, 1)).max())
 
 
 def regions_of(points: LocalPoints, state: State, labels: Labels) -> tuple[Stage, ...]:
@@ -61,7 +70,9 @@ def _numbered_like(old: Labels, points: LocalPoints, state: State) -> tuple[Stat
     traits = problem.parents(state.stage), problem.stage_weight_shares(state.stage)
     amounts = overlaps.amounts + _MATCH_BONUS * overlaps.amounts.max(initial=0)
     numbers = overlaps._replace(amounts=amounts).best_numbers(np.column_stack(traits))
-    is_matched = np.isin(np.arange(k), overlaps.previous[numbers[overlaps.blocks] == overlaps.previous])
+    is_matched = np.isin(
+        np.arange(k), overlaps.previous[numbers[overlaps.blocks] == overlaps.previous]
+    )
     centers, influences = (rows[np.argsort(numbers)] for rows in state.stages[-1])
     return state._replace(centers=centers, influences=influences), is_matched
 

@@ -86,7 +86,9 @@ def refined(
     return steps
 
 
-def _costs_to_move(sizes: Floats | None, weights: Floats, scale: Scale, comm: Communicator) -> Floats:
+def _costs_to_move(
+    sizes: Floats | None, weights: Floats, scale: Scale, comm: Communicator
+) -> Floats:
     """Return the mesh's sizes, or else each point's share of the weights, as whole numbers."""
     if not on_any_rank(sizes is not None, comm):
         sizes = (weights / np.maximum(scale.totals, 1)).sum(axis=1)

@@ -31,7 +31,11 @@ class Level(NamedTuple):
         merge: Callable[[Shard], Shard | Graph],
     ) -> "Level":
         """Take the `finer` problem with a `coarse` graph, and see to all else."""
-        watch, level, (main, *others) = finer.watch.lifted(project), finer.level + 1, finer.objectives
+        watch, level, (main, *others) = (
+            finer.watch.lifted(project),
+            finer.level + 1,
+            finer.objectives,
+        )
         kept = (each.carried(merge) for each in others if each.is_additive)
         objectives = main.on_coarse_graph() or CUT, *kept
         coarse = coarse.changed(objectives=objectives, points=None, partner=None)
@@ -88,7 +92,9 @@ def _merged(parents: Int32s, leaders: UInt32s, table: Shard) -> Graph:
     graph, count = table.graph, len(leaders)
     values = graph.weights.take(leaders, axis=0)
     values[:, 0] = np.bincount(parents, graph.weights[:, 0], count)
-    return graph._replace(starts=graph.starts[: count + 1], weights=values, fixed=graph.fixed[:count])
+    return graph._replace(
+        starts=graph.starts[: count + 1], weights=values, fixed=graph.fixed[:count]
+    )
 
 
 @lean_kernel

@@ -201,8 +201,8 @@ def _ranked(
 class VCycle:
     """Coarsens the graph, takes a step on the coarsest level, and one on each level going back.
 
-    Coarse levels see only the cut and what is additive. If the coarsest leaves blocks in pieces, the graph is likely to
-    need them, and `in_pieces` takes the place of `finer`.
+    Coarse levels see only the cut and what is additive. If the coarsest leaves blocks in pieces,
+    the graph is likely to need them, and `in_pieces` takes the place of `finer`.
     """
 
     coarsening: Coarsening

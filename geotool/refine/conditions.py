@@ -67,7 +67,7 @@ def lowers_bottleneck(problem: Problem, labels: Labels) -> bool:
 
 
 def was_scattered(problem: Problem, labels: Labels) -> bool:
-    """Ask whether stretches of the curve would beat the previous blocks, even if all had to move."""
+    """Ask whether stretches of the curve would beat the previous blocks, even if all moved."""
     migration = problem.migration
     cost = problem.cost(problem.objectives[0], migration.previous)
     return cost > (1 + migration.worth) * problem.curve_cost

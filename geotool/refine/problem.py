@@ -125,7 +125,8 @@ class Problem:
     @property
     def migration(self) -> Migration:
         """The objective that a repartition has last."""
-        assert isinstance(migration := self.objectives[-1], Migration)
+        migration = self.objectives[-1]
+        assert isinstance(migration, Migration)
         return migration
 
     def overlaps(self, labels: Labels) -> Overlaps:

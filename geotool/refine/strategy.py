@@ -122,8 +122,12 @@ def repartition(effort: float) -> Step:
     shift, finer = (Chain(smooth(each, duration), JOIN_EARLY) for each in (SHIFT, FOLLOW))
     anew = Chain(On(views.afresh, BISECT), MATCH, shift)
     tries = On(views.roughly, Try(BestOf(*[anew] * math.ceil(2 * effort**0.45 - 1))))
-    cycle = VCycle(COARSE, Chain(shift, If(IS_LARGE_CHANGE, If(ask.can_start_afresh, tries))), finer)
-    flow = If(ask.has_several_weights, SWAPS, If(IS_LARGE_CHANGE, Try(replace(FLOW, effort=effort))))
+    cycle = VCycle(
+        COARSE, Chain(shift, If(IS_LARGE_CHANGE, If(ask.can_start_afresh, tries))), finer
+    )
+    flow = If(
+        ask.has_several_weights, SWAPS, If(IS_LARGE_CHANGE, Try(replace(FLOW, effort=effort)))
+    )
     for_cut = On(views.for_cut, Chain(On(views.along_previous, cycle), SETTLE, flow, TIDY))
     lower = If(ask.lowers_cut, KEEP, Try(Chain(for_objective(effort), TIDY)))
     step = Chain(Narrated(SHIFTED, Chain(for_cut, lower)), CONNECT)
@@ -365,7 +369,9 @@ RELIEVED = "Refinement relieved the blocks with the largest halos and the most n
 ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
 BETWEEN_GROUPS = "Refinement moved the boundaries between the groups of blocks, then within each."
 SHIFTED = "Refinement shifted the boundaries to balance the blocks, and to move little."
-MATCH = Narrated("The new blocks take the numbers of the old ones that they overlap.", matched_numbers)
+MATCH = Narrated(
+    "The new blocks take the numbers of the old ones that they overlap.", matched_numbers
+)
 GO_BACK = Narrated(
     "Refinement goes back to the previous blocks, which moves less.", previous_blocks
 )

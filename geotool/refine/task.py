@@ -156,7 +156,9 @@ def _with_migration(
     migration = Migration.since(homes, sizes * (old >= 0), worth, task.mesh)
     migration = migration.beside(min(problem.cost(main, given), curve_cost))
     priorities = strategy.for_repartition(problem.priorities)
-    return problem.changed(objectives=(main, migration), priorities=priorities, curve_cost=curve_cost)
+    return problem.changed(
+        objectives=(main, migration), priorities=priorities, curve_cost=curve_cost
+    )
 
 
 def _after(moved: Moved, problem: SpreadProblem, parents: list[References]) -> SpreadProblem:

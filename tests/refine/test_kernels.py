@@ -88,7 +88,9 @@ def test_a_gain_is_the_true_change(case, k, for_volume, price):
     graph, matrix, labels, rng = labelled(case, k)
     k, sizes = int(labels.max()) + 1, graph.weights[:, :1].copy()
     previous = rng.integers(-1, k, graph.size)
-    migration = Migration.since(previous, LocalMesh(matrix, None, sizes, None, Alone(), 1), price)
+    migration = Migration(
+        LocalMesh(matrix, None, sizes, None, Alone(), 1).table(sizes, previous), price
+    )
     problem = roomy(
         graph, labels, objectives=(volume_on(graph, sizes) if for_volume else CUT, migration)
     )

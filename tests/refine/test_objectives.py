@@ -57,7 +57,9 @@ def test_a_bump_is_smoothed_only_if_that_is_worth_its_migration(price, stays):
     straight = (mesh.points[:, 0] > 4.5).astype(np.int32)
     bumpy = np.where((mesh.points == [5, 5]).all(axis=1), 0, straight).astype(np.int32)
     assert cut(mesh.graph, bumpy) == cut(mesh.graph, straight) + 2
-    migration = Migration.since(bumpy, LocalMesh(mesh.graph, None, ones, None, Alone(), 1), price)
+    migration = Migration(
+        LocalMesh(mesh.graph, None, ones, None, Alone(), 1).table(ones, bumpy), price
+    )
     problem = problem_of(
         graph_of(mesh.graph, ones), np.full((2, 1), 55.0), objectives=(CUT, migration)
     )
