@@ -22,7 +22,7 @@ from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import Excerpt, Window
 from geotool.pipeline.job import Job
 from geotool.pipeline.program import Program
-from geotool.pipeline.reports import Outcome, Progress, Sample
+from geotool.pipeline.reports import Learned, Outcome, Progress, Sample
 
 __all__ = ["Backend", "Communicator", "Job", "Program", "Session"]
 
@@ -98,6 +98,14 @@ class Constrained(Protocol):
 
     def constraints(self) -> Constraints:
         """Return `keep_together` and `fixed` for the points that `labels` is about."""
+
+
+@runtime_checkable
+class Learning(Protocol):
+    """A session that serves `times=`."""
+
+    def learned(self) -> Learned:
+        """Return the estimate of the costs, and the weights of the points that `mesh` has."""
 
 
 class Backend(ABC):

@@ -195,7 +195,7 @@ class Options:
 _FIELDS = {option.name: option for option in fields(Options)}
 _OTHER_KEYWORDS = (
     *("k", "weights", "targets", "method", "backend", "previous", "keep_together", "fixed"),
-    *("same_points", "preset", "progress", "threads", "resume", "rules"),
+    *("same_points", "times", "preset", "progress", "threads", "resume", "rules"),
 )
 
 

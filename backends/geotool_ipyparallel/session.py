@@ -24,7 +24,7 @@ from geotool.pipeline.constraints import Constraints, as_numbers
 from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of
 from geotool.pipeline.inputs import checked_labels
 from geotool.pipeline.job import Job
-from geotool.pipeline.reports import Outcome
+from geotool.pipeline.reports import Learned, Outcome
 from geotool_ipyparallel.clusters import connect_engines
 from geotool_ipyparallel.engine import is_remote
 
@@ -70,6 +70,13 @@ class RemoteSession:
             name: np.concatenate([each.given[name] for each in parts]) for name in parts[0].given
         }
         return Constraints(**whole)
+
+    def learned(self) -> Learned:
+        parts: list[Learned] = self.call("learned", (), from_all=self.mesh is not None)
+        weights = [
+            each.weights for each in parts if self.mesh is not None and each.weights is not None
+        ]
+        return Learned(parts[0].estimate, np.concatenate(weights) if weights else None)
 
     def labels(self, state: State) -> Labels:
         return np.concatenate(self.call("labels", (state,), from_all=True))

@@ -27,6 +27,7 @@ def partition(
     seed: int = 0,
     previous: Any = None,
     same_points: bool | None = None,
+    times: Any = None,
     keep_together: Any = None,
     fixed: Any = None,
     rules: Rules | None = None,
@@ -66,6 +67,11 @@ def partition(
         True if each row is the same point as in the `previous` Partition, wherever it has moved.
         False for another mesh, whose points were in the blocks that they lie in. By default the
         same coordinates are the same points, in any order, and other cases need clear evidence.
+    times : array-like with a number for each previous block, or path, optional
+        The seconds that each block took; under MPI also one number, that of the rank's own block.
+        The weights are corrected by what these and earlier rounds' times say about the costs. A
+        `previous` Partition brings that estimate along, unless this is False, or `weights` are
+        given without `times`.
     keep_together : array-like of shape (n,), or the name of a field or set, optional
         Points with the same number from 0 up share a block; -1 is free.
     fixed : array-like of shape (n,), or field name, optional
@@ -107,10 +113,12 @@ def partition(
             raise InputError(f"another backend than 'numba' needs method 'kmeans'; got {method!r}")
         if method != "kmeans" and checked_rules(rules).given:
             raise InputError(f"rules need method 'kmeans'; got {method!r}")
+        if method != "kmeans" and times is not None:
+            raise InputError(f"times needs method 'kmeans'; got {method!r}")
     if method != "kmeans":
         from geotool.api.baseline import partition_by
 
         return partition_by(method, data, k, **arguments)
-    arguments |= {"progress": progress, "same_points": same_points, "rules": rules}
+    arguments |= {"progress": progress, "same_points": same_points, "times": times, "rules": rules}
     with Run(data, k, backend=backend, **arguments) as run:
         return run.result()

@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from geotool.api.loading import load
 from geotool.api.progress import ProgressLine
-from geotool.backend import Constrained, resolve
+from geotool.api.times import timing_of
+from geotool.backend import Constrained, Learning, resolve
+from geotool.base.arrays import Floats
 from geotool.base.balance import per_weight
 from geotool.base.checks import as_count, checked_threads
 from geotool.base.communicator import Gathering, require_agreement, together
 from geotool.base.hierarchy import K, checked_hierarchy, spelled
+from geotool.costs.estimate import Estimate
 from geotool.errors import InputError
 from geotool.io.sharing import share_of
 from geotool.kmeans.problem import Problem
@@ -72,6 +75,7 @@ class Run:
         backend: Any = "numba",
         previous: Any = None,
         same_points: bool | None = None,
+        times: Any = None,
         keep_together: Any = None,
         fixed: Any = None,
         rules: Rules | None = None,
@@ -119,6 +123,7 @@ class Run:
                 dropped=dropped,
                 rules=rules,
             )
+        job = replace(job, timing=timing_of(times, previous, weights is not None, comm))
         self._progress = progress if comm.rank == 0 else False
         self._weights = weights
         self._closed = False
@@ -126,6 +131,7 @@ class Run:
         try:
             self._problem = self.session.problem()
             self._constraints = self._constraints_of(job)
+            self._estimate = self._learn() if job.timing else None
             self._records: list[Record] = []
             self._ranks: tuple[RankReport, ...] = ()
             if start is None:
@@ -159,6 +165,11 @@ class Run:
     def mesh(self) -> Mesh | None:
         """The input, or None if the points are only on engines."""
         return self.session.mesh
+
+    @property
+    def weights(self) -> Floats | None:
+        """The points' weights, where `mesh` is known. After `times=`, their estimated costs."""
+        return None if self.mesh is None else self.mesh.resolve_weights(self._weights)
 
     def step(self) -> Snapshot:
         """Take one step: a balancing round, a move of the centers, the repair or a refinement.
@@ -275,6 +286,13 @@ class Run:
             return prepared(replace(job, data=self.mesh), self._comm)[1].constraints
         return job.constraints.checked(self.mesh, self._problem.shares)
 
+    def _learn(self) -> Estimate | None:
+        if not isinstance(self.session, Learning):
+            raise InputError("this backend cannot learn from times, as its session lacks learned()")
+        estimate, weights = self.session.learned()
+        self._weights = self._weights if weights is None else weights[:, 0]
+        return estimate
+
     def _advance(self, state: State, steps: int) -> Snapshot:
         self._require_open()
         with self._comm.guard():  # so that an interrupt leaves all ranks at the same step
@@ -318,7 +336,7 @@ class Run:
             timings=outcome.timings,
             run_notes=outcome.misses + outcome.notes,
             mesh=mesh,
-            weights=None if mesh is None else mesh.resolve_weights(self._weights),
+            weights=self.weights,
             **self._constraints.given,
             origin=Origin(
                 self._imprint(outcome),
@@ -326,6 +344,7 @@ class Run:
                 problem.fingerprint,
                 self._comm if self._comm.size > 1 else None,
                 outcome.sort,
+                self._estimate,
             ),
         )
 

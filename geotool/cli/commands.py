@@ -116,6 +116,12 @@ _partition_argument = click.argument("partition", metavar="[PARTITION]", nargs=-
     help="Whether each point is that of the same row in the --previous file, wherever it has "
     "moved. Needed only if an error asks for it.",
 )
+@click.option(
+    "--times",
+    metavar="FILE",
+    help="The seconds that each block of --previous took. The weights are corrected by them, and "
+    "--save keeps that estimate for the next round; 'none' drops it.",
+)
 @parameters.backend_option
 @parameters.threads_option
 @click.option(
@@ -146,6 +152,7 @@ def partition(**given: Any) -> None:
       geotool partition motorBike/ -k 64 --for openfoam
       geotool partition fesom_mesh/ -k 4x16 -w unit -w levels -e 0.03,0.05
       geotool partition step2.vtu -k 64 --previous step1.npz --save step2.npz
+      geotool partition wing.su2 -k 64 --previous run1.npz --times times.csv --save run2.npz
       mpiexec -n 4 geotool partition big.graph -k 1024
     """
     from geotool.cli.partition import run

@@ -22,6 +22,8 @@ def run(backend: str, **given: Any) -> None:
     comm, k = resolve(backend).communicator(), given["k"]
     if given["record"] and given["method"] != "kmeans":
         raise click.UsageError("--record needs the steps of --method kmeans")
+    if given["times"] and not given["previous"]:
+        raise click.UsageError("--times needs --previous, the partition whose blocks were timed")
     with as_one(comm):
         with together(comm):
             check_outputs((given["record"], (".html", ".gif")))
@@ -56,6 +58,8 @@ def _arguments(task: Task, backend: str) -> dict[str, Any]:
         arguments["refine"] = not given["no_refine"] and given["refine"]
     if task.start is not None:
         arguments |= {"previous": task.start.labels, "same_points": given["same_points"]}
+    if times := given["times"]:
+        arguments["times"] = (times != "none" or as_path(times).is_file()) and times
     return arguments | {"backend": backend}
 
 

@@ -65,6 +65,7 @@ class Task:
         exports = _exports(argument, k, share.of_cells, given, start_files)
         renewed = _successors(start, argument, exports, given)
         note_read(*(path for path in start_files if identity(path) not in renewed))
+        note_read(*(as_path(path) for path in [given.get("times")] if path))
         inputs = _further_inputs(argument.with_halo(share), argument, given) | {"targets": targets}
         _check(exports, given, comm)
         return cls(given, argument, share, start, inputs, exports, perf_counter() - began)

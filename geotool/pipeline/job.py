@@ -9,6 +9,7 @@ from geotool.base.arrays import Floats
 from geotool.base.communicator import Alone, Communicator
 from geotool.base.hierarchy import Hierarchy
 from geotool.base.threads import available_threads, even_ranges
+from geotool.costs.estimate import Estimate
 from geotool.mesh import Mesh
 from geotool.mesh.cells import Cells
 from geotool.mesh.stencil import cells_at, coupling_cells
@@ -17,7 +18,8 @@ from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.inputs import Anchors, Inputs, checked_inputs
 from geotool.pipeline.matching import matched
-from geotool.pipeline.origin import Previous
+from geotool.pipeline.origin import Previous, Timing
+from geotool.pipeline.timing import learned
 from geotool.rules import BUILT_IN, Rules
 
 
@@ -39,6 +41,8 @@ class Job:
     same_points: bool | None = None
     dropped: tuple[str, ...] = ()  # the constraints that are not to be taken from `previous`
     rules: Rules = BUILT_IN
+    timing: Timing | None = None
+    estimate: Estimate | None = None  # takes the place of `timing` once the weights follow it
 
     def split(self, ranks: int) -> list["Job"]:
         """Check a job that holds all the points, and deal them out evenly, in order."""
@@ -68,12 +72,15 @@ class Job:
 
 
 def prepared(job: Job, comm: Communicator) -> tuple[Job, Inputs]:
-    """Check a job, and match its previous partition to its points."""
+    """Check a job, match its previous partition to its points, and learn from its times."""
     inputs = inputs_of(job, comm)
     if job.previous is None:
         return job, inputs
     threads = job.threads or available_threads()
     previous, inputs = matched(job.previous, job.same_points, job.dropped, inputs, comm, threads)
+    if job.timing is not None:
+        estimate, inputs = learned(job.timing, previous, inputs, comm, threads)
+        job = replace(job, timing=None, estimate=estimate)
     return replace(job, previous=previous, same_points=None), inputs
 
 

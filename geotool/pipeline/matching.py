@@ -65,6 +65,7 @@ def matched(
         previous.fingerprint,
         is_refined=previous.is_refined,
         is_reordered=relation is _Relation.REORDERED and not on_any_rank(not are_same, comm),
+        has_same_rows=relation is _Relation.SAME_ROWS,
         is_estimated=relation is _Relation.OTHER_MESH,
     )
     return own, replace(inputs, constraints=constraints)

@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from geotool.base.arrays import Floats
 from geotool.base.communicator import Communicator
+from geotool.costs.estimate import Estimate
 from geotool.kmeans.voronoi import Voronoi
 from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
@@ -17,6 +19,16 @@ class Origin(NamedTuple):
     fingerprint: int | None = None  # of the points, weights and constraints
     comm: Communicator | None = None  # if other ranks hold other labels
     sort: object = None  # see `Outcome.sort`
+    estimate: Estimate | None = None  # of the costs, after `times=`
+
+
+class Timing(NamedTuple):
+    """What is known of the costs: an earlier estimate, or times of the previous blocks, or both."""
+
+    estimate: Estimate | None
+    seconds: Floats | None = None
+    shares: Floats | None = None  # of those blocks, which stand for their ranks' speeds
+    block_weights: Floats | None = None
 
 
 class Previous(NamedTuple):
@@ -30,6 +42,7 @@ class Previous(NamedTuple):
     constraints: Constraints = Constraints()  # of the old points
     is_refined: bool = False
     is_reordered: bool = False  # whether the input is the old one, but for order and weights
+    has_same_rows: bool = False  # whether each row is the point that it was before
     is_estimated: bool = False  # whether the labels were laid over another mesh
 
     @classmethod

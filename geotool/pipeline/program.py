@@ -29,7 +29,7 @@ from geotool.pipeline.imprint import imprint_of
 from geotool.pipeline.job import Job, prepared
 from geotool.pipeline.misses import balance_notes, floor_notes
 from geotool.pipeline.previous import transfers
-from geotool.pipeline.reports import Outcome, Progress, RankReport, Record, Sample
+from geotool.pipeline.reports import Learned, Outcome, Progress, RankReport, Record, Sample
 from geotool.pipeline.sorting import sorted_points
 from geotool.pipeline.stages import begin_stage, kmeans_steps
 
@@ -51,7 +51,7 @@ class Program:
         self._timings["tree"] -= self._timings["sort"]
         self._communicating = 0.0  # the sort's messages count as sorting
         self._previous = job.previous and job.previous.voronoi
-        self._rules = job.rules
+        self._rules, self._estimate = job.rules, job.estimate
         self._finisher = Finisher(ordered, inputs, job)
         self._sample_trees: dict[int, Tree] = {}  # the latest, by its limit
         self.mesh = inputs.mesh
@@ -61,6 +61,9 @@ class Program:
 
     def constraints(self) -> Constraints:
         return self._inputs.constraints
+
+    def learned(self) -> Learned:
+        return Learned(self._estimate, self._inputs.weights)
 
     def first_state(self, options: Options) -> State:
         points, options = self._points, options.refining(self._refines)

@@ -58,7 +58,7 @@ def refined(
     rows = spread_graph_for("refine", mesh, comm)
     blocks = np.flatnonzero(inputs.shares).astype(np.int32)
     floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.shortfalls))
-    limits = block_limits(block_targets(shares, scale.totals, scale.unit), options.epsilon)
+    limits = _limits(block_targets(shares, scale.totals, scale.unit), scale, job)
     if is_renumbered := len(blocks) < len(shares):  # a label of an empty block becomes the next one
         labels = blocks.searchsorted(labels).clip(max=len(blocks) - 1).astype(np.int32)
         if previous is not None:
@@ -84,6 +84,14 @@ def refined(
     if is_renumbered:
         return [step._replace(labels=blocks.take(step.labels)) for step in steps]
     return steps
+
+
+def _limits(targets: Floats, scale: Scale, job: Job) -> Floats:
+    """Estimated costs leave half of the tolerance for their own error, if the points are light."""
+    limits = block_limits(targets, job.options.epsilon)
+    if job.estimate is None or job.estimate.is_flat:
+        return limits
+    return np.minimum(limits, np.maximum((targets + limits) / 2, targets + scale.heaviest))
 
 
 def _costs_to_move(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from geotool.base.arrays import Floats, Ints, Labels
+from geotool.costs.estimate import Estimate
 from geotool.kmeans.state import State
 from geotool.pipeline.imprint import Imprint
 
@@ -61,6 +62,13 @@ class Sample(NamedTuple):
     weights: Floats
     indices: Ints
     ranks: Ints
+
+
+class Learned(NamedTuple):
+    """What the timings have led to."""
+
+    estimate: Estimate | None
+    weights: Floats | None  # (count, 1), of this rank's input points
 
 
 class Outcome(NamedTuple):

@@ -35,6 +35,7 @@ from geotool.pipeline.origin import Origin
 from geotool.pipeline.reports import Record
 from geotool.results.history import History
 from geotool.results.migration import Migration
+from geotool.results.saved_estimate import estimate_arrays, saved_estimate
 from geotool.rules import LostRule, Rules
 
 VERSION = 3
@@ -80,7 +81,8 @@ def write_partition(path: Path, part: dict[str, Any], copies: Iterator[Floats]) 
         arrays |= _voronoi_arrays(part["origin"].voronoi)
     for name in () if part["migration"] is None else _MIGRATION_ARRAYS:
         arrays[f"migration_{name}"] = getattr(part["migration"], name)
-    imprint = part["origin"].imprint
+    imprint, estimate = part["origin"].imprint, part["origin"].estimate
+    arrays |= {} if estimate is None else estimate_arrays(estimate)
     is_known = imprint.moved is None and imprint.n == len(part["labels"])
     if is_known and imprint.probes is not None:
         arrays |= {f"probes_{name}": rows for name, rows in imprint.probes._asdict().items()}
@@ -307,6 +309,7 @@ def _partition(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
             _imprint(header, arrays),
             _voronoi(arrays, hierarchy) if "stage0_centers" in arrays else None,
             header["fingerprint"],
+            estimate=saved_estimate(arrays),
         ),
         **blocks,
         **_constraints(arrays, len(labels)).given,

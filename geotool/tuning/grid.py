@@ -32,6 +32,7 @@ def sweep(
     targets: Any = None,
     previous: Any = None,
     same_points: bool | None = None,
+    times: Any = None,
     keep_together: Any = None,
     fixed: Any = None,
     backend: Any = None,
@@ -48,7 +49,7 @@ def sweep(
     k : int, tuple, str, or a list of them
     seeds : int or list of int, optional
         The seeds to repeat each combination with, or how many. By default only 0.
-    weights, targets, previous, same_points, keep_together, fixed
+    weights, targets, previous, same_points, times, keep_together, fixed
         As for `partition`, and the same in every run.
     backend : "numba", "ipyparallel", or an ipyparallel cluster, client or view, optional
         Where the runs take place: here, or side by side with one whole run on each engine.
@@ -78,13 +79,15 @@ def sweep(
     resolved = mesh.resolve_weights(weights)
     settings = _settings(k, seeds, grid, resolved is not None and resolved.ndim == 2)
     others = {
+        "weights": None if weights is None else resolved,
         "targets": targets,
         "previous": previous,
         "same_points": same_points,
+        "times": times,
         "keep_together": keep_together,
         "fixed": fixed,
     }
-    trials = Trials(mesh, resolved, others, checked_threads(threads))
+    trials = Trials(mesh, others, checked_threads(threads))
     parameters, rows = _with_names_of_rules(settings), {}
     outcomes = _outcomes(trials, settings, backend)
     bar = progress_bar(total=len(settings), desc="sweep", unit="run", disable=not progress)

@@ -21,7 +21,6 @@ class Trials:
     """What all runs of a sweep share."""
 
     mesh: Mesh
-    weights: Floats | None
     others: dict[str, Any]  # arguments of `partition`
     threads: int | None
 
@@ -38,25 +37,26 @@ class Trials:
         mesh = self.mesh
         setting = {"refine": False, **setting, "threads": self.threads, "progress": False}
         has_edges = mesh.graph is not None  # derived now, outside the timing
-        run = partial(partition, mesh, weights=self.weights, **setting, **self.others)
+        run = partial(partition, mesh, **setting, **self.others)
         seconds, part = timed_warm(run)
         figures = {"seconds": seconds, "steps": len(part.history)}
         figures |= {"imbalance": part.imbalance, "balanced": part.balanced}
         if mesh.points is not None:
-            figures["objective"] = self._objective(mesh.points, part.labels)
+            figures["objective"] = _objective(mesh.points, part.weights, part.labels)
         if not has_edges:
             return figures | {"underload": shortfall(part.block_weights, part.targets)}
         return figures | evaluate(mesh, part, threads=self.threads).table_row()
 
-    def _objective(self, points: Floats, labels: Labels) -> float:
-        """Return the weighted mean squared distance from the points to their blocks' means."""
-        weights = np.ones(len(points)) if self.weights is None else self.weights
-        weights = weights.reshape(len(points), -1)[:, 0]
-        totals, squares = np.maximum(np.bincount(labels, weights), 1e-300), 0.0
-        for column in points.T:
-            means = np.bincount(labels, weights * column) / totals
-            squares += float(weights @ (column - means[labels]) ** 2)
-        return squares / float(totals.sum())
+
+def _objective(points: Floats, weights: Floats | None, labels: Labels) -> float:
+    """Return the weighted mean squared distance from the points to their blocks' means."""
+    weights = np.ones(len(points)) if weights is None else weights
+    weights = weights.reshape(len(points), -1)[:, 0]
+    totals, squares = np.maximum(np.bincount(labels, weights), 1e-300), 0.0
+    for column in points.T:
+        means = np.bincount(labels, weights * column) / totals
+        squares += float(weights @ (column - means[labels]) ** 2)
+    return squares / float(totals.sum())
 
 
 def failure(error: BaseException) -> dict[str, Any]:

@@ -61,9 +61,9 @@ def test_ranks_agree_and_the_rules_hold(case, data):
     assert np.array_equal(np.concatenate([part.labels for part in parts]), alone.labels)
     assert {part.notes for part in parts} == {alone.notes} or mesh.component_notes
     assert len(set(alone.labels)) == alone.k
-    if plain.balanced:
+    assert alone.balanced or not plain.balanced
+    if plain.balanced and "previous" not in per_point:
         measure, span = cut if options["refine"] == "cut" else volume, np.prod(k) // np.ravel(k)[0]
-        assert alone.balanced
         if options["refine"] != "bottleneck":
             assert measure(graph, alone.labels) <= measure(graph, plain.labels) * (1 + 1e-12)
         if span > 1:

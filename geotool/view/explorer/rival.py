@@ -66,7 +66,8 @@ class Rival:
         if timeline.points.mesh is None:
             raise InputError(f"against={self.name!r} needs the mesh here; pass labels instead")
         given: Any = {"epsilon": options.epsilon, "seed": options.seed, "progress": False}
-        given |= {name: timeline.arguments.get(name) for name in ("weights", "targets", "threads")}
+        given |= {name: timeline.arguments.get(name) for name in ("targets", "threads")}
+        given["weights"] = "unit" if timeline.run.weights is None else timeline.run.weights
         given |= _KMEANS.get(self._method, {"method": self._method})
         if self._method in _KMEANS:
             given |= timeline.run.snapshot.checkpoint.constraints.given

@@ -28,7 +28,7 @@ class RunPoints:
         self.has_previous = arguments.get("previous") is not None
         self.migrates = self.has_previous and isinstance(run.session, Inspectable)
         self.are_remote = self.mesh is None and isinstance(run.session, Inspectable)
-        self._weights = self.mesh and self.mesh.resolve_weights(arguments.get("weights"))
+        self._weights = run.weights
         self.has_graph = self.mesh is not None and has_whole_graph(self.mesh)
         if self.are_remote:
             self.has_graph = self.session.has_graph()

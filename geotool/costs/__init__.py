@@ -1,0 +1,1 @@
+"""Estimates what each point costs, from the times that whole blocks were measured to take."""
