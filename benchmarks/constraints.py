@@ -87,21 +87,6 @@ def columns(meshes: dict[str, Mesh]) -> list[Target]:
     )
 
 
-def dearer_region(meshes: dict[str, Mesh]) -> None:
-    rows = []
-    for mesh in meshes.values():
-        assert mesh.points is not None
-        distances = np.linalg.norm(mesh.points - mesh.points[len(mesh) // 2], axis=1)
-        weights = np.where(distances < np.quantile(distances, 0.05), 1.5, 1)
-        old = geotool.partition(mesh, 32, weights="unit")
-        new = geotool.partition(mesh, 32, weights=weights, previous=old)
-        moved = np.average(old.labels != new.labels, weights=weights)
-        rows.append((moved, geotool.evaluate(mesh, new).edge_cut / cut(mesh, 32, weights=weights)))
-    figures = [f(column) for column in zip(*rows, strict=True) for f in (geometric_mean, max)]
-    title = "repartitioning after a twentieth has become half as dear again, k = 32"
-    print_table(title, ["migrated", "worst", "cut / afresh", "worst"], [figures], "dearer-region")
-
-
 def restarts() -> None:
     mesh, rows = examples.delaunay(100_000), []
     for before, after in ((64, 63), (64, 60), (64, 48), (64, 32)):
@@ -120,7 +105,6 @@ def main() -> None:
     warnings.simplefilter("ignore", geotool.BalanceWarning)  # six weighted points to a block
     meshes = real_meshes()
     restarts()
-    dearer_region(meshes)
     print_targets(default_floor(meshes) + underload(meshes) + columns(meshes))
 
 

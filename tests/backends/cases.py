@@ -111,6 +111,15 @@ CASES = {
         previous=with_new_points(earlier(uniform(N), 8).labels),
         weights=rough_weights(N),
     ),
+    "previous, refined": lambda: case(
+        mesh(), 8, previous=earlier(mesh(), 7), weights=np.where(mesh().points[:, 0] < 0.1, 3, 1)
+    ),
+    "times": lambda: case(
+        mesh(),
+        4,
+        previous=earlier(mesh(), 4, previous=earlier(mesh(), 4), times=[1, 3, 1, 1]),
+        times=[2, 1, 1, 1],
+    ),
     "steep weights": lambda: case(uniform(N), 6, weights=np.where(uniform(N)[:, 0] < 0.1, 30, 1)),
     "constraints, refined": lambda: case(
         mesh(),

@@ -310,3 +310,17 @@ def test_constraints_come_from_files_and_fields(cli, tmp_path):
     assert "neither a file nor a field" in cli(f"{line} --keep-together row", status=1).stderr
     (tmp_path / "pins.txt").write_text("-1\n-2\n")
     assert "line 2" in cli(line, status=1).stderr
+
+
+def test_rounds_of_times_build_on_the_saved_partition(cli, ocean):
+    costs = np.where(ocean.points[:, 0] > np.quantile(ocean.points[:, 0], 0.9), 6, 1)
+    line = "partition ocean.graph -k 4 -w unit --save s.npz --no-metrics"
+    cli(line)
+    for _ in range(4):
+        seconds = np.bincount(geotool.load("s.npz").labels, costs)
+        rows = (f"{rank};{time}" for rank, time in reversed(list(enumerate(seconds))))
+        Path("times.csv").write_text("\n".join(["Rank;Time [ms]", *rows]))
+        cli(f"{line} --previous s.npz --times times.csv")
+    seconds = np.bincount(geotool.load("s.npz").labels, costs)
+    assert seconds.max() < 1.1 * seconds.mean()
+    assert "needs --previous" in cli(f"{line} --times times.csv", status=2).output

@@ -37,6 +37,7 @@ def files(cli, ocean):
         ("partition ocean.graph -k 2 --targets t.txt -o t.txt", "is an input"),
         ("partition ocean.graph -k 2 -o ocean.graph.xyz", "is an input"),
         ("partition ocean.graph -k 2 --previous s.npz -o s.npz", "is an input"),
+        ("partition ocean.graph -k 2 --previous s.npz --times t.txt -o t.txt", "is an input"),
         ("partition a.node -k 2 -o a.ele", "is an input"),
         ("partition . -k 2 -o nod2d.out", "is an input"),
         ("partition elem2d.out -k 2 -o nod2d.out", "is an input"),
