@@ -64,8 +64,8 @@ class Options:
     )
     inertia: float = _option(
         0.1,
-        "With previous=, how much farther another block may reach before a point leaves its old "
-        "one. More inertia migrates less and cuts more.",
+        "With previous=, how reluctant a point is to leave its old block. More inertia migrates "
+        "less and cuts more.",
         range=(0.0, 1.0),
         valid=(0.0, 1e6),
     )

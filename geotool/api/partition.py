@@ -61,7 +61,8 @@ def partition(
         "numba", "mpi", "ipyparallel" or another registered name. The labels are the same.
     seed : int
     previous : Partition or array-like of shape (n,), optional
-        A partition to stay close to. The option `inertia` says how close. It may have more blocks.
+        A partition to stay close to, with any number of blocks. The option `inertia` says how
+        close, and the mesh's `sizes` what each point costs to move.
         A Partition brings its `keep_together` and `fixed` along, unless they are given or False.
     same_points : bool, optional
         True if each row is the same point as in the `previous` Partition, wherever it has moved.

@@ -95,11 +95,9 @@ class Finisher:
         points, old = self._points, self._old
         if old is None or old.is_empty:
             return False
-        if self._is_unchanged and self._keeps_promise(options, points.sums(old.filled)):
-            return True
         # With several weights or fixed points, the refiner cannot start afresh by itself.
         needs_kmeans = self._job.rules.given or points.problem.m > 1 or points.fixed
-        return bool(options.refine) and not needs_kmeans
+        return (bool(options.refine) and not needs_kmeans) or self._is_settled(options)
 
     def finish(self, state: State) -> Finish:
         """Return finishing step number `state.finishing`, counted from 1."""
@@ -117,9 +115,10 @@ class Finisher:
     def _steps(self, state: State) -> Iterator[Finish]:
         options = state.options
         if state.keep and self._has_holders:
-            finish = self._with_sums(self._points.labels(state), "The previous blocks are kept.")
-            if self._is_unchanged and self._keeps_promise(options, finish.sums):
-                yield finish._replace(is_last=True)
+            remark = "Refinement will balance the previous blocks, so repair leaves them alone."
+            finish = self._with_sums(self._points.labels(state), remark)
+            if self._is_settled(options):
+                yield finish._replace(remark="Nothing has changed, so nothing moves.", is_last=True)
                 return
         else:
             finish = self._repair(state)
@@ -136,6 +135,12 @@ class Finisher:
         else:
             yield finish
             yield from self._refinement(state, finish, is_restart=restart is not None)
+
+    def _is_settled(self, options: Options) -> bool:
+        """Tell whether the previous labels were made for this very job, and are still balanced."""
+        if not (self._old and self._is_unchanged and options.refine == self._job.options.refine):
+            return False
+        return self._keeps_promise(options, self._points.sums(self._old.filled))
 
     def _with_sums(self, labels: Labels, remark: str, *notes: str) -> Finish:
         sums = self._points.sums(labels)
@@ -227,9 +232,9 @@ class Finisher:
         points, order, options = self._points, self._order, state.options
         given = Start(order.to_input(start.labels))
         if self._old and self._job.previous and self._has_holders:
-            may_stay = not self._job.previous.needs_refinement() and self._previous_may_stay(
-                options
-            )
+            has_new_aim = self._job.options.refine != options.refine
+            wants_more = self._job.previous.needs_refinement(has_new_aim)
+            may_stay = not wants_more and self._previous_may_stay(options)
             given = given._replace(previous=order.to_input(self._old.start), may_stay=may_stay)
         if is_restart:
             options = options.changed(inertia=max(options.inertia, _RESTART_INERTIA))

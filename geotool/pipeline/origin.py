@@ -62,9 +62,9 @@ class Previous(NamedTuple):
             is_refined=bool(given.options.refine),
         )
 
-    def needs_refinement(self) -> bool:
+    def needs_refinement(self, has_new_aim: bool) -> bool:
         """Tell whether refinement has something to do even if the blocks are balanced."""
-        is_for_the_aim = self.is_refined and self.fingerprint is not None
+        is_for_the_aim = self.is_refined and self.fingerprint is not None and not has_new_aim
         return self.is_estimated or (self.voronoi is not None and not is_for_the_aim)
 
     def suffices(self, fingerprint: int, options: Options) -> bool:

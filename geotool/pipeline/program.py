@@ -15,7 +15,7 @@ from geotool.base.halo import rank_starts
 from geotool.base.hierarchy import Hierarchy
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.samples import picked
-from geotool.kmeans.state import State
+from geotool.kmeans.state import Assignment, State
 from geotool.kmeans.tiles import UNIT_WEIGHTS, Tree, build_tree
 from geotool.kmeans.voronoi import Voronoi
 from geotool.mesh.symmetry import spread_graph_for
@@ -75,19 +75,18 @@ class Program:
     def state_of_previous(self, options: Options) -> State:
         """Return a state that skips k-means and finishes the previous labels as they are."""
         points = self._points
-        assert self._old is not None
         state = begin_stage(points, options, self._rules, (), self._previous)
         while state.stage < points.problem.last_stage:
             state = begin_stage(points, options, self._rules, state.stages, self._previous)
-        sums = points.sums(self._old.filled)
-        return state._replace(assignment=points.assignment_with(state, sums), keep=True, stride=1)
+        state = state._replace(keep=True, stride=1)
+        return state._replace(assignment=self._assignment(state))
 
     def advance(self, state: State, steps: int) -> Progress:
         records: list[Record] = []
         with self._comm.guard():
             start = perf_counter(), self._comm.seconds
             if state.assignment.is_outdated:
-                state = state._replace(assignment=self._points.assign(state))
+                state = state._replace(assignment=self._assignment(state))
             following = islice(self._steps(state), steps)
             for state in following:
                 self._account(state.phase if state.finishing else "kmeans", *start)
@@ -229,6 +228,12 @@ class Program:
                 numbering=finish.numbering or state.numbering,
             )
             yield state
+
+    def _assignment(self, state: State) -> Assignment:
+        points = self._points
+        if state.keep:
+            return points.assignment_with(state, points.sums(points.labels(state)))
+        return points.assign(state)
 
     def _curve_labels(self, state: State) -> Labels:
         if state.finishing:

@@ -34,7 +34,8 @@ def shared_out(points: LocalPoints, state: State) -> Labels | None:
         points.sums(old),
     )
     vacated, loads = points.tree.coordinates[:, places].T.copy(), problem.loads(sums)[:, 0]
-    centers = state.centers + points.tree.quantizer.offsets_to_means(state.centers, sums)
+    origins = np.tile(problem.box.low, (problem.k, 1))  # so that the state's centers play no part
+    centers = origins + points.tree.quantizer.offsets_to_means(origins, sums)
     gates, is_bordering = _gates(vacated, points.layout.first + places, centers, loads > 0, comm)
     rooms = _rooms(points, state, loads, is_bordering)
     takers = np.flatnonzero(rooms)

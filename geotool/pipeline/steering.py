@@ -40,11 +40,12 @@ def steered(
         assignment = state.assignment._replace(balanced=balanced)
     changes = {"the centers": centers, "the influences": influences}
     changes["the rules"] = None if rules is state.rules else rules
-    remark, before = _remark(state, options, changes), state.options
+    # The previous blocks remain the start of refinement, unless the change is about k-means.
+    keep = state.keep and bool(options.refine) and not by_hand and not rules.given
+    remark = _remark(state, options, changes, keep)
     state = following(state, rules)._replace(options=options, assignment=assignment, remark=remark)
-    if state.keep and options.refine and not by_hand and not rules.given:
-        remark = _remark(state._replace(options=before, finishing=0), options, changes)
-        return state._replace(phase="start", finishing=0, done=False, remark=remark)
+    if keep:
+        return state._replace(phase="start", finishing=0, done=False)
     if state.finishing or state.keep:
         state = state._replace(phase="balance", finishing=0, done=False, keep=False, adapt=False)
         state = state._replace(rounds=0, moves=0 if by_hand else state.moves)
@@ -68,10 +69,11 @@ def following(state: State, rules: Rules) -> State:
     return state._replace(rules=rules, memory=memory)
 
 
-def _remark(state: State, options: Options, changes: dict[str, Any]) -> str:
+def _remark(state: State, options: Options, changes: dict[str, Any], keep: bool) -> str:
     names = [name for name, value in changes.items() if value is not None]
     names += [name for name, value in vars(options).items() if value != vars(state.options)[name]]
-    undone = ", so the blocks are the Voronoi regions of k-means again" if state.finishing else ""
+    blocks = "the previous ones" if keep else "the Voronoi regions of k-means"
+    undone = f", so the blocks are {blocks} again" if state.finishing else ""
     return f"Changed {' and '.join(names)}{undone}."
 
 

@@ -155,6 +155,8 @@ def _describe(state: State, problem: Problem, imbalance: str) -> str:
     options, k, own = state.options, len(state.centers), state.rules.names
     if state.remark:
         return state.remark
+    if state.keep:
+        return f"Started from the previous blocks: the fullest is {imbalance} over."
     if state.phase == "start":
         where = "along the Hilbert curve" if options.seeding != "random" else "at random"
         if "seeds" in own:

@@ -85,11 +85,27 @@ def test_a_changed_option_gives_what_a_new_run_would_and_centers_by_hand_start_k
     with geotool.Run(MESH, K, weights=weights, previous=OLD) as run:
         run.result()
         run.update(inertia=0.5)
+        assert np.allclose(run.snapshot.block_weights, np.bincount(OLD.labels, weights))
         expected = geotool.partition(MESH, K, weights=weights, previous=OLD, inertia=0.5)
         assert np.array_equal(run.result().labels, expected.labels)
         run.update(centers=run.snapshot.centers[::-1])
         assert run.step().phase == "balance"
         assert_promise(run.result().labels, K, weights=weights)
+
+
+def test_unchanged_blocks_of_kmeans_are_refined_once_that_is_asked_for():
+    plain = geotool.partition(MESH, K, refine=False)
+    with geotool.Run(MESH, K, previous=plain, refine=False) as run:
+        assert np.array_equal(run.result().labels, plain.labels)
+        run.update(refine=True)
+        assert cut(MESH.graph, run.result().labels) < 0.95 * cut(MESH.graph, plain.labels)
+
+
+def test_a_finished_restart_gives_its_labels_again_from_a_checkpoint():
+    with geotool.Run(MESH, K - 3, previous=OLD) as run:
+        labels = run.result().labels
+    with geotool.Run(MESH, K - 3, previous=OLD, resume=run.snapshot) as again:
+        assert np.array_equal(again.result().labels, labels)
 
 
 def test_inertia_trades_migration_against_the_cut():

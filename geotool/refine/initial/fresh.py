@@ -55,6 +55,7 @@ class Renumbered:
 
 
 def _numbers_like(labels: Labels, like: Labels, k: int) -> Labels:
+    """Only the centers depend on this, so a quick, greedy matching will do."""
     probes = slice(None, None, max(len(labels) // (_PROBES_PER_BLOCK * k), 1))
     pairs = labels[probes].astype(np.int64) * k + like[probes]
     pairs, overlaps = np.unique(pairs, return_counts=True)
