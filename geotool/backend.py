@@ -5,14 +5,12 @@ A backend decides where the ranks of `Program` live. It holds no part of the alg
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Protocol, runtime_checkable
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.communicator import Alone, Communicator
 from geotool.base.hierarchy import Hierarchy
-from geotool.errors import InputError
+from geotool.base.plugins import installed_backend
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.mesh import Mesh
@@ -149,36 +147,10 @@ class _OnCommunicator(Backend):
         return Program(job, self.handle)
 
 
-def registered() -> dict[str, EntryPoint]:
-    """Return the installed backends by name, without importing them."""
-    return {entry.name: entry for entry in entry_points(group="geotool.backends")}
-
-
-@cache
-def _named(name: str) -> type[Backend]:
-    entries = registered()
-    if name not in entries:
-        known = ", ".join(map(repr, sorted(entries))) or "none, as geotool is not installed"
-        raise InputError(f"unknown backend {name!r}; the registered ones are {known}")
-    return entries[name].load()
-
-
 def resolve(backend: Any) -> Backend:
     """Return the backend that a `backend=` argument stands for."""
     if isinstance(backend, Backend):
         return backend
     if isinstance(backend, Communicator):
         return _OnCommunicator(backend)
-    if isinstance(backend, str):
-        return _named(backend)()
-    for name in registered():
-        try:
-            kind = _named(name)
-        except ImportError:  # the caller cannot hold a handle from a library that is missing
-            continue
-        if kind.accepts(backend):
-            return kind(backend)
-    raise InputError(
-        f"backend must be one of {', '.join(map(repr, sorted(registered())))}, an mpi4py "
-        f"communicator, or an ipyparallel cluster, client or view; got {backend!r}"
-    )
+    return installed_backend(backend)

@@ -121,6 +121,9 @@ class MpiCommunicator(Communicator):
                 self._exchange_part(outgoing, incoming, done)
         return received, arriving
 
+    def swap(self, letters: dict[int, T]) -> dict[int, T]:
+        return self._lockstep.post.swap(letters)
+
     def _reduce(self, operation: Operation, values: Array, how: MPI.Op) -> Array:
         if self.size == 1:
             return values

@@ -22,6 +22,7 @@ from geotool.base.communicator import error_report
 from geotool.base.interrupts import HeldInterrupt, on_cancel
 from geotool.errors import BackendError
 from geotool_mpi.cores import core_share
+from geotool_mpi.post import Post
 from geotool_mpi.waiting import Waiter
 
 # Before MPI 4, counts and displacements are 32-bit.
@@ -48,6 +49,7 @@ class Lockstep:
         self.wait = Waiter()
         self.comm, request = comm.Idup()
         self.wait.for_ranks(request)
+        self.post = Post(self.comm, self.wait)
         self.cores = core_share(self.comm)
         self._interrupt: HeldInterrupt | None = None
         self._arrival: MPI.Request | None = None
@@ -81,6 +83,7 @@ class Lockstep:
             with HeldInterrupt() as self._interrupt:
                 try:
                     self._arrive(self._interrupt)
+                    self.post.start_afresh()
                     with self._sharing_errors():
                         yield
                 finally:

@@ -14,21 +14,23 @@ from mpi4py import MPI
 
 from geotool_mpi.waiting import Waiter
 
+_TAG = 0  # `Post` has another
+
 
 def all_are_present(comm: MPI.Intracomm, call: int, patience: float, wait: Waiter) -> bool:
     """Return the same on all ranks, after `patience` seconds at most if one is missing."""
     deadline, others = time.monotonic() + patience, range(1, comm.size)
 
     def tell(rank: int, word: bool = True) -> None:
-        comm.Send(np.array([call, word], np.int64), rank)  # too short to block
+        comm.Send(np.array([call, word], np.int64), rank, _TAG)  # too short to block
 
     def hear(rank: int, until: float) -> bool:
         """Return the next word about this call, or False if none comes. Others are stale."""
         message = np.full(2, -1, np.int64)
         while message[0] != call:
-            if not wait.until(lambda: comm.Iprobe(rank), lambda: time.monotonic() > until):
+            if not wait.until(lambda: comm.Iprobe(rank, _TAG), lambda: time.monotonic() > until):
                 return False
-            comm.Recv(message, rank)
+            comm.Recv(message, rank, _TAG)
         return bool(message[1])
 
     if comm.rank:

@@ -34,7 +34,8 @@ def evaluate(
     mesh : Mesh, pyvista or meshio mesh, scipy sparse matrix, or path
         It must have edges. Under MPI, this rank's rows of the graph, of shape (n, n_global);
         the ranks' rows follow each other in rank order. A path that all ranks pass is read once,
-        and `labels` and `weights` may then be those of the whole file.
+        and `labels` and `weights` may then be those of the whole file. A rank may also pass a Mesh
+        with `global_ids`, or its `Piece` or list of pieces.
     labels : array-like of shape (n,), Partition, or path, optional
         Block numbers from 0, from any tool; with one for each cell, ``mesh.dual()`` is measured.
         A Partition brings its own `k`, `weights` and `targets`. A path is that of a saved one, or

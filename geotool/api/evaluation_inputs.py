@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geotool.api.joining import joined, labels_in_order
 from geotool.api.labelled import blocks_asked_for, labelled_on
 from geotool.base.arrays import offsets_of
 from geotool.base.balance import as_columns, target_shares
@@ -13,10 +14,12 @@ from geotool.base.communicator import Communicator, on_any_rank, require_agreeme
 from geotool.base.halo import rank_starts
 from geotool.base.hierarchy import Hierarchy, block_count, checked_hierarchy
 from geotool.errors import InputError
-from geotool.io.conversion import as_mesh
+from geotool.io.conversion import as_mesh, pieces_in
+from geotool.io.holding import Holding, needs_joining
 from geotool.io.labels import names_files
 from geotool.io.sharing import Share, share_of
 from geotool.mesh.mesh import Mesh, graph_for
+from geotool.mesh.stencil import counted_from
 from geotool.mesh.symmetry import symmetric_rows
 from geotool.metrics.measure import Request
 from geotool.results.partition import Partition
@@ -26,6 +29,28 @@ def make_request(
     data: Any, labels: Any, k: Any, weights: Any, targets: Any, diameters: bool, comm: Communicator
 ) -> Request:
     """Check the arguments of `evaluate`. A fault on one rank is raised on all."""
+    if not needs_joining(data, comm) or (
+        comm.size == 1 and _is_stored(labels) and not pieces_in(data)
+    ):
+        return _request_of_rows(data, labels, k, weights, targets, diameters, comm)
+    holding = Holding(data, comm)
+    if not on_any_rank(_is_stored(labels), comm):
+        holding = holding.for_labels(labels)
+        labels = labels_in_order(holding, labels)
+    given = joined(holding, weights)
+    mesh, weights, *_ = given.arguments
+    request = _request_of_rows(mesh, labels, k, weights, targets, diameters, comm)
+    if comm.size == 1:
+        return request
+    own, anchors = holding.whole.own_numbers, given.anchors
+    counted = request.counted if anchors is None else anchors.indices == own
+    cells = counted_from(-holding.whole.nodes.first, given.cells)
+    return replace(request, cells=cells, counted=counted)
+
+
+def _request_of_rows(
+    data: Any, labels: Any, k: Any, weights: Any, targets: Any, diameters: bool, comm: Communicator
+) -> Request:
     share = share_of(data, comm)
     with together(comm):
         share = share._replace(data=as_mesh(share.data))

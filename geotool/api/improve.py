@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotool.api.from_labels import Provenance, partition_of
+from geotool.api.joining import in_order
 from geotool.api.labelled import blocks_asked_for, labelled_mesh
 from geotool.base.arrays import Floats, Labels
 from geotool.base.checks import as_labels, checked_threads
@@ -112,8 +113,11 @@ def improve(
     )
     threads = checked_threads(threads) or available_threads()
     hierarchy = checked_hierarchy(stated if k is None else k)
+    given = in_order(mesh, weights, start, *constraints, Alone())
+    mesh, weights, start, *kept = given.arguments
+    constraints = Constraints(*kept)
     job = Job(mesh, hierarchy, options, weights, targets, None, threads, constraints=constraints)
-    return _improved(start, job, threads, began)
+    return given.partition(_improved(start, job, threads, began))
 
 
 def _inherited(

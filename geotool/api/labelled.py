@@ -14,6 +14,7 @@ from geotool.base.halo import rank_starts
 from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
+from geotool.io.holding import labels_of_rows
 from geotool.io.labels import Stored, names_files, read_stored
 from geotool.io.parsing.source import as_path, note_read
 from geotool.io.sharing import on_first_rank
@@ -77,6 +78,7 @@ def labelled_on(
         mesh = mesh.dual() if comm.size == 1 else on_first_rank(mesh.dual, comm)
         starts = rank_starts(len(mesh), comm).tolist()
     rows = slice(*starts[comm.rank : comm.rank + 2])
+    part = labels_of_rows(part, mesh)
     if part is not None and comm.size > 1 and len(part.labels) == starts[-1]:
         part = replace(part, labels=part.labels[rows])
     return Labelled(mesh, stored.labels[rows] if part is None else part, k, name, form)

@@ -4,9 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from geotool.api.joining import in_order
 from geotool.api.run import Run
 from geotool.backend import resolve
-from geotool.base.communicator import together
+from geotool.base.communicator import Alone, together
 from geotool.base.hierarchy import K
 from geotool.errors import InputError
 from geotool.options import DEFAULTS
@@ -41,7 +42,8 @@ def partition(
     ----------
     data : Mesh, array-like of shape (n, 2) or (n, 3), pyvista or meshio mesh, or path
         Under MPI, each rank's own points, or one path on all ranks, which share its points out.
-        A graph without coordinates is embedded first.
+        Those may be a Mesh with `global_ids`, or the rank's `Piece` or list of pieces. A graph
+        without coordinates is embedded first.
     k : int, tuple or str
         The number of blocks. (4, 16) makes 4 groups of 16, numbered group by group, and
         "4+4+32+32" or [[4, 4, 32, 32]] makes 4 groups of those sizes.
@@ -110,7 +112,8 @@ def partition(
     if method != "kmeans":
         from geotool.api.baseline import partition_by
 
-        return partition_by(method, data, k, **arguments)
+        given = in_order(data, weights, previous, keep_together, fixed, Alone())
+        return given.partition(partition_by(method, k=k, **arguments | given.arguments._asdict()))
     arguments |= {"progress": progress, "same_points": same_points, "rules": rules}
     with Run(data, k, backend=backend, **arguments) as run:
         return run.result()

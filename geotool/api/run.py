@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotool.api.joining import in_order
 from geotool.api.loading import load
 from geotool.api.progress import ProgressLine
 from geotool.backend import Constrained, resolve
@@ -83,6 +84,8 @@ class Run:
     ) -> None:
         chosen = resolve(backend)
         self._comm = comm = chosen.communicator()
+        self._given = given = in_order(data, weights, previous, keep_together, fixed, comm)
+        data, weights, previous, keep_together, fixed = given.arguments
         share = share_of(data, comm)
         with together(comm):
             if method != "kmeans":
@@ -114,7 +117,9 @@ class Run:
                 targets,
                 Previous.of(previous, settings),
                 checked_threads(threads),
+                anchors=given.anchors,
                 constraints=constraints,
+                cells=given.cells,
                 same_points=None if same_points is None else bool(same_points),
                 dropped=dropped,
                 rules=rules,
@@ -158,7 +163,7 @@ class Run:
     @property
     def mesh(self) -> Mesh | None:
         """The input, or None if the points are only on engines."""
-        return self.session.mesh
+        return self._given.mesh(self.session.mesh)
 
     def step(self) -> Snapshot:
         """Take one step: a balancing round, a move of the centers, the repair or a refinement.
@@ -197,8 +202,8 @@ class Run:
                     f"{start_only[0]} acts only on the start of a run; rewind to the first "
                     "snapshot, or start another run"
                 )
-            if changed.refine and self.mesh is not None:
-                graph_for("refine", self.mesh)
+            if changed.refine and self.session.mesh is not None:
+                graph_for("refine", self.session.mesh)
             state = steered(state, self._problem, changed, rules, centers, influences)
         regions = {"centers": state.centers.tolist(), "influences": state.influences.tolist()}
         require_agreement(self._comm, asdict(changed) | regions | {"the rules": rules})
@@ -232,7 +237,7 @@ class Run:
         with closing(ProgressLine(self._progress)) as line:
             while not self.done:
                 line.show(self._advance(self._state, _BATCH))
-        return warn_unless_balanced(self._partition())
+        return warn_unless_balanced(self._given.partition(self._partition()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint of the current snapshot. Under MPI all ranks call, and one writes."""
@@ -269,11 +274,11 @@ class Run:
             return Constraints()
         if isinstance(self.session, Constrained):
             return self.session.constraints()
-        if self.mesh is None:
+        if (mesh := self.session.mesh) is None:
             return Constraints()
         if job.previous and job.previous.constraints.given:
-            return prepared(replace(job, data=self.mesh), self._comm)[1].constraints
-        return job.constraints.checked(self.mesh, self._problem.shares)
+            return prepared(replace(job, data=mesh), self._comm)[1].constraints
+        return job.constraints.checked(mesh, self._problem.shares)
 
     def _advance(self, state: State, steps: int) -> Snapshot:
         self._require_open()
@@ -285,7 +290,7 @@ class Run:
 
     def _show(self, state: State) -> Snapshot:
         checkpoint = Checkpoint(state, self._problem, self._records, self._constraints)
-        self._snapshot = Snapshot(checkpoint, self._ranks, self.session)
+        self._snapshot = Snapshot(checkpoint, self._ranks, self._given.session(self.session))
         return self._snapshot
 
     def _require_open(self) -> None:
@@ -293,7 +298,7 @@ class Run:
             raise InputError("this run is closed; go on with Run(data, k, resume=run.snapshot)")
 
     def _partition(self) -> Partition:
-        snapshot, problem, mesh = self._snapshot, self._problem, self.mesh
+        snapshot, problem, mesh = self._snapshot, self._problem, self.session.mesh
         state, scale = self._state, problem.scale
         outcome = self.session.outcome(state)
         migration = None
@@ -331,7 +336,8 @@ class Run:
 
     def _imprint(self, outcome: Outcome) -> Imprint:
         """Copy the points of which the regions alone could not tell the block and constraints."""
-        imprint, points = outcome.imprint, None if self.mesh is None else self.mesh.points
+        imprint, mesh = outcome.imprint, self.session.mesh
+        points = None if mesh is None else mesh.points
         if not imprint.cells_hold or self._problem.m > 1 or self._constraints.given:
             return imprint.with_all(points, outcome.labels)
         return imprint.with_rows(points, outcome.labels, outcome.moved, self._comm)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotool.base.arrays import Array, Floats, Labels
+from geotool.base.arrays import Array, Floats, Ints, Labels
 from geotool.errors import InputError
 
 LARGEST_LABEL = 2**31 - 2
@@ -72,6 +72,55 @@ def as_labels(labels: Any, n: int | None = None, least: int = 0) -> Labels:
         row = first_row(bad)
         raise InputError(f"labels must be block numbers 0, 1, 2, ...; row {row} is {array[row]}")
     return np.require(array, np.int32, ["C", "A"])
+
+
+def as_ids(ids: ArrayLike, n: int) -> Ints:
+    """Return the global ids of `n` points: whole numbers from 0 up, no two of them alike."""
+    try:
+        array = np.asarray(ids)
+    except ValueError as error:
+        raise InputError(f"global_ids must be an array of whole numbers: {error}") from None
+    if array.shape != (n,) or (n and array.dtype.kind not in "iuf"):
+        raise InputError(
+            f"global_ids must be whole numbers of shape ({n},), one for each point; "
+            f"got {array.dtype} of shape {array.shape}"
+        )
+    # A float beyond its exact whole numbers may have been another id.
+    bits = np.finfo(array.dtype).nmant + 1 if array.dtype.kind == "f" else 63
+    with np.errstate(invalid="ignore"):
+        whole = np.ascontiguousarray(array, np.int64)
+    if (bad := (whole != array) | (whole < 0) | (whole >> min(bits, 63) > 0)).any():
+        raise InputError(
+            f"global_ids must be whole numbers from 0 up, and below 2**{bits} as {array.dtype}; "
+            f"row {first_row(bad)} is {array[first_row(bad)]}"
+        )
+    ordered = np.sort(whole)
+    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+        first, second = np.flatnonzero(whole == repeated[0])[:2]
+        raise InputError(f"global_ids must differ; rows {first} and {second} are {repeated[0]}")
+    return whole
+
+
+def as_array(values: ArrayLike, name: str) -> Array:
+    """Return data of any dtype as it is, but refuse to lose a mask."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them, or send the mask as an array")
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} is not an array: {error}") from None
+
+
+def as_indices(values: ArrayLike, name: str) -> Ints:
+    array = as_array(values, name)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise InputError(
+            f"{name} must be a list of whole numbers; got {array.dtype} of shape {array.shape}"
+        )
+    indices = array.astype(np.int64)
+    if indices.min(initial=0) < 0:
+        raise InputError(f"{name} must not be negative; row {indices.argmin()} is {indices.min()}")
+    return indices
 
 
 def is_count(value: Any) -> bool:

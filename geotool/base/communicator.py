@@ -1,11 +1,12 @@
 """The few collective operations that the algorithm needs from its ranks."""
 
+import pickle
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -54,6 +55,19 @@ class Communicator(ABC):
         """Return the element-wise sum over lower ranks. Override it if there is a native scan."""
         return sum(self.gather(values)[: self.rank], np.zeros_like(values))
 
+    def swap(self, letters: dict[int, T]) -> dict[int, T]:
+        """Send a picklable letter to each of some ranks, and return the one that each sends back.
+
+        Override it with messages between just those ranks, so that the others need not call.
+        """
+        ranks = sorted(letters)
+        pickled = [pickle.dumps(letters[rank], pickle.HIGHEST_PROTOCOL) for rank in ranks]
+        counts = np.zeros(self.size, np.int64)
+        counts[ranks] = [len(each) for each in pickled]
+        arrived, counts = self.exchange(np.frombuffer(b"".join(pickled), np.uint8), counts)
+        parts = np.split(arrived, np.cumsum(counts)[:-1])
+        return {rank: pickle.loads(part.data) for rank, part in enumerate(parts) if len(part)}
+
     @contextmanager
     def guard(self) -> Iterator[None]:
         """Wrap code that communicates. Override it to free the other ranks when one raises."""
@@ -100,6 +114,20 @@ class Timed(Communicator):
 
     def guard(self) -> Any:
         return self.inner.guard()
+
+
+class collective_property(Generic[T]):
+    """A cached property that communicates.
+
+    Python 3.11's own holds one lock for all instances, on which ranks that are threads would hang.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: Any = None) -> T:
+        vars(instance)[self._compute.__name__] = value = self._compute(instance)
+        return value
 
 
 def on_any_rank(condition: object, comm: Communicator) -> bool:

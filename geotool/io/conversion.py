@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from geotool.errors import InputError
+from geotool.io.piece import Piece
 from geotool.mesh import Mesh
 from geotool.mesh.interop import comes_from
 
@@ -17,6 +19,11 @@ def as_mesh(data: Any) -> Mesh:
     """
     if isinstance(data, Mesh):
         return data.recheck()
+    if pieces_in(data):
+        raise InputError(
+            "only partition, Run, evaluate and distribute take pieces, on the ranks that hold "
+            "them; for one piece alone, pass piece.mesh"
+        )
     if isinstance(data, str | os.PathLike):
         from geotool.io.reading import read
 
@@ -46,6 +53,12 @@ def as_mesh(data: Any) -> Mesh:
 
         warn_of_indices(data)
     return Mesh(data)
+
+
+def pieces_in(data: Any) -> list[Piece]:
+    """Return the pieces that `data` is or lists; none if it is anything else."""
+    listed = data if isinstance(data, list | tuple) else [data]
+    return list(listed) if all(isinstance(each, Piece) for each in listed) else []
 
 
 def _is_instance(data: Any, module: str, name: str) -> bool:

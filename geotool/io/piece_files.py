@@ -1,22 +1,29 @@
-"""Writes the pieces of a mesh into a folder, a file for each rank."""
+"""Keeps the pieces of a mesh in a folder, a file for each rank."""
 
 import json
 import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from geotool.base.arrays import offsets_of
 from geotool.base.atomic import errors_naming, flush_to_disk
+from geotool.base.communicator import Alone, require_agreement, together
+from geotool.base.plugins import communicator_of
 from geotool.base.scratch import hidden_name, removed_afterwards
 from geotool.base.termination import termination_put_off
 from geotool.errors import InputError
+from geotool.io.distribution import splitter_for
+from geotool.io.ghosts import Placement
 from geotool.io.parsing.source import PathLike, as_path
-from geotool.io.splitting import Piece, Splitter
+from geotool.io.piece import Piece, Pieces
+from geotool.io.piece_arrays import arrays_of, piece_of
 
 _INDEX = "pieces.json"
-_NO_FILE_NAME = re.compile(r"[%/\\\0]")
 _OUR_FILE = re.compile(r"pieces\.json|piece_\d+\.npz")
 
 
@@ -31,13 +38,16 @@ def write_pieces(folder: PathLike, mesh: Any, labels: Any, *, ghost_layers: int 
         As for `pieces`.
     """
     final = check_pieces_folder(folder)
-    splitter = Splitter(mesh, labels, ghost_layers)
+    _, splitter = splitter_for(mesh, labels, ghost_layers, None, Alone())
+    whole = splitter.mesh.primal or splitter.mesh
     with errors_naming(folder), removed_afterwards(hidden_name(final.parent)) as scratch:
         scratch.mkdir()
         index = {
             "version": 1,
             "points": len(splitter.mesh),
             "ghost_layers": int(ghost_layers),
+            "stencil": splitter.mesh.stencil,
+            "coupled": whole.couplings.exist,
             "pieces": [_write_piece(scratch, piece) for piece in splitter],
         }
         (scratch / _INDEX).write_text(json.dumps(index, indent=1) + "\n")
@@ -45,6 +55,50 @@ def write_pieces(folder: PathLike, mesh: Any, labels: Any, *, ghost_layers: int 
             flush_to_disk(path)
         with termination_put_off():
             _swap(scratch, final)
+
+
+def read_pieces(
+    folder: PathLike, *, owners: ArrayLike | None = None, backend: Any = None
+) -> Pieces:
+    """Read what `write_pieces` wrote: all pieces, or on ranks those of each rank's blocks.
+
+    Parameters
+    ----------
+    folder : path
+    owners : array-like of shape (k,), optional
+        The rank for each block, as for `geotool.redistribute`.
+    backend : "mpi" or mpi4py communicator, optional
+        Every rank then calls this together, and opens only its own files.
+
+    Returns
+    -------
+    Pieces
+    """
+    comm = communicator_of(backend)
+    with comm.guard():
+        with together(comm), _damage_named(as_path(folder) / _INDEX) as path:
+            index = json.loads(path.read_text())
+            files = [as_path(folder) / entry["file"] for entry in index["pieces"]]
+        require_agreement(comm, {"the number of pieces": len(files)})
+        placement = Placement.of(owners, len(files), comm)
+        with together(comm):
+            pieces = [_read_piece(files[block], block, index) for block in placement.own_blocks]
+    return Pieces.at(placement, pieces)
+
+
+def _read_piece(path: Path, block: int, index: dict[str, Any]) -> Piece:
+    with _damage_named(path), np.load(path) as arrays:
+        return piece_of(dict(arrays), block, index)
+
+
+@contextmanager
+def _damage_named(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged, or not of write_pieces: {error}") from None
 
 
 def _swap(scratch: Path, final: Path) -> None:
@@ -72,44 +126,7 @@ def check_pieces_folder(folder: PathLike) -> Path:
 
 
 def _write_piece(folder: Path, piece: Piece) -> dict[str, Any]:
-    mesh = piece.mesh
-    arrays: dict[str, Any] = {
-        "owned": piece.owned,
-        "global_ids": piece.global_ids,
-        "owners": piece.owners,
-        "layers": piece.layers,
-        "neighbours": np.array(piece.neighbours, np.int32),
-        "points": mesh.points,
-        "weights": mesh.weights,
-        "sizes": mesh.sizes,
-    }
-    for name, lists in (("send", piece.send), ("receive", piece.receive)):
-        ordered = [lists[block] for block in piece.neighbours]
-        arrays[name] = np.concatenate([np.empty(0, np.int64), *ordered])
-        arrays[f"{name}_offsets"] = offsets_of(np.array(list(map(len, ordered)), np.int64))
-    if mesh.graph is not None:
-        arrays |= {part: getattr(mesh.graph, part) for part in ("indptr", "indices", "data")}
-    if (cells := (mesh.primal or mesh).cells) is not None:
-        arrays |= {f"cell_{part}": getattr(cells, part) for part in ("types", "offsets", "nodes")}
-        arrays["cell_ids"] = piece.global_ids if mesh.primal else piece.cell_ids
-        if cells.faces is not None:
-            arrays |= {"face_offsets": cells.faces.offsets, "face_nodes": cells.faces.nodes}
-            arrays["face_cells"] = cells.face_owners
-    named = {
-        kind: getattr(mesh, kind) for kind in ("point_data", "cell_data", "point_sets", "cell_sets")
-    }
-    if mesh.primal:
-        named |= {"node_data": dict(mesh.primal.point_data), "node_sets": mesh.primal.point_sets}
-        arrays |= {"nodes": mesh.primal.points, "node_ids": named["node_data"].pop("global_id")}
-    for kind, fields in named.items():  # a name must not become a path within the archive
-        arrays |= {
-            f"{kind}:{_NO_FILE_NAME.sub(_escaped, str(name))}": fields[name] for name in fields
-        }
     name = f"piece_{piece.block}.npz"
-    np.savez(folder / name, **{key: array for key, array in arrays.items() if array is not None})
+    np.savez(folder / name, **arrays_of(piece))
     ghosts = len(piece.global_ids) - piece.owned
     return {"file": name, "owned": piece.owned, "ghosts": ghosts, "neighbours": piece.neighbours}
-
-
-def _escaped(found: re.Match[str]) -> str:
-    return f"%{ord(found[0]):02X}"

@@ -1,84 +1,24 @@
-"""Cuts a mesh into the pieces that a parallel solver's ranks load."""
+"""Cuts the pieces of some blocks from a mesh that one process holds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Ints, Labels, offsets_of, spans
-from geotool.base.checks import as_labels
+from geotool.base.arrays import Array, Ints, Labels, distinct, offsets_of, spans
+from geotool.base.checks import LARGEST_LABEL
 from geotool.errors import InputError
-from geotool.io.conversion import as_mesh
 from geotool.io.parsing.numbering import Numbering
 from geotool.io.parsing.zones import places_by_value
-from geotool.mesh.adjacency import Checked, nodal_graph
-from geotool.mesh.cells import renumbered_cells, select_cells
+from geotool.io.piece import Piece
+from geotool.mesh.adjacency import Checked, graph_if_bare
+from geotool.mesh.cells import join_cells, renumbered_cells, select_cells
 from geotool.mesh.couplings import NO_PAIRS, Couplings
+from geotool.mesh.joined import NO_ROWS
 from geotool.mesh.mesh import Mesh
-
-
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """One block with its ghosts, in local numbers: first its own points, then layer by layer.
-
-    Attributes
-    ----------
-    block : int
-    owned : int
-        The number of the block's own points.
-    global_ids : ndarray of shape (p,)
-        The local-to-global map.
-    owners, layers : ndarray of shape (p,)
-        Each point's block, and its ghost layer: 0 for the block's own points.
-    send, receive : dict of int to ndarray
-        For each neighbouring block, the local numbers of the points whose values go to it and
-        come from it. ``a.send[b.block]`` and ``b.receive[a.block]`` list the same points in the
-        same order.
-    mesh : Mesh
-        The points with their weights, fields and sets, and the edges and cells that lie among them.
-    cell_ids : ndarray of shape (c,)
-        The global numbers of those cells.
-    """
-
-    block: int
-    owned: int
-    global_ids: Ints
-    owners: Labels
-    layers: Ints
-    send: dict[int, Ints]
-    receive: dict[int, Ints]
-    mesh: Mesh
-    cell_ids: Ints
-
-    @property
-    def neighbours(self) -> list[int]:
-        """The blocks that this one exchanges values with, in ascending order."""
-        return sorted(self.receive)
-
-    def __repr__(self) -> str:
-        ghosts = len(self.global_ids) - self.owned
-        return f"Piece({self.block}: {self.owned} points, {ghosts} ghosts from {self.neighbours})"
-
-
-def pieces(mesh: Any, labels: Any, *, ghost_layers: int = 1) -> list[Piece]:
-    """Cut a mesh into one piece for each block.
-
-    Parameters
-    ----------
-    mesh : Mesh, or anything that `partition` takes
-    labels : Partition, or array-like of shape (n,)
-    ghost_layers : int
-        Each layer adds the points that the mesh's stencil couples with those before it. With one
-        layer and the stencil "cells", a piece has every cell that touches one of its own points.
-
-    Returns
-    -------
-    list of Piece
-    """
-    return list(Splitter(mesh, labels, ghost_layers))
+from geotool.mesh.spread.cells import compacted
 
 
 def checked_layers(ghost_layers: Any) -> int:
@@ -127,6 +67,7 @@ class _Couplings:
 
     def __init__(self, couplings: Couplings) -> None:
         self.seams, self.merged = couplings.seams, couplings.representatives
+        self.are_unlisted = couplings.are_unlisted or couplings.neighbours is not None
         self.nodes = _Pairs([seam.nodes for seam in self.seams])
         self.cells = _Pairs([NO_PAIRS if each.cells is None else each.cells for each in self.seams])
 
@@ -136,25 +77,34 @@ class _Couplings:
             seam = self.seams[number]
             listed = None if seam.cells is None else cells.get(number, NO_PAIRS)
             seams.append(seam._replace(nodes=nodes.get(number, NO_PAIRS), cells=listed))
+        couplings = Couplings(seams=tuple(seams), are_unlisted=self.are_unlisted)
         if self.merged is None:
-            return Couplings(seams=tuple(seams))
+            return couplings
         _, firsts, place_of = np.unique(self.merged[point_ids], True, True)
-        return Couplings(seams=tuple(seams), representatives=firsts[place_of])
+        return couplings._replace(representatives=firsts[place_of])
 
 
 class Splitter:
-    """Yields the pieces one at a time, each at a cost in proportion to its own size."""
+    """Yields the pieces of the `blocks` one at a time, each at a cost in proportion to its size.
 
-    def __init__(self, mesh: Any, labels: Any, ghost_layers: int) -> None:
-        ghost_layers = checked_layers(ghost_layers)
-        self.mesh: Mesh = as_mesh(mesh)
-        n, graph, cells = len(self.mesh), self.mesh.graph, self.mesh.cells
-        self.labels: Labels = as_labels(labels, n)
-        if self.labels.max(initial=0) >= max(n, 1):
-            raise InputError(f"the label {self.labels.max()} is too large for {n} points")
+    The mesh's ids ascend. It need only have what those pieces cover, and the cells and edges at
+    their own points; a dual then comes with the `node_owners` of the whole.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        labels: Labels,
+        ghost_layers: int,
+        blocks: list[int],
+        node_owners: Labels | None = None,
+    ) -> None:
+        self.mesh, self.labels, self.ghost_layers, self.blocks = mesh, labels, ghost_layers, blocks
+        n, graph, cells = len(mesh), mesh.graph, mesh.cells
         if graph is not None and graph.shape[1] != n:
             raise InputError(
-                "pieces are cut from a whole mesh; for one rank's rows, use geotool.distribute"
+                f"the graph has {n} rows and {graph.shape[1]} columns; if it is one rank's rows of "
+                "a larger graph, call geotool.distribute on every rank"
             )
         self.nodes_of_cells: sparse.csr_array | None = None
         self.cells_of_nodes: sparse.csr_array | None = None
@@ -162,99 +112,118 @@ class Splitter:
             entries = (np.ones(len(cells.nodes), bool), cells.nodes, cells.offsets)
             self.nodes_of_cells = sparse.csr_array(entries, shape=(len(cells), n))
             self.cells_of_nodes = self.nodes_of_cells.T.tocsr()
-        whole = self.mesh.primal or self.mesh
-        self.point_sets: _Sets = _Sets(self.mesh.point_sets, n)
+        whole = mesh if mesh.primal is None else mesh.primal
+        self.node_owners = _lowest_blocks(mesh, labels) if node_owners is None else node_owners
+        self.point_sets: _Sets = _Sets(mesh.point_sets, n)
         self.node_sets: _Sets = _Sets(whole.point_sets, len(whole))
         self.cell_sets: _Sets = _Sets(whole.cell_sets, len(whole.cells or ()))
         self.couplings: _Couplings = _Couplings(whole.couplings)
         self.local: Ints = np.full(n, -1)  # numbers in the piece at hand, -1 outside it
-        ends = np.cumsum(np.bincount(self.labels, minlength=getattr(labels, "k", 0)))
-        blocks = np.split(np.argsort(self.labels, kind="stable"), ends[:-1])
-        self.layers: list[list[Ints]] = [self._grown(own, ghost_layers) for own in blocks]
+        # Other blocks are grown too, as that tells what the own ones must send.
+        points = dict.fromkeys(blocks, NO_ROWS) | places_by_value(labels)
+        self.layers = {block: self._grown(points[block]) for block in sorted(points)}
 
-    def _grown(self, own: Ints, ghost_layers: int) -> list[Ints]:
+    def __iter__(self) -> Iterator[Piece]:
+        sends: dict[int, dict[int, Ints]] = {block: {} for block in self.layers}
+        for block, (_, *layers) in self.layers.items():
+            ghosts = np.concatenate([NO_ROWS, *layers])
+            for owner, places in places_by_value(self.labels[ghosts]).items():
+                sends[owner][block] = self.layers[owner][0].searchsorted(ghosts[places])
+        for block in self.blocks:
+            yield self._piece(block, sends[block])
+
+    def _piece(self, block: int, send: dict[int, Ints]) -> Piece:
+        layers, primal = self.layers[block], self.mesh.primal
+        rows, owned = np.concatenate(layers), len(layers[0])
+        owners = self.labels[rows]
+        receive = {other: owned + each for other, each in places_by_value(owners[owned:]).items()}
+        depths = np.repeat(np.arange(len(layers)), [len(layer) for layer in layers])
+        mesh, node_owners = self._submesh(rows), None
+        if primal is not None:
+            mesh.primal, nodes = self._cells_as_mesh(primal, rows)
+            mesh.primal.cell_ids, node_owners = mesh.global_ids, self.node_owners[nodes]
+        assert mesh.global_ids is not None and mesh.cell_ids is not None
+        exchange, beyond = (send, receive), self._beyond(rows, owned)
+        ids, cell_ids = mesh.global_ids, mesh.cell_ids
+        return Piece(
+            block, owned, ids, owners, depths, *exchange, mesh, cell_ids, node_owners, beyond
+        )
+
+    def _grown(self, own: Ints) -> list[Ints]:
         layers = [own]
-        while len(layers) <= ghost_layers and len(layers[-1]):
+        while len(layers) <= self.ghost_layers and len(layers[-1]):
             self.local[layers[-1]] = 0
-            near = [own[:0]]
-            if self.mesh.graph is not None:
-                near.append(self.mesh.graph[layers[-1]].indices)
-            if self.nodes_of_cells is not None and self.mesh.stencil == "cells":
-                near.append(self.nodes_of_cells[self._cells_at(layers[-1])].indices)
-            reached = np.concatenate(near)
-            ghosts = np.unique(reached[self.local[reached] < 0])
+            reached = self._next_to(layers[-1], through_cells=self.mesh.stencil == "cells")
+            ghosts = distinct(reached[self.local[reached] < 0])
             layers.append(ghosts[np.argsort(self.labels[ghosts], kind="stable")])
         self.local[np.concatenate(layers)] = -1
         return layers
 
+    def _next_to(self, points: Ints, through_cells: bool) -> Ints:
+        near = [NO_ROWS]
+        if self.mesh.graph is not None:
+            near.append(self.mesh.graph[points].indices)
+        if self.nodes_of_cells is not None and through_cells:
+            near.append(self.nodes_of_cells[self._cells_at(points)].indices)
+        return np.concatenate(near)
+
     def _cells_at(self, points: Ints) -> Ints:
         assert self.cells_of_nodes is not None
-        return np.unique(self.cells_of_nodes[points].indices).astype(np.int64)
+        return distinct(self.cells_of_nodes[points].indices)
 
-    def __iter__(self) -> Iterator[Piece]:
-        receives: list[dict[int, Ints]] = []
-        sends: list[dict[int, Ints]] = [{} for _ in self.layers]
-        for block, layers in enumerate(self.layers):
-            ids = np.concatenate(layers)
-            owners = self.labels[ids[len(layers[0]) :]]
-            receives.append({})
-            for owner in np.unique(owners).tolist():
-                receives[block][owner] = len(layers[0]) + np.flatnonzero(owners == owner)
-                wanted = ids[receives[block][owner]]
-                sends[owner][block] = np.searchsorted(self.layers[owner][0], wanted)
-        for block, layers in enumerate(self.layers):
-            ids = np.concatenate(layers)
-            depths = np.repeat(np.arange(len(layers)), [len(layer) for layer in layers])
-            exchange = sends[block], receives[block]
-            part = self._submesh(ids)
-            yield Piece(block, len(layers[0]), ids, self.labels[ids], depths, *exchange, *part)
+    def _beyond(self, rows: Ints, owned: int) -> Mesh:
+        """Return the own points' neighbours that the piece lacks, with its points next to those."""
+        if self.ghost_layers and (self.mesh.cells is None or self.mesh.stencil == "cells"):
+            return Mesh(np.empty((0, 2)))
+        outside = np.setdiff1d(self._next_to(rows[:owned], through_cells=True), rows)
+        rim = np.intersect1d(self._next_to(outside, through_cells=True), rows)
+        return self._submesh(distinct(np.r_[outside, rim]))
 
-    def _submesh(self, ids: Ints) -> tuple[Mesh, Ints]:
+    def _submesh(self, rows: Ints) -> Mesh:
         mesh = self.mesh
-        self.local[ids] = np.arange(len(ids))
-        cells, cell_ids = None, ids[:0]
-        if mesh.cells is not None and len(cell_ids := self._cells_at(ids)):
-            touching = select_cells(mesh.cells, cell_ids)
-            inside = np.minimum.reduceat(self.local[touching.nodes], touching.offsets[:-1]) >= 0
-            cell_ids = cell_ids[inside]
-            cells = renumbered_cells(select_cells(mesh.cells, cell_ids), self.local.__getitem__)
+        self.local[rows] = np.arange(len(rows))
+        cells, inside = None, NO_ROWS
+        if mesh.cells is not None and len(inside := self._cells_at(rows)):
+            touching = select_cells(mesh.cells, inside)
+            inside = inside[
+                np.minimum.reduceat(self.local[touching.nodes], touching.offsets[:-1]) >= 0
+            ]
+            cells = renumbered_cells(select_cells(mesh.cells, inside), self.local.__getitem__)
         part = Mesh(
-            None if mesh.points is None else mesh.points[ids],
-            None if mesh.graph is None else Checked(self._subgraph(mesh.graph[ids])),
-            None if mesh.weights is None else mesh.weights[ids],
+            None if mesh.points is None else mesh.points[rows],
+            None if mesh.graph is None else Checked(self._subgraph(mesh.graph[rows])),
+            None if mesh.weights is None else mesh.weights[rows],
             cells=cells,
-            point_data=_rows(mesh.point_data, ids),
-            cell_data=_rows(mesh.cell_data, cell_ids),
-            point_sets=self.point_sets.among(ids),
-            cell_sets=self.cell_sets.among(cell_ids),
+            point_data=_rows(mesh.point_data, rows),
+            cell_data=_rows(mesh.cell_data, inside),
+            point_sets=self.point_sets.among(rows),
+            cell_sets=self.cell_sets.among(inside),
             stencil=mesh.stencil if cells else None,
-            sizes=None if mesh.sizes is None else mesh.sizes[ids],
+            sizes=None if mesh.sizes is None else mesh.sizes[rows],
+            global_ids=_ids(mesh.global_ids, rows),
         )
-        self.local[ids] = -1
-        part.z_offset = mesh.z_offset
+        self.local[rows] = -1
+        part.z_offset, part.cell_ids = mesh.z_offset, _ids(mesh.cell_ids, inside)
         if mesh.primal is None:
-            part.couplings = self.couplings.among(ids, cell_ids)
-        else:
-            part.primal = self._cells_as_mesh(mesh.primal, ids)
-        return part, cell_ids
+            part.couplings = self.couplings.among(rows, inside)
+        return part
 
-    def _cells_as_mesh(self, mesh: Mesh, cell_ids: Ints) -> Mesh:
-        """Return some cells with just the points that they use, whose numbers become a field."""
-        assert mesh.cells is not None
-        cells = select_cells(mesh.cells, cell_ids)
-        used = np.unique(cells.nodes)
-        cells = renumbered_cells(cells, used.searchsorted)
+    def _cells_as_mesh(self, mesh: Mesh, numbers: Ints) -> tuple[Mesh, Ints]:
+        """Return some cells with just the points that they use, and those points' rows."""
+        cells, used = compacted(select_cells(mesh.cells or join_cells([]), numbers))
+        ids = _ids(mesh.global_ids, used)
         part = Mesh(
             None if mesh.points is None else mesh.points[used],
-            nodal_graph(cells, len(used)) if mesh.points is None else None,
+            graph_if_bare(mesh.points, cells, len(used)),
             cells=cells,
-            point_data=_rows(mesh.point_data, used) | {"global_id": used},
-            cell_data=_rows(mesh.cell_data, cell_ids),
+            point_data=_rows(mesh.point_data, used) | {"global_id": ids},
+            cell_data=_rows(mesh.cell_data, numbers),
             point_sets=self.node_sets.among(used),
-            cell_sets=self.cell_sets.among(cell_ids),
+            cell_sets=self.cell_sets.among(numbers),
+            global_ids=ids,
         )
-        part.couplings = self.couplings.among(used, cell_ids)
-        return part
+        part.couplings = self.couplings.among(used, numbers)
+        return part, used
 
     def _subgraph(self, rows: sparse.csr_array) -> sparse.csr_array:
         columns = self.local[rows.indices].astype(rows.indices.dtype)
@@ -264,6 +233,19 @@ class Splitter:
         graph = sparse.csr_array((rows.data[kept], columns[kept], indptr), shape=(size, size))
         graph.sort_indices()
         return graph
+
+
+def _lowest_blocks(mesh: Mesh, labels: Labels) -> Labels:
+    """Return the lowest label among the cells at each node, if the mesh is a dual."""
+    if (primal := mesh.primal) is None or primal.cells is None:
+        return labels[:0]
+    owners = np.full(len(primal), LARGEST_LABEL, np.int32)
+    np.minimum.at(owners, primal.cells.nodes, labels.repeat(np.diff(primal.cells.offsets)))
+    return owners
+
+
+def _ids(ids: Ints | None, rows: Ints) -> Ints:
+    return rows if ids is None else ids[rows]
 
 
 def _rows(fields: dict[str, Array], rows: Ints) -> dict[str, Array]:

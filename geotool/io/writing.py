@@ -12,6 +12,7 @@ from geotool.base.checks import as_labels
 from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
+from geotool.io.holding import labels_of_rows
 from geotool.io.parsing.source import (
     Choices,
     PathLike,
@@ -55,7 +56,7 @@ def write_vtu(path: PathLike, mesh: Any, labels: Any = None) -> None:
     if labels is not None:
         if "block" in fields:
             fields.set_array(np.array(fields["block"]), "input_block")
-        fields.set_scalars(as_labels(labels, len(mesh)), "block")
+        fields.set_scalars(as_labels(labels_of_rows(labels, mesh), len(mesh)), "block")
     for fields in (grid.point_data, grid.cell_data, grid.field_data):
         for array in map(fields.VTKObject.GetAbstractArray, range(len(fields))):
             # VTK writes names as they are.

@@ -8,9 +8,9 @@ from scipy import sparse
 from geotool.base.arrays import Array, Ints, index_type, offsets_of, spans
 from geotool.errors import InputError
 from geotool.mesh.cells import Cells, Group, groups
-from geotool.mesh.collapsed import collapsed_rows, with_true_tetrahedra
-from geotool.mesh.incidence import pattern
+from geotool.mesh.collapsed import are_first, collapsed_rows, with_true_tetrahedra
 from geotool.mesh.linking import linked
+from geotool.mesh.shapes import shape_of
 
 
 class Checked(NamedTuple):
@@ -90,11 +90,24 @@ def nodal_graph(cells: Cells, n: int) -> sparse.csr_array | None:
     return linked(blocks, n) if blocks else None
 
 
+def graph_if_bare(points: Array | None, cells: Cells, n: int) -> Checked | None:
+    """Return the graph that a mesh of these cells must be given if it has no coordinates."""
+    if points is not None:
+        return None
+    graph = nodal_graph(cells, n)
+    return Checked(sparse.csr_array((n, n)) if graph is None else graph)
+
+
+def has_mid_side_nodes(cells: Cells) -> bool:
+    kinds = ((shape_of(code, size), size) for code, size in cells.kinds)
+    return any(shape.dim and size > shape.corners for shape, size in kinds)
+
+
 def nearest_anchors(cells: Cells, points: Array) -> Ints | None:
     """Tie each mid-side node, if there are any, to the nearest corner that its cells share."""
-    solid = [group for group in groups(cells) if group.shape.dim]
-    if all(group.nodes.shape[1] == group.shape.corners for group in solid):
+    if not has_mid_side_nodes(cells):
         return None
+    solid = [group for group in groups(cells) if group.shape.dim]
     anchors = np.arange(len(points))
     nearest = np.full(len(points), np.inf)
     for group in solid:
@@ -130,14 +143,16 @@ def _prefer_shared_corners(solid: list[Group], points: Array, anchors: Ints) -> 
 
 def corner_incidence(cells: Cells, n: int) -> sparse.csr_array:
     """Return the (c, n) matrix that averages a point field over each cell's corners."""
-    counts, has_repeats = np.zeros(len(cells), np.int64), False
+    counts, repeats = np.zeros(len(cells), np.int64), []
     for group in groups(cells):
         counts[group.numbers] = group.shape.corners
-        has_repeats |= len(collapsed_rows(group)) > 0
+        if len(rows := collapsed_rows(group)):
+            row, column = np.nonzero(~are_first(group.corners[rows]))
+            repeats.append((group.numbers[rows[row]], column))
     corners = cells.nodes[spans(cells.offsets[:-1], counts)]
-    entries = np.ones(len(corners), np.int8), corners, offsets_of(counts)
-    mean = sparse.csr_array(entries, shape=(len(cells), n))
-    if has_repeats:
-        counts = np.diff(pattern(mean).indptr)
-    mean.data = np.repeat(1 / np.maximum(counts, 1), counts)
-    return mean
+    if repeats:  # the others keep their order, so that no sum depends on the nodes' numbers
+        cell, column = np.concatenate(repeats, axis=1)
+        corners = np.delete(corners, offsets_of(counts)[cell] + column)
+        counts -= np.bincount(cell, minlength=len(cells))
+    entries = np.repeat(1 / np.maximum(counts, 1), counts), corners, offsets_of(counts)
+    return sparse.csr_array(entries, shape=(len(cells), n))

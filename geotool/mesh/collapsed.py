@@ -29,8 +29,8 @@ def with_true_tetrahedra(cells: Cells) -> Cells:
             continue
         corners = group.corners[rows]
         # With those four on two of its faces, it is a layer without thickness.
-        quads = sum(_are_first(corners[:, face]).sum(axis=1) == 4 for face in group.shape.facets)
-        is_first = _are_first(corners)
+        quads = sum(are_first(corners[:, face]).sum(axis=1) == 4 for face in group.shape.facets)
+        is_first = are_first(corners)
         chosen = (is_first.sum(axis=1) == 4) & (quads < 2)
         places = np.append(places, group.numbers[rows[chosen]])
         parts.append(uniform_cells(shapes.TETRA, corners[chosen][is_first[chosen]].reshape(-1, 4)))
@@ -41,7 +41,7 @@ def with_true_tetrahedra(cells: Cells) -> Cells:
     return select_cells(join_cells(parts), order)
 
 
-def _are_first(rows: Array) -> Flags:
+def are_first(rows: Array) -> Flags:
     """Flag the nodes that their row has not named before."""
     is_first = np.ones(rows.shape, bool)
     for column in range(1, rows.shape[1]):

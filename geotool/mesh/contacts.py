@@ -47,7 +47,7 @@ def measure_facets(cells: Cells, corners: Floats, centers: Floats) -> Facets:
     following[starts + counts - 1] = starts
     sizes = widths = np.maximum.reduceat(np.linalg.norm(spokes[following] - spokes, axis=1), starts)
     normals = np.zeros(middles.shape)
-    if counts[0] > 2:
+    if (counts > 2).any():
         normals = np.add.reduceat(np.cross(spokes, spokes[following]), starts) / 2
         sizes = np.linalg.norm(normals, axis=1)
         normals, widths = normals / sizes[:, None], sizes / widths

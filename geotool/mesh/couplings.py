@@ -31,6 +31,8 @@ class Couplings(NamedTuple):
     seams: tuple[Seam, ...] = ()
     # For each point, the first one at its place; None unless the mesh is merged.
     representatives: Ints | None = None
+    # Whether this is a piece of a mesh with couplings that only the piece's graph still shows.
+    are_unlisted: bool = False
 
     def node_pairs(self, anchors: Ints | None) -> Ints:
         """Return the (p, 2) points that are linked although no cell's edge joins them.
@@ -52,6 +54,11 @@ class Couplings(NamedTuple):
     @property
     def links_nodes(self) -> bool:
         return self.representatives is not None or any(len(seam.nodes) for seam in self.seams)
+
+    @property
+    def exist(self) -> bool:
+        listed = self.neighbours is not None or self.representatives is not None
+        return listed or bool(self.seams) or self.are_unlisted
 
     def of_cells(self, is_kept: Flags) -> "Couplings":
         """Return the couplings of a mesh that has all the points, but only some of the cells."""

@@ -58,7 +58,7 @@ def match_facets(cells: Cells) -> tuple[Ints, Boundary]:
 def periodic_pairs(boundary: Boundary, node_maps: Sequence[Ints], n: int) -> Ints:
     """Return the (p, 2) cells whose facets one of the (nodes, 2) maps takes into each other."""
     facets, owners = boundary
-    keys, firsts = _keys_of(facets), facets.nodes[facets.offsets[:-1]]
+    keys, firsts = keys_of(facets), facets.nodes[facets.offsets[:-1]]
     by_key, by_first = np.argsort(keys), np.argsort(firsts)
     keys, firsts = keys[by_key], firsts[by_first]
     pairs, images = [np.empty((0, 2), np.int64)], np.full(n, -1)
@@ -66,7 +66,7 @@ def periodic_pairs(boundary: Boundary, node_maps: Sequence[Ints], n: int) -> Int
         starts = np.searchsorted(firsts, nodes)
         chosen = by_first[spans(starts, np.searchsorted(firsts, nodes, "right") - starts)]
         images[nodes] = mapped  # a facet with a node outside the map gets a key that no facet has
-        wanted = _keys_of(renumbered_cells(select_cells(facets, chosen), images.__getitem__))
+        wanted = keys_of(renumbered_cells(select_cells(facets, chosen), images.__getitem__))
         images[nodes] = -1
         places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
         pairs.append(owners[np.column_stack([chosen, by_key[places]])[keys[places] == wanted]])
@@ -83,7 +83,8 @@ def _facets(cells: Cells) -> Iterator[tuple[Array, Any, Ints, int]]:
             yield group.nodes, slice(None), cells.face_owners[group.numbers], 3
 
 
-def _keys_of(facets: Cells) -> Array:
+def keys_of(facets: Cells) -> Array:
+    """Hash the set of nodes of each facet or cell."""
     keys = np.zeros(len(facets), np.uint64)
     for group in groups(facets):
         keys[group.numbers] = _keyed(group.nodes, 1)

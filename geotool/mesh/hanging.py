@@ -6,16 +6,19 @@ Facets with separate nodes at one place stay apart: they are a crack, or zones t
 So do two bodies, whose cells no chain of shared nodes joins, unless the mesh is merged.
 """
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from geotool.base.arrays import Array, Floats, Ints, TwoD, in_space, offsets_of, spans
+from geotool.base.arrays import Array, Flags, Floats, Ints, TwoD, in_space, offsets_of, spans
 from geotool.base.jit import lean_kernel
 from geotool.mesh.adjacency import corner_incidence, graph_of_pairs
 from geotool.mesh.cells import Cells, dimensions_of, select_cells
 from geotool.mesh.components import bodies_of
 from geotool.mesh.contacts import COINCIDENT, Facets, measure_contacts, measure_facets
+from geotool.mesh.couplings import NO_PAIRS
 from geotool.mesh.facets import Boundary
 
 # As shares of a facet's width.
@@ -26,21 +29,28 @@ _FULLY_COVERED = 0.97  # of a facet's size
 
 def hanging_pairs(boundary: Boundary, cells: Cells, points: Floats, joins_bodies: bool) -> Ints:
     """Return the (p, 2) cells whose unmatched facets lie on each other."""
-    pairs, sizes = [np.empty((0, 2), np.int64)], np.diff(boundary.facets.offsets)
-    for dim, chosen in enumerate(map(np.flatnonzero, (sizes == 2, sizes > 2)), 2):
-        if not len(chosen):
+    pairs = [NO_PAIRS]
+    for dim, owners, facets in loose_facets(boundary, cells, points):
+        if not len(near := candidates(facets)):
             continue
+        is_inner = np.equal(*_bodies(cells, dim, len(points))[owners[near.T]])
+        pairs.append(owners[touching(facets, near[is_inner])])
+        if joins_bodies:
+            pairs.append(owners[_in_contact(facets, near[~is_inner])])
+    return np.concatenate(pairs)
+
+
+def loose_facets(
+    boundary: Boundary, cells: Cells, points: Floats
+) -> Iterator[tuple[int, Ints, Facets]]:
+    """Yield the sides and then the faces: their cells' dimension, those cells, and the facets."""
+    sizes = np.diff(boundary.facets.offsets)
+    for dim, chosen in enumerate(map(np.flatnonzero, (sizes == 2, sizes > 2)), 2):
         owners, outlines = boundary.owners[chosen], select_cells(boundary.facets, chosen)
         centers = corner_incidence(select_cells(cells, owners), len(points)) @ points
         with np.errstate(all="ignore"):  # a facet without area fails every comparison
             facets = measure_facets(outlines, in_space(points[outlines.nodes]), in_space(centers))
-            if not len(near := _candidates(facets)):
-                continue
-            is_inner = np.equal(*_bodies(cells, dim, len(points))[owners[near.T]])
-            pairs.append(owners[_touching(facets, near[is_inner])])
-            if joins_bodies:
-                pairs.append(owners[_in_contact(facets, near[~is_inner])])
-    return np.concatenate(pairs)
+        yield dim, owners, facets
 
 
 def _bodies(cells: Cells, dim: int, n: int) -> Ints:
@@ -51,14 +61,21 @@ def _bodies(cells: Cells, dim: int, n: int) -> Ints:
     return bodies
 
 
-def _candidates(facets: Facets) -> Ints:
-    """Return the (large, small) facets whose boxes meet, from a binary tree of the boxes."""
-    order = KDTree(facets.middles, compact_nodes=False).indices
+def boxes_of(facets: Facets) -> tuple[Floats, Floats]:
+    """Return the low and the high corner of the box within which a facet may touch others."""
     margins, starts = _BULGE * np.nan_to_num(facets.widths)[:, None], facets.offsets[:-1]
     lows, highs = (bound.reduceat(facets.corners, starts) for bound in (np.minimum, np.maximum))
+    return lows - margins, highs + margins
+
+
+def candidates(facets: Facets) -> Ints:
+    """Return the (large, small) facets whose boxes meet, from a binary tree of the boxes."""
+    if not len(facets.sizes):
+        return NO_PAIRS
+    order, (lows, highs) = KDTree(facets.middles, compact_nodes=False).indices, boxes_of(facets)
     leaves = 1 << (len(order) - 1).bit_length()
     boxes = np.full((2 * leaves, 6), np.inf)  # the low corner, and the negated high one
-    boxes[leaves : leaves + len(order)] = (np.hstack([lows, -highs]) - margins)[order]
+    boxes[leaves : leaves + len(order)] = np.hstack([lows, -highs])[order]
     for width in (leaves >> level for level in range(1, leaves.bit_length())):
         boxes[width : 2 * width] = boxes[2 * width : 4 * width].reshape(width, 2, 6).min(axis=1)
     arrays = order, boxes, facets.normals, facets.inwards, facets.sizes
@@ -106,8 +123,12 @@ def _search(
     return found
 
 
-def _touching(facets: Facets, pairs: Ints) -> Ints:
-    """Return those of the (large, small) pairs that link their cells."""
+@np.errstate(all="ignore")
+def touching(facets: Facets, pairs: Ints, anywhere: Callable[[Flags], Flags] = np.asarray) -> Ints:
+    """Return those of the (large, small) pairs that link their cells.
+
+    If other ranks judge other large facets, `anywhere` adds their flags to those of the `facets`.
+    """
     contact = measure_contacts(facets, pairs)
     large, small = pairs.T
 
@@ -126,11 +147,13 @@ def _touching(facets: Facets, pairs: Ints) -> Ints:
 
     # On a curved geometry, a straight side cuts a sliver off the finer facets next to it.
     covered = np.bincount(large, facets.sizes[small] * is_closing, len(facets.sizes))
-    is_tiled = among(pairs[is_closing & (covered >= _FULLY_COVERED * facets.sizes)[large]])
+    is_tile = is_closing & (covered >= _FULLY_COVERED * facets.sizes)[large]
+    is_tiled = anywhere(among(pairs[is_tile]))
     is_sliver = ~is_within & is_tiled[pairs].all(axis=1)
     return pairs[(is_flush | is_closing) & ~is_cracked[large] & ~is_sliver]
 
 
+@np.errstate(all="ignore")
 def _in_contact(facets: Facets, pairs: Ints) -> Ints:
     """Return the (large, small) pairs in each patch along which two bodies touch.
 
@@ -153,7 +176,8 @@ def _closes_up(facets: Facets, pairs: Ints) -> Array:
     larges = np.unique(pairs[:, 0])
     listed, counts = np.r_[pairs[:, 1], larges], np.diff(facets.offsets)
     nodes = facets.nodes[spans(facets.offsets[listed], counts[listed])]
-    keys = np.repeat(np.r_[pairs[:, 0], larges], counts[listed]) * (facets.nodes.max() + 1) + nodes
+    width = nodes.max(initial=0) + 1
+    keys = np.repeat(np.r_[pairs[:, 0], larges], counts[listed]) * width + nodes
     distinct, vertices = np.unique(keys, return_inverse=True)
     starts = offsets_of(counts[listed])
     end = starts[len(pairs)]

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotool.base.arrays import Flags, Floats, Ints
-from geotool.base.checks import as_count, as_floats, as_points, as_sizes, as_weights
+from geotool.base.checks import as_count, as_floats, as_ids, as_points, as_sizes, as_weights
 from geotool.base.checksums import checksum
+from geotool.base.communicator import Communicator, require_agreement, together
+from geotool.base.plugins import communicator_of
 from geotool.base.threads import available_threads
-from geotool.errors import InputError, InputWarning, warn
+from geotool.errors import InputError
 from geotool.mesh import shapes
-from geotool.mesh.cells import Cells, are_maximal, as_cells, dimensions_of, select_cells
+from geotool.mesh.cells import Cells, as_cells, join_cells, select_cells
 from geotool.mesh.components import components_note, count_components
 from geotool.mesh.couplings import Couplings
 from geotool.mesh.fields import add_sets, as_fields, as_sets, split_sets
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 # The name under which every mesh offers a weight of 1 for each point.
 UNIT = "unit"
+_DIMENSIONS = "maximal", "highest", "all"
 
 
 class Mesh:
@@ -59,6 +62,9 @@ class Mesh:
         any. Communication volume, neighbouring blocks and ghosts all follow it.
     sizes : array-like of shape (n,), or the name of a point field, optional
         How many values each point sends to a block that needs it; by default 1.
+    global_ids : array-like of shape (n,), optional
+        The points' numbers in a mesh that is spread over ranks: whole numbers from 0 up, in any
+        order. Ranks share the points that have the same id, and each passes its own cells.
     name : str, optional
         What to call the mesh in titles and reports.
 
@@ -69,6 +75,7 @@ class Mesh:
     weights : ndarray of shape (n,) or (n, m), or None
     stencil : str
     sizes : ndarray of shape (n,), or None
+    global_ids : ndarray of shape (n,), or None
     cells : Cells or None
         With ``types``, ``offsets`` and ``nodes`` as in VTK.
     point_data, cell_data, point_sets, cell_sets : dict of arrays
@@ -76,6 +83,9 @@ class Mesh:
     primal : Mesh or None
         For the result of `dual`, the mesh whose cell i is this mesh's point i.
     """
+
+    global_ids: Ints | None = None
+    cell_ids: Ints | None = None  # internal: in a piece, whose cells other pieces have too
 
     def __init__(
         self,
@@ -90,6 +100,7 @@ class Mesh:
         cell_sets: Mapping[str, ArrayLike] | None = None,
         stencil: str | None = None,
         sizes: Any = None,
+        global_ids: ArrayLike | None = None,
         name: str = "",
     ) -> None:
         if points is None and graph is None:
@@ -115,6 +126,9 @@ class Mesh:
         self.cell_data = as_fields(cell_data, len(self.cells or ()), "cell")
         self.point_sets = as_sets(point_sets, len(self), "point")
         self.cell_sets = as_sets(cell_sets, len(self.cells or ()), "cell")
+        if global_ids is not None:
+            self.global_ids = as_ids(global_ids, len(self))
+            self._refuse_cell_fields(weights)
         self.couplings = Couplings()
         self.cell_weights: Floats | None = None  # if the file weighs its cells; they go to the dual
         self.weights: Floats | None = None
@@ -262,11 +276,17 @@ class Mesh:
                 self.graph = as_graph(graph, n)
         self.point_data = as_fields(self.point_data, len(self), "point")
         self.cell_data = as_fields(self.cell_data, len(self.cells or ()), "cell")
+        if self.global_ids is not None:
+            self.global_ids = as_ids(self.global_ids, len(self))
+        if self.cell_ids is not None and len(self.cell_ids) != len(self.cells or ()):
+            self.cell_ids = None  # the caller has put in other cells
         self.weights = self.resolve_weights(self.weights)
         self.sizes = self.resolve_sizes(self.sizes)
         return self
 
-    def dual(self, *, dimensions: str = "maximal", common: int | None = None) -> Mesh:
+    def dual(
+        self, *, dimensions: str = "maximal", common: int | None = None, backend: Any = None
+    ) -> Mesh:
         """Return the mesh of cell centers, for partitioning cells instead of nodes.
 
         It has a point for each cell, in the cells' order, and an edge for each two cells that
@@ -281,42 +301,68 @@ class Mesh:
             dimension, or all, boundary faces included.
         common : int, optional
             Link the cells that share so many nodes instead, as METIS's ``-ncommon`` does.
+        backend : "mpi" or mpi4py communicator, optional
+            For a mesh with `global_ids` that is spread over ranks, which all call this together.
+            Each gets the points of its own cells, with their rows of the whole dual's graph. The
+            dual's `global_ids` count the cells rank after rank.
         """
         from geotool.mesh.adjacency import Checked, corner_incidence
-        from geotool.mesh.dual import dual_graph
 
-        if not isinstance(dimensions, str) or dimensions not in ("maximal", "highest", "all"):
-            raise InputError(
-                f'dimensions must be "maximal", "highest" or "all"; got {dimensions!r}'
-            )
-        self.recheck()
-        if self.cells is None:
-            raise InputError("this mesh has no cells, so it has no dual; partition its points")
-        dims = dimensions_of(self.cells)
-        is_kept = are_maximal(self.cells) if dimensions == "maximal" else dims == dims.max()
-        primal = self if dimensions == "all" else self._with_only(self.cells, is_kept)
-        assert primal.cells is not None
-        if common is None and (primal.cells.types == shapes.POINT_SET).any():
-            warn(
-                "the cells' shapes are unknown, so any two that share a node are linked, as in "
-                "mpmetis; common=N (--common) asks for N nodes",
-                InputWarning,
-            )
-            common = 1
-        common = None if common is None else as_count(common, "common")
-        mean = corner_incidence(primal.cells, len(self))
+        comm = communicator_of(backend)
+        with comm.guard():
+            with together(comm):
+                if not isinstance(dimensions, str) or dimensions not in _DIMENSIONS:
+                    raise InputError(
+                        f'dimensions must be "maximal", "highest" or "all"; got {dimensions!r}'
+                    )
+                common = None if common is None else as_count(common, "common")
+                self.recheck()
+            if comm.size == 1:
+                primal, graph = self._linked_cells(dimensions, common)
+                ids = primal.cell_ids
+            else:
+                primal, graph, ids = self._linked_cells_on_ranks(dimensions, common, comm)
+        mean = corner_incidence(primal.cells or join_cells([]), len(self))
         averaged = {name: mean @ field for name, field in self.point_data.items() if field.ndim < 3}
         dual = Mesh(
             None if self.points is None else mean @ self.points,
-            Checked(dual_graph(primal.cells, len(self), self.points, primal.couplings, common)),
+            Checked(graph),
             primal.cell_weights if self.weights is None else mean @ self.weights,
             point_data=averaged | primal.cell_data,
             point_sets=primal.cell_sets,
             sizes=None if self.sizes is None else (mean @ self.sizes).round(12),
+            global_ids=ids,
             name=f"{self.name} (cells)" if self.name else "",
         )
         dual.primal, dual.z_offset = primal, self.z_offset
         return dual
+
+    def _linked_cells(self, dimensions: str, common: int | None) -> tuple[Mesh, csr_array]:
+        """Return the mesh with only the cells of the dual, and the dual's graph."""
+        from geotool.mesh.dual import NO_CELLS, are_in_dual, dual_graph, nodes_in_common
+
+        if self.cells is None:
+            raise InputError(NO_CELLS)
+        primal = self._with_only(self.cells, are_in_dual(self.cells, dimensions))
+        assert primal.cells is not None
+        common = nodes_in_common(common, (primal.cells.types == shapes.POINT_SET).any())
+        return primal, dual_graph(primal.cells, len(self), self.points, primal.couplings, common)
+
+    def _linked_cells_on_ranks(
+        self, dimensions: str, common: int | None, comm: Communicator
+    ) -> tuple[Mesh, csr_array, Ints]:
+        from geotool.mesh.spread.dual import numbered_nodes, spread_dual
+        from geotool.mesh.spread.points import collected
+
+        require_agreement(comm, {"dimensions": dimensions, "common": common})
+        nodes = numbered_nodes(self.global_ids, len(self), self.couplings, comm)
+        for name in ("weights", "sizes"):  # copies that disagree would pass unseen into the means
+            collected([getattr(self, name)], [len(self)], nodes, f"the {name}")
+        cells = self.cells or join_cells([])
+        is_kept, graph, ids = spread_dual(
+            cells, self.cell_ids, nodes, self.points, dimensions, common
+        )
+        return self._with_only(cells, is_kept), graph, ids
 
     def to_pyvista(self) -> Any:
         """Return a pyvista dataset with the same points, in 3D, and copies of the fields.
@@ -364,12 +410,21 @@ class Mesh:
         primal, kept = copy(self), np.flatnonzero(is_kept)
         primal.cells, primal.couplings = select_cells(cells, kept), self.couplings.of_cells(is_kept)
         primal.cell_data = {name: field[kept] for name, field in self.cell_data.items()}
+        primal.cell_ids = None if self.cell_ids is None else self.cell_ids[kept]
         primal.cell_weights = None if self.cell_weights is None else self.cell_weights[kept]
         primal.cell_sets, boundaries = split_sets(self.cell_sets, cells, is_kept)
         primal.point_sets = boundaries | self.point_sets
         for derived in ("graph", "anchors", "component_notes") if self.points is not None else ():
             vars(primal).pop(derived, None)
         return primal
+
+    def _refuse_cell_fields(self, weights: Any) -> None:
+        for name in field_names(weights):
+            if name in self.cell_data and name not in self.point_data:
+                raise InputError(
+                    f"the cell field {name!r} cannot weigh the points of a mesh with global_ids, "
+                    f"as other ranks have cells at them too; pass weights={name!r} to partition"
+                )
 
     def _field_as_weights(self, name: str) -> Floats:
         if not isinstance(name, str):
@@ -395,6 +450,12 @@ class Mesh:
         raise InputError(f"the mesh has no field {name!r}; it offers {', '.join(map(repr, known))}")
 
 
+def field_names(argument: Any) -> list[str]:
+    """Return the fields that an argument such as `weights` names; none if it holds values."""
+    names = argument if isinstance(argument, list | tuple) else [argument]
+    return [str(name) for name in names] if names and isinstance(names[0], str) else []
+
+
 def drop_constant_z(mesh: Mesh) -> None:
     """Make a fresh mesh 2D if all its points have the same z."""
     points = mesh.points
@@ -414,8 +475,9 @@ def graph_for(purpose: str, mesh: Mesh, columns: int | None = None) -> csr_array
             "pass a mesh with cells, or Mesh(points, graph)"
         )
     if columns not in (None, mesh.graph.shape[1]):
+        hint = ". Ranks that each hold some cells pass Mesh(..., global_ids=)" * bool(mesh.cells)
         raise InputError(
             f"{purpose} needs the whole graph, with a column for each of the {columns} points "
-            f"of all ranks; got shape {mesh.graph.shape}"
+            f"of all ranks; got shape {mesh.graph.shape}" + hint
         )
     return mesh.graph

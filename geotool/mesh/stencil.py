@@ -22,7 +22,7 @@ from geotool.base.arrays import (
     spans,
 )
 from geotool.base.communicator import Alone, on_any_rank
-from geotool.base.halo import References, count_by_rank
+from geotool.base.halo import References
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
 from geotool.base.threads import over_ranges
@@ -109,23 +109,6 @@ class Stencil:
         points, blocks = self._across(np.flatnonzero(is_cut), members)
         is_copy = (points < rows.count) & (blocks != every_label[points])
         return distinct(np.concatenate([found, (points * k + blocks)[is_copy]]))
-
-    def around(self, copies: Ints, k: int) -> Ints:
-        """Pair each own point with the blocks that have any rank's `copies` next to it."""
-        rows, (points, blocks) = self.rows, np.divmod(copies, k)
-        degrees = np.diff(rows.indptr)[points]
-        heads = rows.numbers()[rows.indices[spans(rows.indptr[points], degrees)]]
-        reached = [heads * k + blocks.repeat(degrees)]
-        if self.has_cells:
-            numbers = self._halo.numbers()
-            present = sparse.csr_array(
-                (np.ones(len(copies), bool), (points, blocks)), (len(numbers), k)
-            )
-            points, blocks = self._across(np.arange(len(self._offsets) - 1), present)
-            reached.append(numbers[points] * k + blocks)
-        sent = distinct(np.concatenate(reached))
-        arrived, _ = rows.comm.exchange(sent, count_by_rank(sent // k, rows.starts))
-        return distinct(arrived) - rows.first * k
 
     def traffic(
         self, labels: Labels, k: int, rim: Ints | None = None, threads: int = 1

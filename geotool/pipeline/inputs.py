@@ -76,6 +76,11 @@ def checked_inputs(
         weights = mesh.resolve_weights(weights)
         if weights is not None and weights.ndim == 1:
             weights = weights[:, None]
+        if comm.size > 1 and mesh.global_ids is not None:
+            raise InputError(
+                "a mesh with global_ids cannot stay on engines that a notebook steers; call "
+                'partition in a %%px cell, with backend="mpi"'
+            )
         if len(mesh) > _MOST_POINTS_PER_RANK:
             raise InputError(f"one process can hold {_MOST_POINTS_PER_RANK:,} points; use more")
     count = np.array([len(mesh)], np.int64)
@@ -115,7 +120,8 @@ def _require_distinct_meshes(mesh: Mesh, comm: Communicator) -> None:
     if len(set(marks)) < len(marks):
         raise InputError(
             "several ranks pass the same whole mesh, but each must pass only its own points: "
-            "Mesh(mesh.points[own], mesh.graph[own]) for a slice `own`, or the file's path on all"
+            "Mesh(mesh.points[own], mesh.graph[own]) for a slice `own`, its own cells with "
+            "global_ids, or the file's path on all"
         )
 
 

@@ -2,30 +2,14 @@
 
 import numpy as np
 
-from geotool.base.arrays import Array, Flags, Floats, Ints, Labels, spans, stable_order
+from geotool.base.arrays import Array, Flags, Floats, Ints, Labels, spans
 from geotool.base.communicator import Communicator
+from geotool.base.errands import Errand
 from geotool.pipeline.imprint import keys_of
 
 ABSENT = -1
 # No mesh is aligned with this direction, so a tiny step along it leaves no two points as near.
 _NUDGE = 1e-9 * np.array([0.317, 0.529, 0.787])
-
-
-class _Errand:
-    """Sends each row to a rank, and brings an answer for it back."""
-
-    def __init__(self, ranks: Ints, comm: Communicator) -> None:
-        self._comm, self._order = comm, stable_order(ranks)
-        self._counts = np.bincount(ranks, minlength=comm.size)
-
-    def send(self, rows: Array) -> Array:
-        arrived, self._arrivals = self._comm.exchange(rows.take(self._order, axis=0), self._counts)
-        return arrived
-
-    def answer(self, rows: Array) -> Array:
-        answers = np.empty((len(self._order), *rows.shape[1:]), rows.dtype)
-        answers[self._order] = self._comm.exchange(rows, self._arrivals)[0]
-        return answers
 
 
 def at_same_place(old: Floats, tags: Array, new: Floats, comm: Communicator) -> tuple[Ints, Ints]:
@@ -37,7 +21,7 @@ def at_same_place(old: Floats, tags: Array, new: Floats, comm: Communicator) -> 
     old_keys, new_keys = keys_of(old), keys_of(new)
     if comm.size == 1:
         return _paired(old_keys, tags, new_keys)
-    olds, news = (_Errand((keys >> 32) % comm.size, comm) for keys in (old_keys, new_keys))
+    olds, news = (Errand((keys >> 32) % comm.size, comm) for keys in (old_keys, new_keys))
     found, doubts = _paired(olds.send(old_keys), olds.send(tags), news.send(new_keys))
     return news.answer(found), comm.sum(doubts)
 
@@ -79,14 +63,14 @@ def of_nearest(
     widths = np.subtract(*np.quantile(sample, [0.95, 0.05], axis=0))
     axis, new = widths.argmax(), new + widths.max() * _NUDGE[: len(widths)]
     walls = np.quantile(sample[:, axis], np.arange(1, comm.size) / comm.size)
-    to_slabs = _Errand(walls.searchsorted(old[:, axis]), comm)
+    to_slabs = Errand(walls.searchsorted(old[:, axis]), comm)
     old, labels = to_slabs.send(old), to_slabs.send(labels)
     _, firsts = np.unique(keys_of(old), return_index=True)
     tree = KDTree(old[firsts], balanced_tree=False, compact_nodes=False)
     labels = np.append(labels[firsts], np.int32(ABSENT))  # for an empty slab
 
     def search(points: Floats, slabs: Ints) -> tuple[Floats, Labels]:
-        errand = _Errand(slabs, comm)
+        errand = Errand(slabs, comm)
         distances, nearest = tree.query(errand.send(points), workers=threads)
         return errand.answer(distances), errand.answer(labels[nearest])
 

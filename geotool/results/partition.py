@@ -19,6 +19,7 @@ from geotool.mesh import Mesh
 from geotool.options import Options
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.origin import Origin
+from geotool.results.global_ids import in_id_order
 from geotool.results.history import History
 from geotool.results.migration import Migration
 from geotool.results.storage import write_partition
@@ -78,12 +79,14 @@ class Partition:
     weights: Floats | None = None
     keep_together: Ints | None = None
     fixed: Ints | None = None
+    global_ids: Ints | None = None  # internal: of the rows, unless they are the whole mesh's
     origin: Origin  # internal
 
     @property
     def notes(self) -> tuple[str, ...]:
         # Only on demand, since counting the components takes as long as k-means.
-        return self.run_notes + (() if self.mesh is None else self.mesh.component_notes)
+        is_part = self.global_ids is not None and self.origin.comm is not None
+        return self.run_notes + (() if self.mesh is None or is_part else self.mesh.component_notes)
 
     @property
     def k(self) -> int:
@@ -133,9 +136,12 @@ class Partition:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything but the mesh and its weights to a file that `geotool.load` reads.
 
-        Under MPI all ranks call this, and rank 0 collects the labels and writes them.
+        Under MPI all ranks call this, and rank 0 collects the labels and writes them. Those of a
+        mesh with `global_ids`, or of pieces, are written in the order of the ids.
         """
         comm = self.origin.comm or Alone()
+        if self.global_ids is not None:
+            return in_id_order(self, comm).save(path)
         gathering = Gathering(comm, len(self.labels))
         moved = self.moved + comm.sum_before(np.array([len(self.labels)], np.int64))
         own = {

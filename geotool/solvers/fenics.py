@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geotool.api.distribute import ghost_copies
 from geotool.api.partition import partition
 from geotool.backend import resolve
 from geotool.base.arrays import Array, offsets_of, stable_order
@@ -76,7 +75,7 @@ def _destinations(cells: Mesh, k: int, with_ghosts: bool, options: dict[str, Any
     comm = resolve(options["backend"]).communicator()
     labels = partition(cells, k, **{**SOLVER_DEFAULTS, **options}).labels
     stencil = Stencil(Rows(cells.graph, rank_starts(len(labels), comm), comm), None, None)
-    ghosts, ranks, _ = ghost_copies(stencil, labels, k, int(with_ghosts))
+    ghosts, ranks = np.divmod(stencil.copies(labels, k) if with_ghosts else np.arange(0), k)
     copies = np.r_[np.arange(len(labels)), ghosts]
     lists = np.r_[labels, ranks][stable_order(copies)], offsets_of(np.bincount(copies))
     return [each.astype(np.int32) for each in lists]

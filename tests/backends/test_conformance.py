@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import geotool
 from backends import cases
-from geotool.backend import registered
+from geotool.base.plugins import registered
 
 OUTSIDE = "outside_threads"
 

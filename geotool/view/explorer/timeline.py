@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from geotool.api.run import Run
+from geotool.io.holding import row_by_row
 from geotool.options import Options
 from geotool.rules import checked_rules
 from geotool.view.explorer.run_points import RunPoints
@@ -20,7 +21,7 @@ class Timeline:
     """Steps a run forwards, goes back, and branches. Its methods take no locks."""
 
     def __init__(self, data: Any, k: Any, arguments: dict[str, Any]) -> None:
-        run = Run(data, k, **arguments)
+        run = Run(row_by_row(data), k, **arguments)
         self.data = data if run.mesh is None else run.mesh  # a file is read once
         self.k, self.arguments, self.points = k, arguments, RunPoints(run, arguments)
         self.current = Step(self.points, run.snapshot, None)

@@ -1,0 +1,1 @@
+"""Cells that are spread over ranks, and their dual."""
