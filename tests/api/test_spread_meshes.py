@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from metrics.graphs import assert_same_metrics
 from scipy import sparse
-from spread_meshes import KINDS, assert_same_pieces, dealt, facts, furnished, part_of, tree
+from spread_meshes import KINDS, assert_same_pieces, dealt, furnished, part_of, tree
 from thread_ranks import on_ranks
 
 import geotool
@@ -299,18 +299,18 @@ def test_periodic_links_stay_in_the_graph_and_a_dual_without_them_is_refused():
 def test_no_rank_receives_much_more_than_its_share():
     def most_received(size):
         rng = np.random.default_rng(0)
-        whole = furnished(tree(2, 7, rng, chance=0.8), rng)
+        whole = tree(2, 7, rng, chance=0.8)
         runs = np.array_split(np.arange(len(whole.cells)), size)
+        labels = bands(whole.dual(), size, rng)
 
         def work(comm):
             dual = part_of(whole, runs[comm.rank], rng)[0].dual(backend=comm)
-            labels = (dual.points[:, 0] * size).astype(int)
-            geotool.distribute(dual, labels, backend=comm)
+            geotool.distribute(dual, labels[runs[comm.rank]], backend=comm)
             return max(comm.most_received, comm.most_gathered)
 
         return max(on_ranks(size, work))
 
-    assert most_received(8) < 0.5 * most_received(2)
+    assert most_received(8) < 0.35 * most_received(2)
 
 
 def squares(rank, **changes):
@@ -351,7 +351,7 @@ SHIFTED = [[1, 0.001], [2, 0], [2, 1], [1, 1]]
         ("dual", {}, {"common": 0}, "on rank 1: common must be a positive integer"),
         ("dual", {}, {"common": 1}, "disagree on common"),
         ("distribute", {}, {"labels": [0, 0, 0, 1]}, "global id 21 disagree on the labels"),
-        ("distribute", {}, {"labels": [0]}, "one for each cell, alike on all ranks"),
+        ("distribute", {}, {"labels": [0]}, "on rank 1: labels must have shape"),
         ("distribute", {"point_data": {"u": [0] * 4}}, {}, "disagree on the point field 'u'"),
         ("distribute", {"point_data": {}}, {}, "point field 'u': only some of the mesh"),
     ],
@@ -370,7 +370,7 @@ def test_copies_may_differ_by_rounding():
     def work(comm):
         mesh = squares(comm.rank)
         mesh.points += 1e-15 * comm.rank
-        return facts(geotool.distribute(mesh, [0], backend=comm)[:1] or None)
+        return geotool.distribute(mesh, [0], backend=comm)
 
     assert on_ranks(2, work)[0][0].owned == 2
 

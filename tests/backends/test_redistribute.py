@@ -46,6 +46,37 @@ def test_a_partition_is_followed_by_its_move_and_ranks_without_points_pass_anyth
         assert blocks.tolist() == [2 * rank] * len(first) + [2 * rank + 1] * len(second)
 
 
+@settings(max_examples=20)
+@given(
+    n=st.integers(0, 30),
+    most=st.sampled_from([1, 4]),
+    deal=st.lists(st.integers(0, 5), min_size=1, max_size=4).filter(any),
+)
+def test_ragged_data_keeps_its_form_and_follows_its_points(ranks, n, most, deal):
+    rng, size = np.random.default_rng(n), len(deal)
+    labels, counts = rng.integers(size, size=n + 2), np.r_[0, most, rng.integers(most + 1, size=n)]
+    particles = [rng.random((count, 2)).astype(np.float32) for count in counts]
+
+    def work(comm):
+        rows = cases.rows_of(n + 2, deal, comm.rank)
+        values = np.concatenate([np.empty((0, 2), np.float32), *particles[rows]])
+        listed = [each if len(each) else [] for each in particles[rows]]
+        forms = listed, (values, counts[rows]), (values, np.r_[0, counts[rows].cumsum()])
+        return geotool.redistribute(labels[rows], *forms, owners=range(size), backend=comm)
+
+    for rank, (listed, counted, bounded) in enumerate(ranks.results(work, size)):
+        expected = [particles[point].tolist() for point in np.flatnonzero(labels == rank)]
+        assert [each.tolist() for each in listed] == expected
+        assert {(each.dtype, each.shape[1:]) for each in listed} <= {(np.dtype("f4"), (2,))}
+        for values, ends in ((counted[0], counted[1].cumsum()), (bounded[0], bounded[1][1:])):
+            assert [each.tolist() for each in np.split(values, ends)[:-1]] == expected
+
+
+def test_a_list_of_equally_long_rows_is_still_one_array():
+    [moved] = geotool.redistribute([1, 0], [np.array([1, 2]), np.array([3, 4])], backend="numba")
+    assert moved.tolist() == [[3, 4], [1, 2]]
+
+
 GOOD = {"labels": [0, 1, 2], "arrays": [np.zeros(3)], "owners": None}
 
 
@@ -58,6 +89,10 @@ GOOD = {"labels": [0, 1, 2], "arrays": [np.zeros(3)], "owners": None}
         ({}, {"arrays": [np.zeros(3)] * 2}, "rank 0 passes 1 arrays, but rank 1 2"),
         ({}, {"arrays": [[None, 1, "a"]]}, "Python objects"),
         ({}, {"arrays": [[[1], [1, 2], []]]}, "not an array"),
+        ({}, {"arrays": [(np.zeros(5), np.array([1, 2, 3]))]}, "3 counts that add up to that"),
+        ({}, {"arrays": [(np.zeros(5), np.array([0, 3, 2, 5]))]}, "4 offsets that rise"),
+        ({}, {"arrays": [[[1], [[1, 2], [3, 4]], []]]}, "must be alike"),
+        ({"arrays": [[[1], [1, 2], []]]}, {"arrays": [[[0.5], [], []]]}, "but float64 rows"),
         ({}, {"arrays": [np.ma.masked_less([1.0, 2, 3], 2)]}, "masked"),
         ({}, {"labels": [0, -1, 2]}, "row 1 is -1"),
         ({}, {"labels": [0.5, 1, 2]}, "whole numbers"),
