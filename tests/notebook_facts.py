@@ -195,6 +195,28 @@ CLAIMS = {
         "the ragged blocks of the curve cost there too": (
             "assert table['iterations'].idxmax() == table['halo'].idxmax() == 'Hilbert curve'"
         ),
+        "The blocks stay within the default 3% of their share while the mesh grows": (
+            "sizes = [each.owned for each, _ in solution]\n"
+            "assert len(sizes) == 8 and max(sizes) <= 1.03 * np.ceil(np.mean(sizes))\n"
+            "assert rounds.imbalance.max() < 0.0301\n"
+            "assert rounds.nodes.iloc[-1] > 10 * rounds.nodes[0]"
+        ),
+        "the integral settles": (
+            "steps = np.diff(rounds.integral)\nassert 0 < steps[-1] < 0.05 * steps[0]"
+        ),
+        "so no node is left hanging": (
+            "import skfem\n"
+            "grid = skfem.MeshTri(piece.mesh.points.T, piece.mesh.cells.nodes.reshape(-1, 3).T)\n"
+            "a, b = grid.p.T[grid.facets[:, grid.boundary_facets()]]\n"
+            "assert np.isclose(np.linalg.norm(a - b, axis=1).sum(), 8)"
+        ),
+        "The two differ only by what conjugate gradients leave unsolved": (
+            "from skfem.models.poisson import laplace, unit_load\n"
+            "basis = skfem.Basis(grid, skfem.ElementTriP1())\n"
+            "system = laplace.assemble(basis), unit_load.assemble(basis)\n"
+            "direct = skfem.solve(*skfem.condense(*system, D=grid.boundary_nodes()))\n"
+            "assert difference < 1e-9 and abs(direct - parallel_u).max() < 1e-9"
+        ),
     },
     "09-your-own-rule": {
         'by at most 5% in a round. Written as a rule, it gives the labels of `preset="paper"`': (

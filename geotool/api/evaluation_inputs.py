@@ -17,11 +17,13 @@ from geotool.errors import InputError
 from geotool.io.conversion import as_mesh, pieces_in
 from geotool.io.holding import Holding, needs_joining
 from geotool.io.labels import names_files
+from geotool.io.pairing import labelled_by
 from geotool.io.sharing import Share, share_of
 from geotool.mesh.mesh import Mesh, graph_for
 from geotool.mesh.stencil import counted_from
 from geotool.mesh.symmetry import symmetric_rows
 from geotool.metrics.measure import Request
+from geotool.pipeline.constraints import Constraints
 from geotool.results.partition import Partition
 
 
@@ -29,15 +31,15 @@ def make_request(
     data: Any, labels: Any, k: Any, weights: Any, targets: Any, diameters: bool, comm: Communicator
 ) -> Request:
     """Check the arguments of `evaluate`. A fault on one rank is raised on all."""
-    if not needs_joining(data, comm) or (
-        comm.size == 1 and _is_stored(labels) and not pieces_in(data)
-    ):
+    # One process reads a file of labels row by row, as it wrote it.
+    is_row_by_row = comm.size == 1 and _is_stored(labels) and not pieces_in(data)
+    if is_row_by_row or not needs_joining(data, comm):
         return _request_of_rows(data, labels, k, weights, targets, diameters, comm)
     holding = Holding(data, comm)
-    if not on_any_rank(_is_stored(labels), comm):
-        holding = holding.for_labels(labels)
+    if not on_any_rank(len(holding.whole.meshes) and _is_stored(labels), comm):
+        holding = labelled_by(labels, holding)
         labels = labels_in_order(holding, labels)
-    given = joined(holding, weights)
+    given = joined(holding, weights, Constraints())
     mesh, weights, *_ = given.arguments
     request = _request_of_rows(mesh, labels, k, weights, targets, diameters, comm)
     if comm.size == 1:

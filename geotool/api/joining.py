@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Labels, distinct
+from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.checks import as_weights
 from geotool.base.communicator import Communicator, on_any_rank, require_agreement, together
 from geotool.errors import InputError
-from geotool.io.holding import Holding, is_partition, needs_joining
+from geotool.io.holding import Holding, needs_joining
+from geotool.io.pairing import all_pass_partitions, at_home, labels_at_home
 from geotool.kmeans.state import State
 from geotool.mesh.adjacency import has_mid_side_nodes
 from geotool.mesh.cells import Cells, renumbered_cells
@@ -82,17 +83,17 @@ def in_order(
         if not needs_joining(data, comm):
             return InOrder(Arguments(data, weights, previous, keep_together, fixed))
         holding = Holding(data, comm)
-        if not is_partition(previous, comm):
+        if not all_pass_partitions(previous, comm):
             previous = holding.collect(previous, "previous", partial(_old_labels, holding.count))
         given = joined(holding, weights, Constraints(keep_together, fixed))
     return replace(given, arguments=given.arguments._replace(previous=previous))
 
 
-def joined(holding: Holding, weights: Any, constraints: Constraints = Constraints()) -> InOrder:  # noqa: B008
+def joined(holding: Holding, weights: Any, constraints: Constraints) -> InOrder:
     """Return this rank's rows of the whole mesh, with the weights and constraints for those."""
     whole, comm = holding.whole, holding.comm
     named = _agreed_names(whole, weights, constraints)
-    of_cells = [name for name in field_names(weights) if name not in whole.names("point_data")]
+    of_cells = {*field_names(weights)} & {*whole.names("cell_data")}
     if not field_names(weights):
         weights = holding.collect(weights, "weights", lambda own: as_weights(own, holding.count))
     kept = [_constraint(holding, values, name) for name, values in constraints._asdict().items()]
@@ -103,9 +104,9 @@ def joined(holding: Holding, weights: Any, constraints: Constraints = Constraint
     cell_lists = [each.cells for each in whole.meshes if each.cells]
     has_anchors = on_any_rank(any(map(has_mid_side_nodes, cell_lists)), comm)
     are_coupling = on_any_rank(any(map(coupling_cells, whole.meshes)), comm)
-    if has_anchors or are_coupling or set(of_cells) & set(whole.names("cell_data")):
-        numbers = distinct(np.r_[whole.own_numbers, whole.next_to(whole.own_numbers, True)])
-        star, own = whole.among(numbers, names=named), numbers.searchsorted(whole.own_numbers)
+    if has_anchors or are_coupling or of_cells:
+        star, numbers = whole.star(field_names(weights))
+        own = numbers.searchsorted(whole.own_numbers)
         if has_anchors and star.points is not None:
             followed = own if star.anchors is None else star.anchors[own]
             anchors = Anchors(numbers[followed], star.points[followed])
@@ -118,11 +119,11 @@ def joined(holding: Holding, weights: Any, constraints: Constraints = Constraint
 
 def labels_in_order(holding: Holding, labels: Any) -> Any:
     """Return a Partition or labels for this rank's rows of the whole mesh."""
-    if not is_partition(labels, holding.comm):
-        return holding.labels(getattr(labels, "labels", labels))
+    if not all_pass_partitions(labels, holding.comm):
+        return labels_at_home(getattr(labels, "labels", labels), holding)
     has_weights = on_any_rank(labels.weights is not None, holding.comm)
-    weights = holding.of_partition(labels, "weights") if has_weights else None
-    return replace(labels, labels=holding.labels(labels), weights=weights)
+    weights = at_home(labels, "weights", holding) if has_weights else None
+    return replace(labels, labels=labels_at_home(labels, holding), weights=weights)
 
 
 def _agreed_names(whole: JoinedMesh, weights: Any, constraints: Constraints) -> list[str]:
@@ -161,7 +162,7 @@ def _constraint(holding: Holding, values: Any, name: str) -> Any:
     return holding.collect(values, name, lambda own: as_numbers(own, name, holding.count))
 
 
-def _own_weights(star: Mesh, names: Any, own: Any, comm: Communicator) -> Floats:
+def _own_weights(star: Mesh, names: Any, own: Ints, comm: Communicator) -> Floats:
     """Share out the cells' values on a mesh that has all cells at the `own` points."""
     if star.cells is None:
         zeros = {

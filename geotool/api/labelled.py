@@ -14,8 +14,8 @@ from geotool.base.halo import rank_starts
 from geotool.base.hierarchy import block_count, checked_hierarchy
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
-from geotool.io.holding import labels_of_rows
 from geotool.io.labels import Stored, names_files, read_stored
+from geotool.io.pairing import labels_of_rows
 from geotool.io.parsing.source import as_path, note_read
 from geotool.io.sharing import on_first_rank
 from geotool.mesh.cells import count_maximal

@@ -16,6 +16,7 @@ from geotool.base.halo import References
 from geotool.errors import InputError
 from geotool.io.ghosts import Placement
 from geotool.io.holding import Holding
+from geotool.io.pairing import is_partition, labelled_by, labels_at_home
 from geotool.io.piece import Pieces
 from geotool.io.sharing import Share, share_of
 from geotool.io.splitting import Splitter, checked_layers
@@ -51,8 +52,8 @@ def splitter_for(
     require_agreement(comm, {"ghost_layers": ghost_layers})
     share, k = share_of(data, comm), getattr(labels, "k", 0)
     holding, labels = Holding(share.data, comm), _own_labels(labels, share)
-    holding = holding.for_labels(labels)
-    whole, labels = holding.whole, holding.labels(labels)
+    holding = labelled_by(labels, holding)
+    whole, labels = holding.whole, labels_at_home(labels, holding)
     k = int(comm.max(np.array([max(k, labels.max(initial=0) + 1)], np.int64))[0])
     if k > max(whole.nodes.total, SPARE_BLOCKS):
         raise InputError(f"the label {k - 1} is too large for {whole.nodes.total} points")
@@ -72,7 +73,7 @@ def splitter_for(
 
 def _own_labels(labels: Any, share: Share) -> Any:
     """Of the labels of a whole file, leave a rank those of its share."""
-    if hasattr(labels, "origin"):
+    if is_partition(labels):
         return labels
     labels = getattr(labels, "labels", labels)
     if share.total is None or not hasattr(labels, "__len__"):

@@ -12,7 +12,7 @@ from geotool.base.checks import as_labels
 from geotool.base.names import legible
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
-from geotool.io.holding import labels_of_rows
+from geotool.io.pairing import labels_of_rows
 from geotool.io.parsing.source import (
     Choices,
     PathLike,

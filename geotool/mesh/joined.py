@@ -150,6 +150,14 @@ class JoinedMesh:
         graph = graph_if_bare(self.points, cells, len(numbers))
         return self._mesh(numbers, graph, cells, cell_numbers, None)
 
+    def star(self, names: Collection[str]) -> tuple[Mesh, Ints]:
+        """Return the points at home here with all cells at them, and the numbers of its points."""
+        cells = self.cells.fetch(cell_numbers := distinct(self.cells.around.indices))
+        numbers = distinct(np.r_[self.own_numbers, cells.nodes])
+        cells = renumbered_cells(cells, numbers.searchsorted)
+        graph = graph_if_bare(self.points, cells, len(numbers))
+        return self._mesh(numbers, graph, cells, cell_numbers, names), numbers
+
     def rows(self, names: Collection[str]) -> Mesh:
         """Return the points at home here, with their rows of the graph and some fields and sets."""
         own = self.nodes.lookup(self.own_numbers)

@@ -121,6 +121,23 @@ def test_pieces_are_those_of_the_whole_and_add_up_to_it(kind, seed, layers, of_c
     assert_same_pieces(after, io.pieces(split, second))
 
 
+def test_a_rank_with_only_boundary_faces_still_marks_their_nodes():
+    rng = np.random.default_rng(0)
+    whole = KINDS["mixed"](rng)
+    lines = np.flatnonzero(np.diff(whole.cells.offsets) == 2)[:-1]
+    whole.cell_sets = {"wall": lines}
+    shares = np.setdiff1d(np.arange(len(whole.cells)), lines), lines
+    labels = bands(whole.dual(), 2, rng)
+
+    def work(comm):
+        mesh, _ = part_of(whole, shares[comm.rank], rng)
+        return geotool.distribute(mesh, [] if comm.rank else labels, backend=comm)
+
+    expected = io.pieces(whole, labels)
+    assert any("wall" in piece.mesh.primal.point_sets for piece in expected)
+    assert_same_pieces(on_ranks(2, work), expected)
+
+
 def test_a_shared_node_belongs_to_the_lowest_block_that_has_a_cell_at_it():
     whole, *_, rng = case("quadtree", 0)
     labels = rng.integers(5, size=len(whole.cells))

@@ -6,6 +6,7 @@ import signal
 import numpy as np
 import pytest
 from spread_meshes import assert_same_pieces, dealt, furnished, tree
+from test_docs import ROOT, examples
 from thread_ranks import on_ranks
 
 import geotool
@@ -139,6 +140,17 @@ def test_pieces_that_came_by_other_ways_exchange_too(ranks, tmp_path):
         return sent.exchange(own, backend=comm).tolist(), read.exchange(own).tolist()
 
     assert ranks.results(work, 3) == [(piece.global_ids.tolist(),) * 2 for piece in pieces]
+
+
+def test_the_manuals_script_runs_on_several_ranks(ranks):
+    script = "\n".join(examples(ROOT / "docs/distributed.md"))
+
+    def work(comm):
+        exec(script, names := {})
+        return names["piece"].owned, len(names["pieces"]), names["dual"].graph.shape[1]
+
+    owned, counts, cells = zip(*ranks.results(work), strict=True)
+    assert sum(owned) == cells[0] > 32 * 32 and counts == (3, 2, 3, 2)
 
 
 def test_a_quadtree_is_rebalanced_as_in_one_process(ranks):
