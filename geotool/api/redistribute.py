@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from geotool.api.cargo import Cargo, common_layouts
 from geotool.base.arrays import stable_order
 from geotool.base.checks import as_indices
-from geotool.base.communicator import together
+from geotool.base.communicator import require_agreement, together
 from geotool.base.errands import Errand
 from geotool.base.plugins import communicator_of
 from geotool.io.ghosts import ranks_of_blocks
@@ -37,8 +37,10 @@ def redistribute(
     -------
     tuple
         For each of `arrays`, the rows that this rank now owns: block after block, and within a
-        block in the order of the input, rank after rank. Ragged data keeps its form. A list whose
-        arrays are equally long on all ranks is not ragged, and comes back as one array.
+        block in the order of the input, rank after rank. With the Partition of pieces or of a mesh
+        with `global_ids`, they are in the order of the ids instead, like a piece's own points.
+        Ragged data keeps its form, but a list whose arrays are equally long on all ranks comes
+        back as one array.
 
     Examples
     --------
@@ -48,13 +50,16 @@ def redistribute(
     """
     comm = communicator_of(backend)
     with comm.guard():
-        k, labels = getattr(labels, "k", 0), getattr(labels, "labels", labels)
+        k, ids = getattr(labels, "k", 0), getattr(labels, "global_ids", None)
+        labels = getattr(labels, "labels", labels)
         with together(comm):
             blocks = as_indices(labels, "labels")
             cargoes = [Cargo.of(each, f"array {i}", len(blocks)) for i, each in enumerate(arrays)]
         layouts = common_layouts(comm.gather([cargo.layout for cargo in cargoes]))
         k = int(comm.max(np.array([max(k, blocks.max(initial=-1) + 1)], np.int64))[0])
         errand = Errand(ranks_of_blocks(blocks, owners, k, comm), comm)
-        order = stable_order(errand.send(blocks))
+        require_agreement(comm, {"whether labels is a Partition with global ids": ids is not None})
+        arrived = errand.send(blocks)
+        order = stable_order(arrived) if ids is None else np.lexsort((errand.send(ids), arrived))
         pairs = zip(cargoes, layouts, strict=True)
         return tuple(cargo.moved(layout, errand, order) for cargo, layout in pairs)

@@ -55,6 +55,8 @@ class Holding:
             self._parts = parts if self._mesh is None else [Part.of(self._mesh)]
         require_cut_edges(self.pieces, comm)
         self.whole = JoinedMesh(self._parts, comm)
+        if comm.size > 1 and not self.whole.nodes.total:
+            raise InputError("no rank has any points")
         self._is_row = ~np.concatenate([part.spare_points for part in self._parts])
         self.count = int(self._is_row.sum())
 

@@ -49,7 +49,7 @@ def labelled_by(labels: Any, holding: Holding) -> Holding:
         if max(count, 0) != len(dual):
             raise InputError(
                 f"labels must have shape ({len(mesh)},), one for each point, or ({len(dual)},), "
-                f"one for each cell, alike on all ranks; got ({count},)"
+                f"one for each cell{', alike on all ranks' * (comm.size > 1)}; got ({count},)"
             )
     return Holding(dual, comm)
 

@@ -11,6 +11,7 @@ from thread_ranks import on_ranks
 
 import geotool
 from geotool import InputError, InputWarning, Mesh, io
+from geotool.backend import Job, Program
 from geotool.mesh.couplings import Couplings, Seam
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotool.errors.BalanceWarning")
@@ -186,7 +187,12 @@ def test_a_round_of_rebalancing_equals_that_of_one_process(kind, of_cells, layer
             )
             assert np.array_equal(part.labels, expected.labels[own])
             assert part.migration.weight == expected.migration.weight > 0
-        return geotool.distribute(pieces, part, backend=comm)
+        pieces, [moved] = (
+            geotool.distribute(pieces, part, backend=comm),
+            geotool.redistribute(part, own, backend=comm),
+        )
+        assert np.array_equal(moved, own_rows(split, pieces))
+        return pieces
 
     assert_same_pieces(on_ranks(3, work), io.pieces(split, new))
     assert np.array_equal(geotool.load(tmp_path / "before").labels, old.labels)
@@ -412,6 +418,11 @@ def test_ghost_cells_are_pointed_out():
 def test_bad_ids_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         squares(0, **changes)
+
+
+def test_ranks_that_a_notebook_steers_do_not_take_their_meshes_for_separate_ones():
+    with pytest.raises(InputError, match="in a %%px cell"):
+        on_ranks(2, lambda comm: Program(Job(squares(comm.rank), (2,), geotool.Options()), comm))
 
 
 def test_pieces_that_do_not_add_up_are_refused():
