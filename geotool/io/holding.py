@@ -15,7 +15,7 @@ from geotool.io.piece import Piece
 from geotool.io.piece_parts import parts_of, primal_of, require_cut_edges, with_cell_ids
 from geotool.mesh.joined import JoinedMesh, Part
 from geotool.mesh.mesh import Mesh
-from geotool.mesh.spread.points import collected
+from geotool.mesh.spread.copies import collected
 
 
 def is_in_order(data: Any) -> bool:

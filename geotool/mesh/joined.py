@@ -1,6 +1,6 @@
 """The one mesh that the ranks' parts add up to. No rank ever holds all of it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from geotool.mesh.cells import Cells, join_cells, renumbered_cells, select_cells
 from geotool.mesh.couplings import Couplings
 from geotool.mesh.mesh import Mesh
 from geotool.mesh.spread.cells import SpreadCells, compacted, fetched_cells, warn_of_copies
-from geotool.mesh.spread.points import COORDINATES, collected, ids_or_rank_order
+from geotool.mesh.spread.copies import COORDINATES, collected, fetched_sets, ids_or_rank_order
 from geotool.mesh.spread.relations import columns_of, related, tails_of
 from geotool.mesh.symmetry import spread_graph_for
 
@@ -233,7 +233,7 @@ class JoinedMesh:
         given = [getattr(mesh, f"{what}_sets") for mesh in self.meshes]
         return {
             f"{what}_data": fields,
-            f"{what}_sets": _sets(given, sets, lengths, directory, lookup),
+            f"{what}_sets": fetched_sets(given, sets, lengths, directory, lookup),
         }
 
     def _collected(self, attribute: str, name: str) -> Array | None:
@@ -250,33 +250,6 @@ class JoinedMesh:
     @property
     def _cell_counts(self) -> list[int]:
         return [len(mesh.cells or ()) for mesh in self.meshes]
-
-
-def _sets(
-    given: list[Mapping[str, Ints]],
-    names: list[str],
-    lengths: list[int],
-    directory: Directory,
-    lookup: Lookup,
-) -> dict[str, Ints]:
-    """An item is in a set if any of its copies that count is."""
-    if not names:
-        return {}
-    numbers, firsts = {name: each for each, name in enumerate(names)}, offsets_of(np.array(lengths))
-    listed = [
-        (first + members, np.full(len(members), numbers[name]))
-        for first, sets in zip(firsts, given, strict=False)
-        for name, members in sets.items()
-        if name in numbers
-    ]
-    rows, sets = (_joined([each[column] for each in listed], np.int64) for column in (0, 1))
-    pairs = directory.numbers[rows[directory.counts[rows]]], sets[directory.counts[rows]]
-    offsets, sets = columns_of(
-        related(*pairs, directory.starts, len(names), directory.comm), lookup
-    )
-    members = tails_of(offsets)[np.argsort(sets, kind="stable")]
-    ends = np.cumsum(np.bincount(sets, minlength=len(names)))
-    return dict(zip(names, np.split(members, ends), strict=False))
 
 
 def _ids(given: list[Ints | None], lengths: list[int], name: str, comm: Communicator) -> Ints:

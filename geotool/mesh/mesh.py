@@ -351,8 +351,8 @@ class Mesh:
     def _linked_cells_on_ranks(
         self, dimensions: str, common: int | None, comm: Communicator
     ) -> tuple[Mesh, csr_array, Ints]:
+        from geotool.mesh.spread.copies import collected
         from geotool.mesh.spread.dual import numbered_nodes, spread_dual
-        from geotool.mesh.spread.points import collected
 
         require_agreement(comm, {"dimensions": dimensions, "common": common})
         nodes = numbered_nodes(self.global_ids, len(self), self.couplings, comm)

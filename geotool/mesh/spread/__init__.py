@@ -1,1 +1,1 @@
-"""Cells that are spread over ranks, and their dual."""
+"""Points and cells that are spread over ranks, and their dual."""

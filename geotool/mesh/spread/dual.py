@@ -19,8 +19,8 @@ from geotool.mesh.dual import (
 )
 from geotool.mesh.facets import Boundary, match_facets
 from geotool.mesh.spread.cells import SpreadCells, compacted, warn_of_copies
+from geotool.mesh.spread.copies import COORDINATES, collected, ids_or_rank_order
 from geotool.mesh.spread.hanging import spread_hanging_pairs
-from geotool.mesh.spread.points import COORDINATES, collected, ids_or_rank_order
 from geotool.mesh.spread.relations import related
 
 

@@ -1,14 +1,16 @@
-"""Joins the points that ranks hold, of which those on an interface have several copies."""
+"""Makes one value of those that the copies of a point or cell have on several ranks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from geotool.base.arrays import Array, Floats, Ints, offsets_of
 from geotool.base.communicator import Communicator, together
 from geotool.base.directory import ROUNDING, Directory
+from geotool.base.errands import Lookup
 from geotool.base.halo import rank_starts
 from geotool.errors import InputError
+from geotool.mesh.spread.relations import columns_of, related, tails_of
 
 COORDINATES = "the coordinates"
 
@@ -51,6 +53,35 @@ def collected(
                 )
             values[bounds[part] : bounds[part + 1]] = column
     return directory.collect(values, name, _slack(values, comm) if name == COORDINATES else 0.0)
+
+
+def fetched_sets(
+    given: Sequence[Mapping[str, Ints]],
+    names: list[str],
+    lengths: Sequence[int],
+    directory: Directory,
+    lookup: Lookup,
+) -> dict[str, Ints]:
+    """Return the sets among the items of `lookup`, from those of parts with these `lengths`.
+
+    An item is in a set if any of its copies that count is.
+    """
+    if not names:
+        return {}
+    numbers = {name: number for number, name in enumerate(names)}
+    listed = [np.empty((0, 2), np.int64)] + [
+        np.column_stack([first + members, np.full(len(members), numbers[name])])
+        for first, sets in zip(offsets_of(np.array(lengths, np.int64)), given, strict=False)
+        for name, members in sets.items()
+        if name in numbers
+    ]
+    pairs = np.concatenate(listed).astype(np.int64)
+    rows, sets = pairs[directory.counts[pairs[:, 0]]].T
+    at_home = related(directory.numbers[rows], sets, directory.starts, len(names), directory.comm)
+    offsets, sets = columns_of(at_home, lookup)
+    members = tails_of(offsets)[np.argsort(sets, kind="stable")]
+    ends = np.cumsum(np.bincount(sets, minlength=len(names)))
+    return dict(zip(names, np.split(members, ends), strict=False))
 
 
 def _slack(points: Floats, comm: Communicator) -> float:
