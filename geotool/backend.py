@@ -5,14 +5,13 @@ A backend decides where the ranks of `Program` live. It holds no part of the alg
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Protocol, runtime_checkable
 
 from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.communicator import Alone, Communicator
 from geotool.base.hierarchy import Hierarchy
-from geotool.errors import InputError
+from geotool.base.plugins import installed_backend
+from geotool.costs.estimate import Estimate
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.state import State
 from geotool.mesh import Mesh
@@ -22,7 +21,7 @@ from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import Excerpt, Window
 from geotool.pipeline.job import Job
 from geotool.pipeline.program import Program
-from geotool.pipeline.reports import Learned, Outcome, Progress, Sample
+from geotool.pipeline.reports import Outcome, Progress, Sample
 
 __all__ = ["Backend", "Communicator", "Job", "Program", "Session"]
 
@@ -102,10 +101,10 @@ class Constrained(Protocol):
 
 @runtime_checkable
 class Learning(Protocol):
-    """A session that serves `times=`."""
+    """A session that serves `times=` for points which the caller does not hold."""
 
-    def learned(self) -> Learned:
-        """Return the estimate of the costs, and the weights of the points that `mesh` has."""
+    def estimate(self) -> Estimate | None:
+        """Return the estimate of the costs, which is the same on all ranks."""
 
 
 class Backend(ABC):
@@ -157,36 +156,10 @@ class _OnCommunicator(Backend):
         return Program(job, self.handle)
 
 
-def registered() -> dict[str, EntryPoint]:
-    """Return the installed backends by name, without importing them."""
-    return {entry.name: entry for entry in entry_points(group="geotool.backends")}
-
-
-@cache
-def _named(name: str) -> type[Backend]:
-    entries = registered()
-    if name not in entries:
-        known = ", ".join(map(repr, sorted(entries))) or "none, as geotool is not installed"
-        raise InputError(f"unknown backend {name!r}; the registered ones are {known}")
-    return entries[name].load()
-
-
 def resolve(backend: Any) -> Backend:
     """Return the backend that a `backend=` argument stands for."""
     if isinstance(backend, Backend):
         return backend
     if isinstance(backend, Communicator):
         return _OnCommunicator(backend)
-    if isinstance(backend, str):
-        return _named(backend)()
-    for name in registered():
-        try:
-            kind = _named(name)
-        except ImportError:  # the caller cannot hold a handle from a library that is missing
-            continue
-        if kind.accepts(backend):
-            return kind(backend)
-    raise InputError(
-        f"backend must be one of {', '.join(map(repr, sorted(registered())))}, an mpi4py "
-        f"communicator, or an ipyparallel cluster, client or view; got {backend!r}"
-    )
+    return installed_backend(backend)

@@ -24,7 +24,7 @@ from geotool.pipeline.constraints import Constraints, as_numbers
 from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of
 from geotool.pipeline.inputs import checked_labels
 from geotool.pipeline.job import Job
-from geotool.pipeline.reports import Learned, Outcome
+from geotool.pipeline.reports import Outcome
 from geotool_ipyparallel.clusters import connect_engines
 from geotool_ipyparallel.engine import is_remote
 
@@ -57,7 +57,7 @@ class RemoteSession:
     first_state, advance, sample = _shared("first_state"), _shared("advance"), _shared("sample")
     sample_labels, active_sample = _shared("sample_labels"), _shared("active_sample")
     sample_at, labels_at, migrated = _shared("sample_at"), _shared("labels_at"), _shared("migrated")
-    has_graph, measure = _shared("has_graph"), _shared("measure")
+    has_graph, measure, estimate = _shared("has_graph"), _shared("measure"), _shared("estimate")
 
     def excerpt(self, window: Window, limit: int) -> Excerpt | None:
         if self.mesh is None or self.mesh.points is None:
@@ -70,13 +70,6 @@ class RemoteSession:
             name: np.concatenate([each.given[name] for each in parts]) for name in parts[0].given
         }
         return Constraints(**whole)
-
-    def learned(self) -> Learned:
-        parts: list[Learned] = self.call("learned", (), from_all=self.mesh is not None)
-        weights = [
-            each.weights for each in parts if self.mesh is not None and each.weights is not None
-        ]
-        return Learned(parts[0].estimate, np.concatenate(weights) if weights else None)
 
     def labels(self, state: State) -> Labels:
         return np.concatenate(self.call("labels", (state,), from_all=True))

@@ -13,6 +13,7 @@ from geotool.base.balance import per_weight
 from geotool.base.communicator import Communicator, Timed, together
 from geotool.base.halo import rank_starts
 from geotool.base.hierarchy import Hierarchy
+from geotool.costs.estimate import Estimate
 from geotool.kmeans.problem import Problem
 from geotool.kmeans.samples import picked
 from geotool.kmeans.state import Assignment, State
@@ -29,7 +30,7 @@ from geotool.pipeline.imprint import imprint_of
 from geotool.pipeline.job import Job, prepared
 from geotool.pipeline.misses import balance_notes, floor_notes
 from geotool.pipeline.previous import transfers
-from geotool.pipeline.reports import Learned, Outcome, Progress, RankReport, Record, Sample
+from geotool.pipeline.reports import Outcome, Progress, RankReport, Record, Sample
 from geotool.pipeline.sorting import sorted_points
 from geotool.pipeline.stages import begin_stage, kmeans_steps
 
@@ -54,7 +55,7 @@ class Program:
         self._rules, self._estimate = job.rules, job.estimate
         self._finisher = Finisher(ordered, inputs, job)
         self._sample_trees: dict[int, Tree] = {}  # the latest, by its limit
-        self.mesh = inputs.mesh
+        self.mesh, self.weights = inputs.mesh, inputs.weights
 
     def problem(self) -> Problem:
         return self._points.problem
@@ -62,8 +63,8 @@ class Program:
     def constraints(self) -> Constraints:
         return self._inputs.constraints
 
-    def learned(self) -> Learned:
-        return Learned(self._estimate, self._inputs.weights)
+    def estimate(self) -> Estimate | None:
+        return self._estimate
 
     def first_state(self, options: Options) -> State:
         points, options = self._points, options.refining(self._refines)

@@ -111,6 +111,15 @@ def test_weights_and_previous_for_points_on_the_engines(engines, kind):
     np.testing.assert_array_equal(part.labels, expected.labels)
 
 
+def test_rounds_of_times_for_points_on_the_engines(engines):
+    there = here = partition(POINTS, 6)
+    for _ in range(2):
+        seconds = np.bincount(here.labels, 1 + 3 * (POINTS[:, 0] < 0.3))
+        there = partition(own_points, 6, previous=there, times=seconds, backend=engines[:3])
+        here = partition(POINTS, 6, previous=here, times=seconds)
+    np.testing.assert_array_equal(there.labels, here.labels)
+
+
 def test_px_cells_make_the_same_call(engines, expected):
     view = engines[:]
     view.scatter("points", POINTS, block=True)

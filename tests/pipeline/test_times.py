@@ -7,7 +7,7 @@ import pytest
 from clouds import assert_promise, clouds
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from thread_ranks import on_stretches
+from thread_ranks import on_ranks, on_stretches
 
 import geotool
 from benchmarks.adapting import nearest_share, refined_surface
@@ -149,8 +149,28 @@ def test_each_rank_may_pass_its_own_time():
             part = geotool.partition(own, 3, previous=part, times=seconds, backend=comm or "numba")
         return part.labels
 
-    on_ranks = on_stretches([0, 2500], len(MESH), work)
-    assert np.array_equal(np.concatenate(on_ranks), work(None, slice(None)))
+    labels = on_stretches([0, 2500], len(MESH), work)
+    assert np.array_equal(np.concatenate(labels), work(None, slice(None)))
+
+
+def test_pieces_learn_as_the_whole_mesh_does():
+    whole = Mesh(MESH.points, cells=MESH.cells)
+
+    def work(comm):
+        piece = geotool.io.pieces(whole, part.labels)[comm.rank]
+        previous = part
+        for _ in range(3):
+            seconds = COSTS[piece.global_ids[: piece.owned]].sum()
+            previous = geotool.partition(piece, 3, previous=previous, times=seconds, backend=comm)
+            [piece] = geotool.distribute(piece, previous, backend=comm)
+        return piece.global_ids[: piece.owned]
+
+    part = geotool.partition(whole, 3)
+    found = on_ranks(3, work)
+    for _ in range(3):
+        part = geotool.partition(whole, 3, previous=part, times=np.bincount(part.labels, COSTS))
+    for block, ids in enumerate(found):
+        assert np.array_equal(ids, np.flatnonzero(part.labels == block))
 
 
 def test_a_sweep_balances_the_estimated_costs(learned):

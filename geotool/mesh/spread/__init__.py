@@ -1,0 +1,1 @@
+"""Points and cells that are spread over ranks, and their dual."""
