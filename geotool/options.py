@@ -187,6 +187,8 @@ class Options:
             guesses = difflib.get_close_matches(name, [*_FIELDS, *_OTHER_KEYWORDS], n=1)
             if name in guesses:
                 raise InputError(f"{name} cannot be changed during a run; start another")
+            if name in ("sizes", "stencil"):
+                raise InputError(f"{name} belongs to the mesh; pass it to Mesh or read")
             hint = f"did you mean {guesses[0]!r}?" if guesses else f"known: {', '.join(_FIELDS)}"
             raise InputError(f"unknown option {name!r}; {hint}")
         return replace(self, **changes) if changes else self

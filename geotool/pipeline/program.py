@@ -32,7 +32,7 @@ from geotool.pipeline.misses import balance_notes, floor_notes
 from geotool.pipeline.previous import transfers
 from geotool.pipeline.reports import Outcome, Progress, RankReport, Record, Sample
 from geotool.pipeline.sorting import sorted_points
-from geotool.pipeline.stages import begin_stage, kmeans_steps
+from geotool.pipeline.stages import begin_stage, kept_state, kmeans_steps
 
 
 class Program:
@@ -74,12 +74,7 @@ class Program:
             return begin_stage(points, options, self._rules, (), self._previous)
 
     def state_of_previous(self, options: Options) -> State:
-        """Return a state that skips k-means and finishes the previous labels as they are."""
-        points = self._points
-        state = begin_stage(points, options, self._rules, (), self._previous)
-        while state.stage < points.problem.last_stage:
-            state = begin_stage(points, options, self._rules, state.stages, self._previous)
-        state = state._replace(keep=True, stride=1)
+        state = kept_state(self._points, options, self._rules, self._previous)
         return state._replace(assignment=self._assignment(state))
 
     def advance(self, state: State, steps: int) -> Progress:

@@ -53,6 +53,18 @@ def _misplaced_share(points: LocalPoints, state: State, sums: Floats) -> float:
     return float((np.maximum(over + homeless, empty) / np.maximum(totals, 1)).max())
 
 
+def at_kept_centers(points: LocalPoints, state: State, previous: Voronoi | None) -> State:
+    """Give the old blocks centers for a run without k-means. Only empty ones need a seed."""
+    problem, old = points.problem, points.previous_labels
+    assert old is not None
+    sums = points.sums(grouped(old, problem.groups[state.stage]), state.stage)
+    if not problem.loads(sums).any(axis=1).all():
+        return place_previous_centers(points, state, previous)
+    centers, influences = np.tile(problem.box.low, (len(sums), 1)), np.ones((len(sums), problem.m))
+    state = state._replace(centers=centers, influences=influences)
+    return _at_old_centers(points, state, sums, previous)
+
+
 def regions_of(points: LocalPoints, state: State, labels: Labels) -> tuple[Stage, ...]:
     """Return Voronoi regions for blocks that k-means did not make: one around each block's mean."""
     stages = []

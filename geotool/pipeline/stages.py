@@ -4,11 +4,12 @@ import numpy as np
 
 from geotool.kmeans.algorithm import Steps, balanced_kmeans, place_centers
 from geotool.kmeans.points import LocalPoints
+from geotool.kmeans.problem import Problem
 from geotool.kmeans.schedule import first_stride
 from geotool.kmeans.state import Assignment, Stage, State, StepControl
 from geotool.kmeans.voronoi import Voronoi
 from geotool.options import Options
-from geotool.pipeline.recentering import place_previous_centers
+from geotool.pipeline.recentering import at_kept_centers, place_previous_centers
 from geotool.rules import Rules
 
 
@@ -20,16 +21,32 @@ def begin_stage(
     previous: Voronoi | None,
 ) -> State:
     """Return the state in which the stage after `parents` begins."""
-    problem, stage = points.problem, len(parents)
-    k, stride = problem.blocks(stage), first_stride(problem, stage, options)
-    unset, control = np.empty((k, 0)), StepControl.fresh(k, problem.m)
-    state = State(options, parents, unset, unset, control, Assignment.outdated(), stride, stride)
-    state = state._replace(rules=rules)
+    state = _unplaced(points.problem, options, rules, parents)
     if points.previous_labels is None:
         state = place_centers(points, state)
     else:
         state = place_previous_centers(points, state, previous)
     return state._replace(assignment=points.assign(state))
+
+
+def kept_state(
+    points: LocalPoints, options: Options, rules: Rules, previous: Voronoi | None
+) -> State:
+    """Return a state that skips k-means, and finishes the previous labels as they are."""
+    stages: tuple[Stage, ...] = ()
+    for _ in points.problem.hierarchy:
+        state = at_kept_centers(points, _unplaced(points.problem, options, rules, stages), previous)
+        stages = state.stages
+    return state._replace(keep=True, stride=1)
+
+
+def _unplaced(
+    problem: Problem, options: Options, rules: Rules, parents: tuple[Stage, ...]
+) -> State:
+    k, stride = problem.blocks(len(parents)), first_stride(problem, len(parents), options)
+    unset, control = np.empty((k, 0)), StepControl.fresh(k, problem.m)
+    state = State(options, parents, unset, unset, control, Assignment.outdated(), stride, stride)
+    return state._replace(rules=rules)
 
 
 def kmeans_steps(points: LocalPoints, state: State, previous: Voronoi | None) -> Steps:

@@ -69,7 +69,8 @@ def lowers_bottleneck(problem: Problem, labels: Labels) -> bool:
 def was_scattered(problem: Problem, labels: Labels) -> bool:
     """Ask whether stretches of the curve would beat the previous blocks, even if all moved."""
     migration = problem.migration
-    cost = problem.cost(problem.objectives[0], migration.previous)
+    previous = migration.previous if problem.cost(migration, labels) else labels  # spares a count
+    cost = problem.cost(problem.objectives[0], previous)
     return cost > (1 + migration.worth) * problem.curve_cost
 
 

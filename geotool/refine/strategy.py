@@ -107,6 +107,7 @@ def stay_close(shift: Step, touch_up: Step, afresh: Step) -> Step:
     # Where k-means has run, its blocks and the previous ones are both a start.
     close = If(ask.has_migrated(0), BestOf(shift, After(GO_BACK, shift)), shift)
     anew = Chain(On(views.afresh, afresh), MATCH)
+    # If the coarsest level could not try new blocks, k-means' own make up for that.
     late = If(ask.can_start_afresh, KEEP, If(ask.has_migrated(0.25), Try(anew)))
     return If(ask.was_scattered, anew, Chain(close, late))
 
@@ -119,15 +120,13 @@ def repartition(effort: float) -> Step:
     coarsest level then also tries new blocks, under the numbers of the old ones that they overlap.
     """
     duration = effort**0.75
-    shift, finer = (Chain(smooth(each, duration), JOIN_EARLY) for each in (SHIFT, FOLLOW))
-    anew = Chain(On(views.afresh, BISECT), MATCH, shift)
+    shift = Chain(smooth(SHIFT, duration), JOIN_EARLY)
+    finer = If(IS_LARGE_CHANGE, smooth(FOLLOW, 2 * duration), smooth(FOLLOW, duration))
+    anew = Chain(On(views.afresh, BISECT), MATCH, smooth(SHIFT, 2 * duration), JOIN_EARLY)
     tries = On(views.roughly, Try(BestOf(*[anew] * math.ceil(2 * effort**0.45 - 1))))
-    cycle = VCycle(
-        COARSE, Chain(shift, If(IS_LARGE_CHANGE, If(ask.can_start_afresh, tries))), finer
-    )
-    flow = If(
-        ask.has_several_weights, SWAPS, If(IS_LARGE_CHANGE, Try(replace(FLOW, effort=effort)))
-    )
+    coarsest = Chain(shift, If(IS_LARGE_CHANGE, If(ask.can_start_afresh, tries)))
+    cycle = VCycle(COARSE, coarsest, Chain(finer, JOIN_EARLY))
+    flow = If(ask.has_several_weights, SWAPS, paying(replace(FLOW, effort=effort)))
     for_cut = On(views.for_cut, Chain(On(views.along_previous, cycle), SETTLE, flow, TIDY))
     lower = If(ask.lowers_cut, KEEP, Try(Chain(for_objective(effort), TIDY)))
     step = Chain(Narrated(SHIFTED, Chain(for_cut, lower)), CONNECT)
@@ -157,8 +156,7 @@ def large(effort: float) -> Step:
 
 
 def large_repartition(effort: float) -> Step:
-    # Flows see only the cut, so they are kept to the sectors in which they pay.
-    cycle = large_cycle(effort, repartition(effort), lambda flow: If(IS_LARGE_CHANGE, Try(flow)))
+    cycle = large_cycle(effort, repartition(effort), paying)
     return large_promise(On(views.along_previous, cycle))
 
 
@@ -334,6 +332,11 @@ def for_objective(effort: float) -> Step:
     return Chain(anneal(COOL._replace(sweeps=24, heat=0.4), effort), SETTLE)
 
 
+def paying(flow: Step) -> Step:
+    """Flows see only the cut, so a repartition takes them only where they are worth their moves."""
+    return If(IS_LARGE_CHANGE, Try(flow))
+
+
 def connect(mend: Step) -> Step:
     rejoin = After(JoinStrays(), On(views.connected, Chain(CHAINS, mend)))
     # Forced balancing may leave new strays, so it takes up to three turns.
@@ -406,8 +409,8 @@ HAS_FEW_EDGES, WARM = ask.is_sparser_than(10), COOL._replace(sweeps=40, heat=1.2
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
 MELT = COOL._replace(sweeps=120, heat=1.2)
 # In a repartition, blocks may be far over their limits, so the springs tighten until they give.
-SHIFT = MELT._replace(hardening=6, insistence=0.1)
-FOLLOW = COOL._replace(heat=0.5, hardening=4, insistence=0.1)
+SHIFT = MELT._replace(sweeps=60, hardening=6, insistence=0.1)
+FOLLOW = COOL._replace(sweeps=12, heat=0.5, hardening=4, insistence=0.1)
 # Hot enough to melt the densest parts, which then freeze first.
 BOIL = COOL._replace(sweeps=200, heat=6, cooling=0.03)
 STIFF = Schedule(sweeps=20, heat=0.4, cooling=0.3, stiffness=1.5, insistence=0.1, margin=0.5)
