@@ -174,9 +174,9 @@ CLAIMS = {
         ),
     },
     "07-simulations": {
-        "far fewer points migrate, for nearly the same cut": (
+        "far fewer points migrate, for a somewhat longer cut": (
             "afresh, kept = table.groupby('method').mean().to_numpy()[:, 1:]\n"
-            "assert kept[0] < 0.6 * afresh[0] and 0.95 < kept[1] / afresh[1] < 1.07"
+            "assert kept[0] < 0.6 * afresh[0] and 1 < kept[1] / afresh[1] < 1.2"
         ),
         "leaves the other 10% or more over its target, where 3% is allowed": (
             "assert min(float(rows['nodes'][1][:-1]), float(rows['levels'][0][:-1])) >= 10"

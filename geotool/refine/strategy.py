@@ -122,7 +122,8 @@ def repartition(effort: float) -> Step:
     duration = effort**0.75
     shift = Chain(smooth(SHIFT, duration), JOIN_EARLY)
     finer = If(IS_LARGE_CHANGE, smooth(FOLLOW, 2 * duration), smooth(FOLLOW, duration))
-    anew = Chain(On(views.afresh, BISECT), MATCH, smooth(SHIFT, 2 * duration), JOIN_EARLY)
+    start = Narrated(NEW_BLOCKS, On(views.untold, Chain(On(views.afresh, BISECT), MATCH)))
+    anew = Chain(start, smooth(SHIFT, 2 * duration), JOIN_EARLY)
     tries = On(views.roughly, Try(BestOf(*[anew] * math.ceil(2 * effort**0.45 - 1))))
     coarsest = Chain(shift, If(IS_LARGE_CHANGE, If(ask.can_start_afresh, tries)))
     cycle = VCycle(COARSE, coarsest, Chain(finer, JOIN_EARLY))
@@ -372,6 +373,7 @@ RELIEVED = "Refinement relieved the blocks with the largest halos and the most n
 ON_OVERVIEW = "Refinement moved the boundaries on a coarse graph."
 BETWEEN_GROUPS = "Refinement moved the boundaries between the groups of blocks, then within each."
 SHIFTED = "Refinement shifted the boundaries to balance the blocks, and to move little."
+NEW_BLOCKS = "Much has to move, so refinement tries new blocks, under the old ones' numbers."
 MATCH = Narrated(
     "The new blocks take the numbers of the old ones that they overlap.", matched_numbers
 )
