@@ -234,7 +234,8 @@ class Finisher:
         if self._old and self._job.previous and self._has_holders:
             has_new_aim = self._job.options.refine != options.refine
             wants_more = self._job.previous.needs_refinement(has_new_aim)
-            may_stay = not wants_more and self._previous_may_stay(options)
+            aim = np.multiply(options.epsilon, self._job.usable_epsilon).tolist()
+            may_stay = not wants_more and self._previous_may_stay(options.changed(epsilon=aim))
             given = given._replace(previous=order.to_input(self._old.start), may_stay=may_stay)
         if is_restart:
             options = options.changed(inertia=max(options.inertia, _RESTART_INERTIA))

@@ -44,6 +44,11 @@ class Job:
     timing: Timing | None = None
     estimate: Estimate | None = None  # takes the place of `timing` once the weights follow it
 
+    @property
+    def usable_epsilon(self) -> float:
+        """The share that refinement aims at. Estimated costs need the rest for their error."""
+        return 1.0 if self.estimate is None or self.estimate.is_flat else 0.5
+
     def split(self, ranks: int) -> list["Job"]:
         """Check a job that holds all the points, and deal them out evenly, in order."""
         job, whole = prepared(self, Alone())

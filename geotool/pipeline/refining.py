@@ -87,11 +87,10 @@ def refined(
 
 
 def _limits(targets: Floats, scale: Scale, job: Job) -> Floats:
-    """Estimated costs leave half of the tolerance for their own error, if the points are light."""
-    limits = block_limits(targets, job.options.epsilon)
-    if job.estimate is None or job.estimate.is_flat:
-        return limits
-    return np.minimum(limits, np.maximum((targets + limits) / 2, targets + scale.heaviest))
+    """Keep to the usable share of epsilon, as far as that leaves room for the heaviest point."""
+    epsilon = np.asarray(job.options.epsilon)
+    aims = np.maximum(block_limits(targets, job.usable_epsilon * epsilon), targets + scale.heaviest)
+    return np.minimum(block_limits(targets, epsilon), aims)
 
 
 def _costs_to_move(

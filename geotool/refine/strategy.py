@@ -411,9 +411,8 @@ HAS_FEW_EDGES, WARM = ask.is_sparser_than(10), COOL._replace(sweeps=40, heat=1.2
 # Hot enough to melt the boundaries, so that blocks can find the mesh's narrow places.
 MELT = COOL._replace(sweeps=120, heat=1.2)
 # In a repartition, blocks may be far over their limits, so the springs tighten until they give.
-# Less heat would let blocks that follow a moving front grow ever longer.
-SHIFT = MELT._replace(sweeps=60, heat=1.7, hardening=6, insistence=0.1)
-FOLLOW = COOL._replace(sweeps=12, heat=0.5, hardening=4, insistence=0.1)
+SHIFT = MELT._replace(sweeps=60, hardening=6, insistence=0.1)
+FOLLOW = COOL._replace(sweeps=10, heat=0.5, hardening=4, insistence=0.1)
 # Hot enough to melt the densest parts, which then freeze first.
 BOIL = COOL._replace(sweeps=200, heat=6, cooling=0.03)
 STIFF = Schedule(sweeps=20, heat=0.4, cooling=0.3, stiffness=1.5, insistence=0.1, margin=0.5)

@@ -107,7 +107,8 @@ def test_the_estimate_follows_the_points(learned):
 
 @pytest.mark.parametrize("k", [8, 30])
 def test_the_estimate_serves_another_k(learned, k):
-    assert slowest(geotool.partition(MESH, k, previous=learned)) < 1.35
+    uninformed = geotool.partition(MESH, k, previous=learned, times=False)
+    assert slowest(geotool.partition(MESH, k, previous=learned)) < 0.7 * slowest(uninformed)
 
 
 def test_learning_goes_on_while_the_mesh_is_refined():
