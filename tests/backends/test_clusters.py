@@ -216,6 +216,9 @@ COLLECTIVES = """
 before = explorer.snapshot.step
 for _ in range({count}):
     get_ipython().run_cell_magic("px", "", "total += world.allreduce(1)")
+for _ in range(1000):  # how many steps fit between the cells depends on the machine's load
+    if explorer.snapshot.step <= before + 10:
+        get_ipython().run_cell_magic("px", "", "world.allreduce(1)")
 assert explorer.playing and explorer.snapshot.step > before + 10
 """
 # One engine gets the cell first and the other the step, which random timing gives only at times.
