@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from geotool import Mesh
-from geotool.base.arrays import Array, Flags, Floats, Ints
+from geotool.base.arrays import Array, Flags, Floats, Ints, Labels
 from geotool.mesh.cells import groups
 
 _REFINED_SHARE = 0.05
@@ -22,6 +22,11 @@ class Round(NamedTuple):
 def nearest_share(points: Floats, center: Floats, share: float) -> Flags:
     distances = np.linalg.norm(points - center, axis=1)
     return distances < np.quantile(distances, share)
+
+
+def excess(labels: Labels, weights: Floats) -> float:
+    loads = np.bincount(labels, weights)
+    return np.maximum(loads - 1.03 * loads.mean(), 0).sum()
 
 
 def refined_surface(mesh: Mesh, rounds: int, seed: int = 0) -> Iterator[Round]:

@@ -11,7 +11,7 @@ from functools import cache, partial
 import numpy as np
 
 import geotool
-from benchmarks.adapting import Round, nearest_share, quadtree, refined_surface
+from benchmarks.adapting import Round, excess, nearest_share, quadtree, refined_surface
 from benchmarks.meshes import original, real_meshes
 from benchmarks.parmetis import adaptive_repart
 from benchmarks.report import Target, best_of, geometric_mean, print_table, print_targets
@@ -27,11 +27,6 @@ def cut(mesh: Mesh, labels: Labels) -> float:
     assert mesh.graph is not None
     tails, heads = mesh.graph.nonzero()
     return np.count_nonzero(labels[tails] != labels[heads]) / 2
-
-
-def excess(labels: Labels, weights: Floats) -> float:
-    loads = np.bincount(labels, weights)
-    return np.maximum(loads - 1.03 * loads.mean(), 0).sum()
 
 
 def costly(mesh: Mesh, share: float, factor: float, place: int) -> Floats:

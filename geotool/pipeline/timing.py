@@ -54,8 +54,7 @@ def _laid_over(
         found = _points_at(estimate.rows, inputs, comm)  # the probes move with their points
         probes = np.where(estimate.rows[:, None] < 0, estimate.probes, found)
         patches = _patches(probes, inputs.points, threads)
-        fullest = comm.sum(np.bincount(patches, minlength=len(probes))).max()
-        is_crowded = previous.is_estimated and fullest * len(probes) > _CROWDED * inputs.n
+        is_crowded = previous.is_estimated and _is_crowded(patches, len(probes), inputs.n, comm)
         estimate = estimate._replace(probes=probes)
         if 2 * len(probes) > wanted and not is_crowded:
             return estimate, patches
@@ -66,6 +65,10 @@ def _laid_over(
     probes = _points_at(rows, inputs, comm)
     estimate = estimate.at(probes, rows) if estimate else Estimate(probes, rows, np.ones(wanted))
     return estimate, _patches(probes, inputs.points, threads)
+
+
+def _is_crowded(patches: Labels, count: int, n: int, comm: Communicator) -> bool:
+    return bool(comm.sum(np.bincount(patches, minlength=count)).max() * count > _CROWDED * n)
 
 
 def _patches(probes: Floats, points: Floats, threads: int) -> Labels:

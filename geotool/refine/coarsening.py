@@ -31,11 +31,8 @@ class Level(NamedTuple):
         merge: Callable[[Shard], Shard | Graph],
     ) -> "Level":
         """Take the `finer` problem with a `coarse` graph, and see to all else."""
-        watch, level, (main, *others) = (
-            finer.watch.lifted(project),
-            finer.level + 1,
-            finer.objectives,
-        )
+        watch, level = finer.watch.lifted(project), finer.level + 1
+        main, *others = finer.objectives
         kept = (each.carried(merge) for each in others if each.is_additive)
         objectives = main.on_coarse_graph() or CUT, *kept
         coarse = coarse.changed(objectives=objectives, points=None, partner=None)

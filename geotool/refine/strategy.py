@@ -49,14 +49,13 @@ from geotool.refine.refiners.swap import Swap
 
 def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
     if is_large:
-        step, shift, touch_up = large(effort), large_repartition(effort), large_touch_up()
+        step = large(effort)
         evening = large_relief(effort, is_repartition)
     else:
-        step, shift = nested(default(effort, FEW_STARTS)), nested(repartition(effort))
-        touch_up = nested(NeverWorse(TOUCH_UP))
+        step = nested(default(effort, FEW_STARTS))
         evening = Chain(relieve(LAST_RELIEF, effort), BALANCE) if is_repartition else relief(effort)
     if is_repartition:
-        step = stay_close(shift, touch_up, afresh=step)
+        step = stay_close(effort, is_large, afresh=step)
     # Straining for limits that cannot be met scatters the blocks, so further runs let those be.
     again = Chain(On(views.eased(0.01), Chain(step, step)), until=ask.is_balanced)
     step = Chain(step, If(ask.has_several_weights, again))
@@ -100,8 +99,10 @@ def default(effort: float, starts: Starts) -> Step:
     return NeverWorse(steps, Narrated(MOVED, fallback))
 
 
-def stay_close(shift: Step, touch_up: Step, afresh: Step) -> Step:
+def stay_close(effort: float, is_large: bool, afresh: Step) -> Step:
     """Choose among the ways to repartition."""
+    shift = large_repartition(effort) if is_large else nested(repartition(effort))
+    touch_up = large_touch_up() if is_large else nested(NeverWorse(TOUCH_UP))
     # Annealing would join the second pieces that spare a restart its migration.
     shift = If(ask.is_balanced, If(ask.has_strays, NeverWorse(touch_up), shift), shift)
     # Where k-means has run, its blocks and the previous ones are both a start.

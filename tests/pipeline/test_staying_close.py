@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from refine.refine_cases import as_if_large, count_pieces, cut, graphs, grid, linked, on_shares
 
 import geotool
-from benchmarks.adapting import nearest_share, refined_surface
+from benchmarks.adapting import excess, nearest_share, refined_surface
 from geotool import Mesh, examples
 from geotool.base.communicator import Alone
 from geotool.base.overlap import Overlaps
@@ -21,11 +21,6 @@ OLD = geotool.partition(MESH, K)
 
 def dearer(factor, center=(0.3, 0.3), share=0.1):
     return np.where(nearest_share(MESH.points, center, share), factor, 1.0)
-
-
-def excess(labels, weights):
-    loads = np.bincount(labels, weights)
-    return np.maximum(loads - 1.03 * loads.mean(), 0).sum()
 
 
 def boundary_layer(around=150, out=40):

@@ -1,7 +1,5 @@
 """Starts that are at hand: the given labels, and those of a previous partition."""
 
-import numpy as np
-
 from geotool.base.arrays import Labels
 from geotool.refine.problem import Problem, Random
 
@@ -15,8 +13,7 @@ def previous_blocks(problem: Problem, labels: Labels, rng: Random) -> Labels:
     """Send each vertex back to its previous block."""
     if not problem.cost(problem.migration, labels):
         return labels
-    previous = problem.migration.previous
-    return problem.filled(np.where(previous < 0, labels, previous), rng)
+    return problem.filled(problem.migration.previous, rng)
 
 
 def matched_numbers(problem: Problem, labels: Labels, rng: Random) -> Labels:

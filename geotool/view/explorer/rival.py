@@ -67,7 +67,8 @@ class Rival:
             raise InputError(f"against={self.name!r} needs the mesh here; pass labels instead")
         given: Any = {"epsilon": options.epsilon, "seed": options.seed, "progress": False}
         given |= {name: timeline.arguments.get(name) for name in ("targets", "threads")}
-        given["weights"] = "unit" if timeline.run.weights is None else timeline.run.weights
+        weights = timeline.run.weights
+        given["weights"] = "unit" if weights is None else weights
         given |= _KMEANS.get(self._method, {"method": self._method})
         if self._method in _KMEANS:
             given |= timeline.run.snapshot.checkpoint.constraints.given
