@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from dataclasses import Field, dataclass, field, fields, replace
+from copy import copy
+from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from types import MappingProxyType
 from typing import Any
@@ -17,6 +18,8 @@ _LEAST_SHORTFALL = 0.1
 _SHORTFALL_PER_EPSILON = 3
 
 OBJECTIVE_NAMES = "cut", "volume", "bottleneck"
+# Below this effort, refinement follows a single start, and that is not the one of k-means.
+QUICK_EFFORT = 0.5
 
 
 def _option(default: Any, help: str, *, live: bool = True, **allowed: Any) -> Any:
@@ -175,9 +178,14 @@ class Options:
             return np.asarray(self.underload)
         return np.clip(_SHORTFALL_PER_EPSILON * np.asarray(self.epsilon), _LEAST_SHORTFALL, 1)
 
+    @property
+    def least_tolerance(self) -> float:
+        """The least share by which any weight may miss its target, in either direction."""
+        return float(min(np.min(self.epsilon), self.shortfalls.min()))
+
     def refining(self, by_default: bool) -> "Options":
         """Return these options with `refine` decided, if the caller has left it open."""
-        return self if self.refine is not None else replace(self, refine=by_default)
+        return self if self.refine is not None else self.changed(refine=by_default)
 
     def changed(self, **changes: Any) -> "Options":
         """Return a copy with other values; a misspelt name is an error."""
@@ -191,7 +199,9 @@ class Options:
                 raise InputError(f"{name} belongs to the mesh; pass it to Mesh or read")
             hint = f"did you mean {guesses[0]!r}?" if guesses else f"known: {', '.join(_FIELDS)}"
             raise InputError(f"unknown option {name!r}; {hint}")
-        return replace(self, **changes) if changes else self
+        changed = copy(self)  # `replace` would check all the other fields again
+        vars(changed).update({name: _checked(_FIELDS[name], changes[name]) for name in changes})
+        return changed
 
 
 _FIELDS = {option.name: option for option in fields(Options)}

@@ -1,5 +1,6 @@
 """The public calls that work on the graph alone: `improve` and `embed`."""
 
+from dataclasses import replace
 from numbers import Integral
 from time import perf_counter
 from typing import Any
@@ -15,8 +16,6 @@ from geotool.base.checks import as_labels, checked_threads
 from geotool.base.communicator import Alone
 from geotool.base.hierarchy import K, block_count, checked_hierarchy
 from geotool.base.threads import available_threads
-from geotool.curve.box import bounding_box
-from geotool.curve.layout import Layout
 from geotool.embedding.coordinates import coordinates_of
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
@@ -117,6 +116,7 @@ def improve(
     mesh, weights, start, *kept = given.arguments
     constraints = Constraints(*kept)
     job = Job(mesh, hierarchy, options, weights, targets, None, threads, constraints=constraints)
+    job = replace(job, is_stepped=False)
     return given.partition(_improved(start, job, threads, began))
 
 
@@ -143,13 +143,9 @@ def _improved(start: Labels, job: Job, threads: int, began: float) -> Partition:
             f"got {options.epsilon}"
         )
 
-    def sort() -> Layout:
-        box, _ = bounding_box(inputs.located, 0, inputs.n, comm, threads)
-        return Layout(inputs.located, inputs.n, box, comm, threads)
-
     if units is not None:
         start = units.to_points(units.of_points(start))
-    labels, _, *remarks = refined(Start(start), job, inputs, units, sort, scale, comm)[-1]
+    labels, _, *remarks = refined(Start(start), job, inputs, units, None, scale, comm)[-1]
     loads = block_loads(held, labels, len(inputs.shares))
     notes = tuple(filter(None, remarks)) + floor_notes(loads, inputs.weight_shares, scale, options)
     timings = {"refine": perf_counter() - began}

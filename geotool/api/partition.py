@@ -15,6 +15,12 @@ from geotool.results.partition import Partition
 from geotool.rules import Rules, checked_rules
 
 
+class _InOneGo(Run):
+    """Nobody sees its steps or acts between them, which spares some work."""
+
+    _is_stepped = False
+
+
 def partition(
     data: Any,
     k: K,
@@ -124,5 +130,5 @@ def partition(
         given = in_order(data, weights, previous, keep_together, fixed, Alone())
         return given.partition(partition_by(method, k=k, **arguments | given.arguments._asdict()))
     arguments |= {"progress": progress, "same_points": same_points, "times": times, "rules": rules}
-    with Run(data, k, backend=backend, **arguments) as run:
+    with _InOneGo(data, k, backend=backend, **arguments) as run:
         return run.result()

@@ -66,6 +66,8 @@ class Run:
     ...     part = run.result()
     """
 
+    _is_stepped = True
+
     def __init__(
         self,
         data: Any,
@@ -128,6 +130,7 @@ class Run:
                 same_points=None if same_points is None else bool(same_points),
                 dropped=dropped,
                 rules=rules,
+                is_stepped=self._is_stepped,
             )
         job = replace(job, timing=timing_of(times, previous, weights is not None, comm))
         self._progress = progress if comm.rank == 0 else False
@@ -359,7 +362,7 @@ class Run:
             **self._constraints.given,
             origin=Origin(
                 self._imprint(outcome),
-                Voronoi.of(state, problem),
+                Voronoi.of(state, problem) if outcome.has_regions else None,
                 problem.fingerprint,
                 self._comm if self._comm.size > 1 else None,
                 outcome.sort,

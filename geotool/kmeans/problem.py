@@ -114,8 +114,7 @@ class Problem:
     def has_light_points(self, options: Options) -> bool:
         """Tell whether there is one weight, and so little of it in a point that balance is sure."""
         goals = goals_of(self, self.last_stage, options)
-        room = goals.tolerance * goals.targets[self.shares > 0].min()
-        return self.m == 1 and bool(self.scale.unit[0] or self.scale.heaviest[0] <= room)
+        return self.scale.is_light(goals.tolerance * goals.targets[self.shares > 0].min())
 
     def usable(self, stage: int) -> float:
         """Return a stage's part of the tolerances: upper ones leave most to those below."""

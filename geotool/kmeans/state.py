@@ -80,7 +80,7 @@ class State(NamedTuple):
     memory: Memory = {}  # noqa: RUF012 (of the rules; only the first rank's counts)
 
     # What follows k-means.
-    keep: bool = False  # whether the previous labels stand in for the Voronoi regions
+    keep: bool = False  # whether k-means is skipped; the previous labels, if any, are the start
     finishing: int = 0  # steps of repair and refinement taken
     done: bool = False
     numbering: Numbering = Numbering()  # set by the last step, and kept if the run opens again

@@ -42,6 +42,10 @@ class Scale(NamedTuple):
         """An upper bound on the total of the row that weighs the means."""
         return float(self.totals[0]) if len(self.totals) == 1 else EXACT_TOTAL
 
+    def is_light(self, room: float) -> bool:
+        """Tell whether there is one weight, of which any point is 1 or fits into `room`."""
+        return len(self.unit) == 1 and bool(self.unit[0] or self.heaviest[0] <= room)
+
     def held(self, weights: Floats) -> Floats:
         """Return (m, count) weights as the whole numbers that they are held as."""
         return np.rint(np.ldexp(weights, self.exponents[:, None])) + self.absent[:, None]

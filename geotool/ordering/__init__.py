@@ -4,6 +4,8 @@ Launchers put consecutive ranks on one node, and we do not know how many. So the
 blocks is halved again and again, and each half is turned to end where the next begins.
 """
 
+import math
+
 import numpy as np
 
 from geotool.base.arrays import Floats, Ints, Labels, stable_order
@@ -20,11 +22,12 @@ _HALVES = Search(parts=2, tries=3, sweeps=20)
 
 
 def local_numbers(
-    contacts: Contacts, levels: tuple[Labels, ...], shares: Floats
+    contacts: Contacts, levels: tuple[Labels, ...], shares: Floats, effort: float = 1.0
 ) -> tuple[Labels, ...]:
     """Return new numbers for the groups on each of a hierarchy's `levels`; see `groups_of`.
 
     Numbers are traded only within a run of siblings that have the same shape and `shares`.
+    An `effort` below 1 shortens the search.
     """
     scale = _MEAN_CONTACT * len(contacts.amounts) / max(contacts.amounts.sum(), 1)
     contacts = contacts._replace(amounts=np.ceil(contacts.amounts * scale))
@@ -35,7 +38,7 @@ def local_numbers(
         kinds = np.column_stack([parent_of[firsts], _kinds(firsts, levels[depth:], shares)])
         borders = np.flatnonzero(np.diff(kinds[order], axis=0, prepend=-1, append=-1).any(axis=1))
         graph = contacts if group_of is levels[-1] else contacts.between(group_of)
-        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]))
+        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]), effort)
         numbers.append(np.argsort(order).astype(np.int32))
         parent_of = numbers[-1][group_of]
     return tuple(numbers)
@@ -50,7 +53,7 @@ def _kinds(firsts: Ints, levels: tuple[Labels, ...], shares: Floats) -> Ints:
     return np.cumsum(differs | (np.diff(sizes, prepend=0) != 0))
 
 
-def _arrange(graph: Contacts, order: Ints, runs: Ints) -> None:
+def _arrange(graph: Contacts, order: Ints, runs: Ints, effort: float) -> None:
     """Sort each of the `runs` (start, stop) of `order`, in place."""
     tiers = []
     while len(runs := runs[runs[:, 1] - runs[:, 0] > 1]):
@@ -59,6 +62,8 @@ def _arrange(graph: Contacts, order: Ints, runs: Ints) -> None:
         runs = np.column_stack([runs[:, 0], middles, middles, runs[:, 1]]).reshape(-1, 2)
     for depth, runs in enumerate(tiers[:-1]):  # the last has pairs, which can only be turned
         if depth != 1:  # the quarters come at once
-            split_runs(graph, order, runs, _HALVES if depth else _QUARTERS)
+            search = _HALVES if depth else _QUARTERS
+            tries = math.ceil(search.tries * math.sqrt(min(effort, 1)))
+            split_runs(graph, order, runs, search._replace(tries=tries))
     if tiers:
         turn_runs(graph, order, np.concatenate(tiers * _TURNING_PASSES))

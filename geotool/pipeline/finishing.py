@@ -114,7 +114,10 @@ class Finisher:
 
     def _steps(self, state: State) -> Iterator[Finish]:
         options = state.options
-        if state.keep and self._has_holders:
+        if state.keep and self._old is None:
+            remark = "Refinement will make the blocks by itself, so there is nothing to repair."
+            finish = self._with_sums(self._points.labels(state), remark)
+        elif state.keep and self._has_holders:
             remark = "Refinement will balance the previous blocks, so repair leaves them alone."
             finish = self._with_sums(self._points.labels(state), remark)
             if self._is_settled(options):
@@ -230,7 +233,8 @@ class Finisher:
         from geotool.pipeline.refining import Start, refined
 
         points, order, options = self._points, self._order, state.options
-        given = Start(order.to_input(start.labels))
+        is_afresh = state.keep and self._old is None
+        given = Start(None if is_afresh else order.to_input(start.labels))
         if self._old and self._job.previous and self._has_holders:
             has_new_aim = self._job.options.refine != options.refine
             wants_more = self._job.previous.needs_refinement(has_new_aim)
@@ -244,7 +248,7 @@ class Finisher:
             replace(self._job, options=options, threads=points.threads),
             self._inputs,
             order.units,
-            order.of_all_points,
+            order.of_all_points if self._inputs.has_points else None,
             points.problem.scale,
             points.comm,
         )
@@ -257,8 +261,10 @@ class Finisher:
             )
             yield (finish := self._with_sums(order.to_curve(labels), remark, *notes))
         finish = finish._replace(remark="Refinement has finished.", is_last=True)
-        if state.keep and self._has_holders and not np.array_equal(finish.sums, start.sums):
+        has_changed = not np.array_equal(finish.sums, start.sums)
+        if is_afresh or (state.keep and self._has_holders and has_changed):
             finish = finish._replace(stages=regions_of(points, state, finish.labels))
         if self._may_renumber:
-            finish = finish.numbered(numbering_by_graph(points, self._inputs.mesh, labels))
+            numbering = numbering_by_graph(points, self._inputs.mesh, labels, options.effort)
+            finish = finish.numbered(numbering)
         yield finish

@@ -39,6 +39,7 @@ class Inputs:
     weights: Floats | None  # (count, m)
     weight_shares: Floats  # (k,), or (k, m) if the targets go by weight
     first: int  # the global index of the first point
+    count: int  # of this rank's points
     n: int
     anchors: Anchors | None
     constraints: Constraints
@@ -49,10 +50,14 @@ class Inputs:
         return blended(self.weight_shares)
 
     @property
+    def has_points(self) -> bool:
+        return self.mesh.points is not None or self.embedding is not None
+
+    @property
     def points(self) -> Floats:
+        """A bare graph that needs no embedding has all its points at the origin."""
         points = self.embedding if self.mesh.points is None else self.mesh.points
-        assert points is not None
-        return points
+        return np.zeros((self.count, 3)) if points is None else points
 
     @property
     def located(self) -> Floats:
@@ -106,7 +111,7 @@ def checked_inputs(
     anchors = None
     if mesh.anchors is not None and mesh.points is not None:
         anchors = Anchors(first + mesh.anchors, mesh.points[mesh.anchors])
-    return Inputs(mesh, weights, shares, first, n, anchors, constraints)
+    return Inputs(mesh, weights, shares, first, len(mesh), n, anchors, constraints)
 
 
 def _require_distinct_meshes(mesh: Mesh, comm: Communicator) -> None:

@@ -6,15 +6,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from geotool.base.arrays import Floats
-from geotool.base.communicator import Alone, Communicator
+from geotool.base.communicator import Alone, Communicator, together
 from geotool.base.hierarchy import Hierarchy
 from geotool.base.threads import available_threads, even_ranges
 from geotool.costs.estimate import Estimate
 from geotool.mesh import Mesh
 from geotool.mesh.cells import Cells
+from geotool.mesh.mesh import graph_for
 from geotool.mesh.stencil import cells_at, coupling_cells
 from geotool.mesh.symmetry import spread_graph_for
 from geotool.options import Options
+from geotool.pipeline.afresh import starts_afresh
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.inputs import Anchors, Inputs, checked_inputs
 from geotool.pipeline.matching import matched
@@ -43,6 +45,7 @@ class Job:
     rules: Rules = BUILT_IN
     timing: Timing | None = None
     estimate: Estimate | None = None  # takes the place of `timing` once the weights follow it
+    is_stepped: bool = True  # whether the caller gets to see the steps, and to act between them
 
     @property
     def usable_epsilon(self) -> float:
@@ -90,7 +93,7 @@ def prepared(job: Job, comm: Communicator) -> tuple[Job, Inputs]:
 
 
 def inputs_of(job: Job, comm: Communicator) -> Inputs:
-    """Check a job, and then give a bare graph coordinates."""
+    """Check a job, and give a bare graph coordinates unless nothing would use them."""
     imprint = job.previous and job.previous.imprint
     settings = {
         "whether there is a previous partition": job.previous is not None,
@@ -103,16 +106,23 @@ def inputs_of(job: Job, comm: Communicator) -> Inputs:
     inputs = checked_inputs(
         job.data, job.weights, job.targets, job.constraints, job.hierarchy, settings, comm
     )
-    if inputs.mesh.points is None:
-        embedding = _embedded(inputs, job, comm) if job.embedding is None else job.embedding
-        inputs = replace(inputs, embedding=embedding)
-    return replace(inputs, anchors=job.anchors or inputs.anchors)
+    inputs = replace(inputs, anchors=job.anchors or inputs.anchors, embedding=job.embedding)
+    if inputs.has_points:
+        return inputs
+    options = job.options.refining(True)
+    if job.is_stepped or job.previous or not starts_afresh(options, job.rules, inputs, comm):
+        return embedded(inputs, job, comm)
+    with together(comm):
+        graph_for("refine", inputs.mesh, inputs.n)
+    return inputs
 
 
-def _embedded(inputs: Inputs, job: Job, comm: Communicator) -> Floats:
+def embedded(inputs: Inputs, job: Job, comm: Communicator) -> Inputs:
+    """Return the inputs of a bare graph with coordinates."""
     from geotool.embedding.coordinates import coordinates_of
 
     rows = spread_graph_for("an embedding", inputs.mesh, comm)
     anchors = None if inputs.mesh.anchors is None else inputs.first + inputs.mesh.anchors
     threads = job.threads or available_threads()
-    return coordinates_of(rows, anchors, 3, job.options.seed, comm, threads)
+    points = coordinates_of(rows, anchors, 3, job.options.seed, comm, threads)
+    return replace(inputs, embedding=points)

@@ -63,6 +63,7 @@ def matched(
         labels,
         previous.voronoi if matcher.regions_fit else None,
         previous.fingerprint,
+        is_of_a_run=previous.is_of_a_run,
         is_refined=previous.is_refined,
         is_reordered=relation is _Relation.REORDERED and not on_any_rank(not are_same, comm),
         has_same_rows=relation is _Relation.SAME_ROWS,

@@ -40,6 +40,7 @@ class Previous(NamedTuple):
     holds_points: bool = True  # False if the labels are only a start, so that nothing migrates
     imprint: Imprint | None = None
     constraints: Constraints = Constraints()  # of the old points
+    is_of_a_run: bool = False  # and not of a baseline, of `improve`, or of another tool
     is_refined: bool = False
     is_reordered: bool = False  # whether the input is the old one, but for order and weights
     has_same_rows: bool = False  # whether each row is the point that it was before
@@ -59,13 +60,14 @@ class Previous(NamedTuple):
             origin.fingerprint if suffices else None,
             imprint=origin.imprint,
             constraints=Constraints(given.keep_together, given.fixed),
+            is_of_a_run=given.method == "kmeans",
             is_refined=bool(given.options.refine),
         )
 
     def needs_refinement(self, has_new_aim: bool) -> bool:
         """Tell whether refinement has something to do even if the blocks are balanced."""
         is_for_the_aim = self.is_refined and self.fingerprint is not None and not has_new_aim
-        return self.is_estimated or (self.voronoi is not None and not is_for_the_aim)
+        return self.is_estimated or (self.is_of_a_run and not is_for_the_aim)
 
     def suffices(self, fingerprint: int, options: Options) -> bool:
         """Tell whether the labels were made for this input, and lack no refinement."""

@@ -23,6 +23,7 @@ from geotool.mesh.symmetry import spread_graph_for
 from geotool.metrics.measure import Request, measure
 from geotool.metrics.measurement import Measurement
 from geotool.options import Options
+from geotool.pipeline.afresh import starts_afresh
 from geotool.pipeline.constraints import Constraints
 from geotool.pipeline.excerpt import Excerpt, Window, excerpt_of, own_rows
 from geotool.pipeline.finishing import Finisher, has_whole_graph, will_refine
@@ -32,7 +33,7 @@ from geotool.pipeline.misses import balance_notes, floor_notes
 from geotool.pipeline.previous import transfers
 from geotool.pipeline.reports import Outcome, Progress, RankReport, Record, Sample
 from geotool.pipeline.sorting import sorted_points
-from geotool.pipeline.stages import begin_stage, kept_state, kmeans_steps
+from geotool.pipeline.stages import begin_stage, fresh_state, kept_state, kmeans_steps
 
 
 class Program:
@@ -71,6 +72,9 @@ class Program:
         with self._working("kmeans"):
             if self._finisher.starts_from_previous(options):
                 return self.state_of_previous(options)
+            if not self._old and starts_afresh(options, self._rules, self._inputs, self._comm):
+                state = fresh_state(points, options, self._rules)
+                return state._replace(assignment=self._assignment(state))
             return begin_stage(points, options, self._rules, (), self._previous)
 
     def state_of_previous(self, options: Options) -> State:
@@ -102,9 +106,11 @@ class Program:
             finish = self._finisher.finish(state)
             labels, problem = order.to_input(finish.labels), points.problem
             state.numbering.relabel(labels, points.threads)
-            if order.units is None:
+            if not inputs.has_points:
+                moved = np.empty(0, np.int64)
+            elif order.units is None and inputs.anchors is None:
                 moved = points.layout.differences(finish.labels, points.voronoi_labels(state))
-            if order.units is not None or inputs.anchors is not None:
+            else:
                 voronoi = Voronoi.of(state, problem)
                 regions = voronoi.labels(inputs.points, inputs.weights, points.threads)
                 moved = np.flatnonzero(regions != labels)
@@ -117,7 +123,9 @@ class Program:
         timings, sort = dict(self._timings), self._sort.keep(points.layout)
         notes = finish.notes + floor_notes(loads, shares, problem.scale, state.options)
         notes += self._graph_notes
-        return Outcome(labels, moved, migration, misses, notes, timings, imprint, sort)
+        return Outcome(
+            labels, moved, migration, misses, notes, timings, imprint, sort, inputs.has_points
+        )
 
     def sample(self, limit: int) -> Sample:
         with self._comm.guard():

@@ -1,7 +1,7 @@
 """Hands a job's labels to refinement."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from geotool.base.balance import block_floors, block_limits, block_targets
 from geotool.base.checks import require_finite
 from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.base.halo import rank_starts
+from geotool.curve.box import bounding_box
 from geotool.curve.layout import Layout
 from geotool.errors import InputError
 from geotool.kmeans.weights import Scale
@@ -20,7 +21,7 @@ from geotool.mesh.stencil import Stencil, counted_from, coupling_cells
 from geotool.mesh.symmetry import spread_graph_for
 from geotool.pipeline.constraints import FREE
 from geotool.pipeline.inputs import Inputs
-from geotool.pipeline.job import Job
+from geotool.pipeline.job import Job, embedded
 from geotool.pipeline.units import Units
 from geotool.refine.nesting import Nesting
 from geotool.refine.objectives.objective import LocalMesh
@@ -32,7 +33,7 @@ _LARGEST_SIZE = 2**20  # as a whole number, so that no sum depends on the ranks
 class Start(NamedTuple):
     """The labels to refine, in the caller's order."""
 
-    labels: Labels
+    labels: Labels | None  # None to start afresh
     previous: Labels | None = None  # the blocks that hold the points now, or -1
     may_stay: bool = False  # see `Placement`
 
@@ -42,35 +43,38 @@ def refined(
     job: Job,
     inputs: Inputs,
     units: Units | None,
-    sort: Callable[[], Layout],
+    sort: Callable[[], Layout] | None,
     scale: Scale,
     comm: Communicator,
 ) -> list[Refined]:
-    """Return refinement's steps. It sees neither the blocks whose target is 0 nor their numbers."""
+    """Return refinement's steps. It sees neither the blocks whose target is 0 nor their numbers.
+
+    `sort` gives the layout of all points, if the caller has one.
+    """
     labels, previous, may_stay = start
     options, given, shares = job.options, inputs.weights, inputs.weight_shares
-    with together(comm):  # a run lasts, and the caller may have changed its mesh meanwhile
-        mesh = inputs.mesh.recheck()
-        if len(mesh) != len(labels):
-            raise InputError("the mesh has other points than when this run began; start another")
-        if given is not None:
-            require_finite(given, "weights")
+    mesh = inputs.mesh
+    if job.is_stepped or job.rules.given:
+        with together(comm):
+            _require_unchanged(inputs)
     rows = spread_graph_for("refine", mesh, comm)
     blocks = np.flatnonzero(inputs.shares).astype(np.int32)
     floors = np.ceil(block_floors(shares, scale.totals, scale.unit, options.shortfalls))
     limits = _limits(block_targets(shares, scale.totals, scale.unit), scale, job)
     if is_renumbered := len(blocks) < len(shares):  # a label of an empty block becomes the next one
-        labels = blocks.searchsorted(labels).clip(max=len(blocks) - 1).astype(np.int32)
+        if labels is not None:
+            labels = blocks.searchsorted(labels).clip(max=len(blocks) - 1).astype(np.int32)
         if previous is not None:
             previous = np.where(previous < 0, -1, blocks.searchsorted(previous)).astype(np.int32)
-    weights = np.ones((len(labels), 1)) if given is None else scale.held(given.T).T
+    weights = np.ones((len(mesh), 1)) if given is None else scale.held(given.T).T
     stencil = cache(lambda: _stencil(rows, job, inputs, comm))
     placement = None
     if previous is not None:
         placement = Placement(previous, _costs_to_move(mesh.sizes, weights, scale, comm), may_stay)
+    points = np.empty((len(mesh), 0)) if mesh.points is None else inputs.located
     task = Task(
-        LocalMesh(rows, inputs.located, weights, stencil, comm, job.threads or 1),
-        sort,
+        LocalMesh(rows, points, weights, stencil, comm, job.threads or 1),
+        sort or partial(_layout, inputs, job, comm),
         np.floor(np.maximum(limits, units.fixed_loads if units else 0))[blocks],
         floors[blocks] if floors.any() else None,
         Nesting.of(job.hierarchy, blocks),
@@ -78,12 +82,27 @@ def refined(
         leaders=units.leaders if units else None,
         fixed=units.fixed != FREE if units else None,
         previous=placement,
-        is_bare=inputs.embedding is not None,
+        is_bare=mesh.points is None,
     )
     steps = refinement(task, labels, options)
     if is_renumbered:
         return [step._replace(labels=blocks.take(step.labels)) for step in steps]
     return steps
+
+
+def _require_unchanged(inputs: Inputs) -> None:
+    """A run lasts, and the caller's code may have changed its mesh meanwhile."""
+    if len(inputs.mesh.recheck()) != inputs.count:
+        raise InputError("the mesh has other points than when this run began; start another")
+    if inputs.weights is not None:
+        require_finite(inputs.weights, "weights")
+
+
+def _layout(inputs: Inputs, job: Job, comm: Communicator) -> Layout:
+    points = (inputs if inputs.has_points else embedded(inputs, job, comm)).located
+    threads = job.threads or 1
+    box, _ = bounding_box(points, inputs.first, inputs.n, comm, threads)
+    return Layout(points, inputs.n, box, comm, threads)
 
 
 def _limits(targets: Floats, scale: Scale, job: Job) -> Floats:

@@ -74,3 +74,4 @@ class Outcome(NamedTuple):
     timings: dict[str, float]
     imprint: Imprint
     sort: object = None  # while this is held, a repartition of the same points need not sort
+    has_regions: bool = True  # not for a bare graph that got no coordinates

@@ -40,6 +40,15 @@ def kept_state(
     return state._replace(keep=True, stride=1)
 
 
+def fresh_state(points: LocalPoints, options: Options, rules: Rules) -> State:
+    """Return a state that skips k-means, since refinement will make the blocks by itself."""
+    stages: tuple[Stage, ...] = ()
+    for _ in points.problem.hierarchy:
+        state = place_centers(points, _unplaced(points.problem, options, rules, stages))
+        stages = state.stages
+    return state._replace(keep=True, stride=1, first_stride=1)
+
+
 def _unplaced(
     problem: Problem, options: Options, rules: Rules, parents: tuple[Stage, ...]
 ) -> State:

@@ -40,8 +40,9 @@ def steered(
         assignment = state.assignment._replace(balanced=balanced)
     changes = {"the centers": centers, "the influences": influences}
     changes["the rules"] = None if rules is state.rules else rules
-    # The previous blocks remain the start of refinement, unless the change is about k-means.
+    # A run that has skipped k-means goes on without it, unless the change calls for it.
     keep = state.keep and bool(options.refine) and not by_hand and not rules.given
+    keep &= problem.start_fingerprint is not None or problem.has_light_points(options)
     remark = _remark(state, options, changes, keep)
     state = following(state, rules)._replace(options=options, assignment=assignment, remark=remark)
     if keep:
@@ -72,8 +73,8 @@ def following(state: State, rules: Rules) -> State:
 def _remark(state: State, options: Options, changes: dict[str, Any], keep: bool) -> str:
     names = [name for name, value in changes.items() if value is not None]
     names += [name for name, value in vars(options).items() if value != vars(state.options)[name]]
-    blocks = "the previous ones" if keep else "the Voronoi regions of k-means"
-    undone = f", so the blocks are {blocks} again" if state.finishing else ""
+    undone = "refinement starts" if keep else "the blocks are the Voronoi regions of k-means"
+    undone = f", so {undone} again" if state.finishing else ""
     return f"Changed {' and '.join(names)}{undone}."
 
 

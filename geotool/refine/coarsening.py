@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Int32s, Labels, UInt32s
+from geotool.base.arrays import Floats, Int32s, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.threads import even_ranges, on_threads, useful_threads
-from geotool.refine.graph import Graph, block_loads, signed
+from geotool.refine.graph import Graph, signed
 from geotool.refine.objectives.cut import CUT
 from geotool.refine.problem import Problem, Random
 from geotool.refine.shard import Shard
@@ -73,13 +73,14 @@ class Coarsening:
             leaders, parents = np.full(graph.size, -1, np.int32), np.empty(graph.size, np.int32)
             salt = int(rng.integers(2**31))
             match(graph, groups, heaviest, graph.cores, graph.size, salt, leaders)
-            count = _number_pairs(leaders, parents)
+            members, firsts = np.empty(graph.size, np.uint32), np.empty(graph.size + 1, np.uint32)
+            weights = np.zeros(graph.weights.shape)
+            count = _pair_up(graph.weights, leaders, parents, members, firsts, weights)
             if count > self.stalled * graph.size:
                 break
-            members, firsts = members_of(parents, count)
-            weights = block_loads(graph.weights, parents, count)
-            graph = contracted(graph, parents, members, firsts, weights, graph.cores)
-            children = members.take(firsts[:-1])
+            families = parents, members, firsts[: count + 1]
+            graph = contracted(graph, *families, weights[:count], graph.cores)
+            children = members.take(firsts[:count])
             groups = groups.take(children)
             yield graph, parents, children
 
@@ -136,11 +137,24 @@ def may_merge(weights: Floats, one: int, other: int, heaviest: Floats) -> bool:
 
 
 @lean_kernel
-def _number_pairs(leaders: Int32s, parents: Int32s) -> int:
-    count = 0
+def _pair_up(
+    weights: TwoD[Floats],
+    leaders: Int32s,
+    parents: Int32s,
+    members: UInt32s,
+    firsts: UInt32s,
+    sums: TwoD[Floats],
+) -> int:
+    """Number the pairs and singles, list their members, and add up their weights."""
+    count = firsts[0] = 0
     for vertex, leader in enumerate(leaders):
-        follows = 0 <= leader < vertex
-        parents[vertex] = parents[leader] if follows else count
+        follows = (leader >= 0) & (leader < vertex)
+        parents[vertex] = count
+        parents[vertex] = parent = np.uint32(parents[np.uint32(leader if follows else vertex)])
+        members[firsts[parent] + follows] = vertex
+        for kind in range(weights.shape[1]):
+            sums[parent, kind] += weights[vertex, kind]
+        firsts[np.uint32(count + 1)] = firsts[np.uint32(count)] + 1 + (leader == vertex)
         count += not follows
     return count
 

@@ -138,7 +138,15 @@ def move(graph: Graph, tally: Tally, vertex: int, target: int) -> None:
         block = tally.labels[other]
         tally.outer[other] += cost * (block == source) - cost * (block == target)
         outer += cost * (block != target)
-    tally.labels[vertex], tally.outer[vertex] = target, outer
+    tally.outer[vertex] = outer
+    relabel(graph, tally, vertex, target)
+
+
+@inlined
+def relabel(graph: Graph, tally: Tally, vertex: int, block: int) -> None:
+    """Do the part of a `move` that does not concern the edges."""
+    source, target = np.uint32(tally.labels[vertex]), np.uint32(block)
+    tally.labels[vertex] = target
     tally.counts[source] -= 1
     tally.counts[target] += 1
     for kind in range(graph.weights.shape[1]):
@@ -164,19 +172,20 @@ def cut_gain_bound(tally: Tally, vertex: int) -> float:
 
 
 @inlined
-def cut_gain(graph: Graph, tally: Tally, vertex: int, target: int) -> int:
-    """Return by how much the cut falls if `vertex` moves to `target`."""
-    gain = tally.outer[vertex] - tally.total[vertex]
-    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        gain += graph.costs[arc] * (tally.labels[graph.neighbours[arc]] == target)
-    return gain
+def move_gain(graph: Graph, tally: Tally, vertex: int, target: int) -> float:
+    """Return by how much the sum of the objectives falls if `vertex` moves to `target`."""
+    tie = 0
+    if tally.terms.counts_cut:
+        for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            tie += graph.costs[arc] * (tally.labels[graph.neighbours[arc]] == target)
+    return gain_with_tie(tally, vertex, target, tie)
 
 
 @inlined
-def move_gain(graph: Graph, tally: Tally, vertex: int, target: int) -> float:
-    """Return by how much the sum of the objectives falls if `vertex` moves to `target`."""
+def gain_with_tie(tally: Tally, vertex: int, target: int, tie: int) -> float:
+    """Return the `move_gain`, given the cost of the edges from `vertex` to `target`."""
     counts_cut, _, first, second = tally.terms
-    gain = float(cut_gain(graph, tally, vertex, target)) if counts_cut else 0.0
+    gain = float(tally.outer[vertex] - tally.total[vertex] + tie) if counts_cut else 0.0
     if first.address:
         gain += first.price * gain_at(first.address, first.table, tally.labels, vertex, target)
     if second.address:

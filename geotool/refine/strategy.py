@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 
+from geotool.options import QUICK_EFFORT
 from geotool.refine import conditions as ask
 from geotool.refine import views
 from geotool.refine.coarsening import Coarsening
@@ -47,12 +48,12 @@ from geotool.refine.refiners.swap import Swap
 # The presets
 
 
-def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
+def preset(effort: float, *, is_large: bool, is_repartition: bool, is_afresh: bool) -> Step:
     if is_large:
-        step = large(effort)
+        step = large(effort, is_afresh)
         evening = large_relief(effort, is_repartition)
     else:
-        step = nested(default(effort, FEW_STARTS))
+        step = nested(default(effort, FEW_STARTS, is_afresh))
         evening = Chain(relieve(LAST_RELIEF, effort), BALANCE) if is_repartition else relief(effort)
     if is_repartition:
         step = stay_close(effort, is_large, afresh=step)
@@ -64,16 +65,19 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool) -> Step:
 
 
 @lru_cache(16)
-def default(effort: float, starts: Starts) -> Step:
+def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
     """Run a V-cycle from each of several starts, combine the best results, and connect them."""
-    duration, pairs = effort**0.75, math.ceil(effort**0.45)  # together a little over linear
-    finish = Chain(SETTLE, If(ask.has_several_weights, SWAPS, replace(FLOW, effort=effort)), TIDY)
+    duration, pairs = DURATION * effort**0.6, math.ceil(effort**0.45)  # together about linear
+    flow = KEEP if effort < QUICK_EFFORT else replace(FLOW, effort=FLOW_SHARE * effort)
+    finish = Chain(SETTLE, If(ask.has_several_weights, SWAPS, flow), TIDY)
     joining, loose = (Chain(cycle(duration, joins), finish) for joins in (True, False))
     in_pieces, whole = (cycle(duration, joins, first=COOL) for joins in (False, True))
     combine = Chain(If(ask.has_strays, in_pieces, whole), finish)
     best_of = partial(BestOf, combine=combine, partners=2 * pairs - 2)
 
-    given, fresh = (Chain(from_starts(duration, starts, each), finish) for each in (KEEP, BISECT))
+    given = Chain(from_starts(duration, starts, KEEP), finish)
+    fresh = Chain(from_starts(duration, replace(starts, blocks=starts.blocks // 2), BISECT), finish)
+    given = fresh if is_afresh else given
     # Annealing may spoil straight cuts as well as improve them.
     straight = After(
         If(IS_BRANCHING, KEEP, STRAIGHT), BestOf(Chain(smooth(COOL, duration), finish), finish)
@@ -85,12 +89,14 @@ def default(effort: float, starts: Starts) -> Step:
     regular = best_of(given, fresh, *further, straight, *tries)
     stiff = Chain(lumpy_cycle(duration), finish)
     irregular = best_of(*(lumpy, fresh, dense) * pairs, combine=stiff)
+    if effort < QUICK_EFFORT:
+        regular, irregular = given, lumpy
     any_start = If(IS_IRREGULAR, irregular, regular)
     # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
     # A block may need pieces for its mix, so half of these cycles leave them alone.
     several_weights = best_of(*[loose, joining] * pairs)
     fixed = best_of(*[joining] * (2 * pairs))
-    search = If(ask.has_fixed_vertices, fixed, Renumbered(any_start))
+    search = If(ask.has_fixed_vertices, fixed, any_start if is_afresh else Renumbered(any_start))
     search = If(ask.has_several_weights, several_weights, search)
 
     lower = If(ask.lowers_cut, KEEP, Narrated(MOVED, Try(Chain(for_objective(effort), TIDY))))
@@ -150,9 +156,9 @@ def nested(flat: Step) -> Step:
     return If(ask.is_nested, mended, If(ask.has_one_block, KEEP, flat))
 
 
-def large(effort: float) -> Step:
+def large(effort: float, is_afresh: bool) -> Step:
     """Search a coarse overview whole, and then each finer level in sectors."""
-    keeping = large_cycle(effort, default(effort, MANY_STARTS), lambda flow: flow)
+    keeping = large_cycle(effort, default(effort, MANY_STARTS, is_afresh), lambda flow: flow)
     cycles = If(ask.has_fixed_vertices, keeping, replace(keeping, keeps_blocks=False))
     return large_promise(If(ask.has_several_weights, keeping, cycles))
 
@@ -263,7 +269,7 @@ def from_starts(duration: float, starts: Starts, first: Step) -> Step:
     coarsest = If(IS_BRANCHING, replace(starts, factor=2), starts)  # none is annealed there
     return replace(
         cycle(duration, joins=True),
-        coarsening=replace(COARSE, size=starts.size),
+        coarsening=starts.coarsening,
         coarsest=Chain(coarsest, JOIN_EARLY),
         keeps_blocks=first is KEEP,
     )
@@ -278,9 +284,8 @@ def lumpy_cycle(duration: float) -> VCycle:
 
 def lumpy_start(duration: float, starts: Starts) -> Step:
     starts = replace(starts, first=BISECT, improve=lambda share: lumpy_cycle(share * duration))
-    coarsening = replace(COARSE, size=starts.size)
     return replace(
-        lumpy_cycle(duration), coarsening=coarsening, coarsest=starts, keeps_blocks=False
+        lumpy_cycle(duration), coarsening=starts.coarsening, coarsest=starts, keeps_blocks=False
     )
 
 
@@ -384,6 +389,7 @@ GO_BACK = Narrated(
 
 # The constants, and the steps that effort does not change
 
+DURATION, FLOW_SHARE = 1.5, 0.5
 # Without a promised floor, a block should fall at most 3 times as far below its target as it may
 # rise above it. A stray counts as half of an average block's cost, and connected blocks come first.
 PRIORITIES = Priorities(floor_depth=3, stray_price=0.5, worth_connecting=1e9)
@@ -493,9 +499,9 @@ BY_DEGREE = Narrated("Refinement starts again, with the densest parts in one blo
 STRAIGHT: Step = StraightCuts(lead=0.95, most_blocks=16, lattice_share=0.2)
 STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)
 # With few blocks, luck does not average out, so several starts are tried.
-FEW_STARTS = Starts(KEEP, BISECT, melt, size=1000, blocks=16, most=3)
+FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=500, per_block=16), blocks=16, most=3)
 # Starts cost little beside a large graph's levels, and no level can mend a poor one.
-MANY_STARTS = replace(FEW_STARTS, size=3000, blocks=32, most=6)
+MANY_STARTS = replace(FEW_STARTS, coarsening=replace(COARSE, size=3000), blocks=32, most=6)
 
 # A stretch is never divided, so there must be enough for the ranks, and few edges between them.
 STRETCHES = Stretches(longest=131_072, least=16, most_leaving=0.1, joined=8)

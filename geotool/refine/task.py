@@ -9,7 +9,7 @@ import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Ints, Labels, distinct
 from geotool.base.communicator import on_any_rank
-from geotool.base.halo import References
+from geotool.base.halo import References, rank_starts
 from geotool.curve.layout import Layout
 from geotool.options import Options
 from geotool.refine import strategy
@@ -57,7 +57,7 @@ class Task(NamedTuple):
     leaders: Ints | None = None  # the one that it must follow
     fixed: Flags | None = None
     previous: Placement | None = None
-    is_bare: bool = False  # whether the points come from an embedding
+    is_bare: bool = False  # whether the mesh has no coordinates
 
 
 class Refined(NamedTuple):
@@ -69,9 +69,10 @@ class Refined(NamedTuple):
     stray_note: str = ""
 
 
-def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
-    """Improve `labels`, on all ranks together. Only the last result is sure to be balanced."""
-    given, rng = np.asarray(labels, np.int32), np.random.default_rng(options.seed)
+def refinement(task: Task, labels: Labels | None, options: Options) -> list[Refined]:
+    """Improve or make labels, on all ranks together. Only the last are sure to be balanced."""
+    given = _blank(task) if labels is None else np.asarray(labels, np.int32)
+    rng = np.random.default_rng(options.seed)
     problem = _problem(task, given, options)
     if task.previous and task.previous.may_stay and not was_scattered(problem, given):
         return [Refined(task.previous.labels, STAYS)]
@@ -94,7 +95,10 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
 
     events: list[Event] = []
     step = strategy.preset(
-        options.effort, is_large=is_large, is_repartition=task.previous is not None
+        options.effort,
+        is_large=is_large,
+        is_repartition=task.previous is not None,
+        is_afresh=labels is None,
     )
     watched = problem.changed(watch=problem.watch._replace(tell=events.append))
     found = step(watched, problem.tags[:, LABEL].copy(), rng)
@@ -119,6 +123,13 @@ def refinement(task: Task, labels: Labels, options: Options) -> list[Refined]:
     if whole and last.labels is not unmended:
         problem, found = whole, last.labels
     return [*steps, last._replace(stray_note=_stray_note(problem, found))]
+
+
+def _blank(task: Task) -> Labels:
+    """Return labels that any result beats: each block but the last has a single vertex."""
+    count, comm = len(task.mesh.weights), task.mesh.comm
+    first = rank_starts(count, comm)[comm.rank]
+    return np.arange(first, first + count).clip(max=len(task.limits) - 1).astype(np.int32)
 
 
 def _problem(task: Task, given: Labels, options: Options) -> SpreadProblem:

@@ -121,6 +121,11 @@ class Partition:
         weights : array-like of shape (s, m), optional
             Needed only if the partition balances several weights.
         """
+        if self.origin.voronoi is None and self.method == "kmeans":
+            raise InputError(
+                "this graph was partitioned without coordinates, so there are no Voronoi regions "
+                "to predict with; partition Mesh(geotool.embed(graph), graph) to get some"
+            )
         if self.origin.voronoi is None:
             raise InputError(
                 f"method {self.method!r} leaves no Voronoi regions to predict with; k-means does"

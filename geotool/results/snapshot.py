@@ -155,6 +155,8 @@ def _describe(state: State, problem: Problem, imbalance: str) -> str:
     options, k, own = state.options, len(state.centers), state.rules.names
     if state.remark:
         return state.remark
+    if state.keep and problem.start_fingerprint is None:
+        return f"Placed {k:,} centers, but refinement will make the blocks without k-means."
     if state.keep:
         return f"Started from the previous blocks: the fullest is {imbalance} over."
     if state.phase == "start":

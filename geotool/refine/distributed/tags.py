@@ -15,9 +15,9 @@ def new_tags(stretches: Labels | int, labels: Labels, points: Floats, comm: Comm
     # Within the unit box, single precision suffices.
     reach = np.array(
         [[column.max(initial=-np.inf), -column.min(initial=np.inf)] for column in points.T]
-    )
+    ).reshape(-1, 2)
     highest, negated_lowest = comm.max(reach).T / 2
-    width = max((highest + negated_lowest).max(), np.finfo(float).tiny)
+    width = (highest + negated_lowest).max(initial=np.finfo(float).tiny)
     for axis, column in enumerate(points.T):
         tags.view(np.float32)[:, _COORDINATES + axis] = (column / 2 + negated_lowest[axis]) / width
     return tags

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotool.base.arrays import Labels
+from geotool.refine.coarsening import Coarsening
 from geotool.refine.compose import Attempt, BestOf, Chain
 from geotool.refine.facts import Facts
 from geotool.refine.objectives.cut import CUT
@@ -23,7 +24,7 @@ class Starts:
     first: Step
     others: Step
     improve: Callable[[float], Step]  # for a share of the usual duration
-    size: int  # of that graph
+    coarsening: Coarsening  # that leads to that graph
     blocks: int  # of all starts together
     most: int
     factor: int = 1

@@ -26,7 +26,7 @@ class StraightCuts:
     @logged("straight")
     def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
         graph, points = problem.graph, problem.points
-        if points is None:
+        if points is None or not points.size:
             return labels
         spacing = self._lattice_spacing(graph, points)
         if spacing is not None:  # the longest axis is that with the most cells, however stretched

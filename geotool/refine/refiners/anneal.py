@@ -13,7 +13,7 @@ from geotool.base.arrays import Flags, Float32s, Floats, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.refine.chance import new_seed, next_random
 from geotool.refine.graph import Graph, signed
-from geotool.refine.moves import Tally, cut_gain_bound, may_leave, move, move_gain
+from geotool.refine.moves import Tally, cut_gain_bound, gain_with_tie, may_leave, relabel
 from geotool.refine.problem import Problem, Random, logged
 from geotool.refine.traffic import Traffic, reroute, traffic_gain
 
@@ -131,27 +131,40 @@ def _sweep(
             hope = cut_gain_bound(tally, vertex) + tally.terms.hope * tally.total[vertex]
             if (hope + unit * push < 0) | (not on_boundary):
                 continue
-            target = _random_neighbouring_block(graph, tally, vertex, (random >> 22) & 0x3FFFFFFF)
+            target, tie = _random_neighbour(graph, tally, vertex, (random >> 22) & 0x3FFFFFFF)
             push = allowance + spring * _relief(graph, tally, vertex, source, target, work.scales)
-            gain = move_gain(graph, tally, signed(vertex), target)
+            gain = gain_with_tie(tally, signed(vertex), target, tie)
             if traffic is not None:
                 gain += traffic_gain(traffic, tally.labels, vertex, target)
             if gain + unit * push < 0 or not may_leave(graph, tally, signed(vertex)):
                 continue
             if traffic is not None:
                 reroute(traffic, tally.labels, vertex, target)
-            move(graph, tally, signed(vertex), target)
-            work.pressures[source] = _pressure(tally, source, work.scales)
-            work.pressures[target] = _pressure(tally, target, work.scales)
-            for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other = graph.neighbours[arc]
-                boundary[np.uint32(end)] = other
-                end += not listed[other]
-                listed[other] = True
+            end = _move_and_list(graph, tally, work, vertex, target, end)
+            tally.outer[vertex] = tally.total[vertex] - tie
         for place in range(count, end):
             boundary[kept + place - count] = boundary[place]
         count = kept + end - count
     return count
+
+
+@inlined
+def _move_and_list(
+    graph: Graph, tally: Tally, work: _Work, vertex: int, target: int, end: int
+) -> int:
+    """Append the neighbours to the boundary in the same pass that moves `vertex` away from them."""
+    source = signed(tally.labels[vertex])
+    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        other, cost = graph.neighbours[arc], graph.costs[arc]
+        block = tally.labels[other]
+        tally.outer[other] += cost * (block == source) - cost * (block == target)
+        work.boundary[np.uint32(end)] = other
+        end += not work.listed[other]
+        work.listed[other] = True
+    relabel(graph, tally, vertex, target)
+    for block in (source, target):
+        work.pressures[np.uint32(block)] = _pressure(tally, block, work.scales)
+    return end
 
 
 @inlined
@@ -169,12 +182,15 @@ def _adjust_limits(tally: Tally, work: _Work, insistence: float) -> None:
 
 
 @inlined
-def _random_neighbouring_block(graph: Graph, tally: Tally, vertex: int, salt: int) -> int:
-    own, best = tally.labels[vertex], -1
+def _random_neighbour(graph: Graph, tally: Tally, vertex: int, salt: int) -> tuple[int, int]:
+    """Return another block that `vertex` touches, and the cost of its edges to that block."""
+    own, best, tie = tally.labels[vertex], -1, 0
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         block = tally.labels[graph.neighbours[arc]]
-        best = max(best, -1 if block == own else block ^ salt)
-    return best ^ salt
+        key = (block ^ salt) | -(block == own)
+        tie = tie * (key <= best) + graph.costs[arc] * (key >= best)
+        best = max(best, key)
+    return best ^ salt, tie
 
 
 @inlined
