@@ -103,8 +103,8 @@ class LocalPoints:
 
     def labels(self, state: State) -> Labels:
         """Return the padded labels of all this rank's points. The caller must not change them."""
-        if state.keep and self._kept_labels is not None:
-            return self._kept_labels
+        if state.keep:
+            return self.stretches() if self._kept_labels is None else self._kept_labels
         self._all(state)  # may communicate, so it must not depend on what a rank has cached
         if self._last_labels is None or self._last_labels[0] != regions_key(state):
             self._assign_all(state)
@@ -115,8 +115,15 @@ class LocalPoints:
     def voronoi_labels(self, state: State) -> Labels:
         """Return the padded labels that `Voronoi.predict` would give."""
         if self.previous_labels is not None:
-            state = state._replace(keep=False, options=state.options.changed(inertia=0.0))
-        return self.labels(state)
+            state = state._replace(options=state.options.changed(inertia=0.0))
+        return self.labels(state._replace(keep=False))
+
+    def stretches(self) -> Labels:
+        """Return padded labels that give each block its share of the points, along the curve."""
+        problem, padded = self.problem, self.tree.coordinates.shape[1]
+        ends = np.rint(problem.shares.cumsum() * problem.movable).astype(np.int64)
+        ends = np.append(ends[:-1] - self.layout.first, padded).clip(0, padded)
+        return np.arange(problem.k, dtype=np.int32).repeat(np.diff(ends, prepend=0))
 
     def sums(self, labels: Labels, stage: int = -1) -> Floats:
         """Return all ranks' sums for the blocks of a `stage`, under any padded labels."""

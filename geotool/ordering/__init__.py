@@ -63,7 +63,7 @@ def _arrange(graph: Contacts, order: Ints, runs: Ints, effort: float) -> None:
     for depth, runs in enumerate(tiers[:-1]):  # the last has pairs, which can only be turned
         if depth != 1:  # the quarters come at once
             search = _HALVES if depth else _QUARTERS
-            tries = math.ceil(search.tries * math.sqrt(min(effort, 1)))
+            tries = math.ceil(search.tries * min(effort, 1))
             split_runs(graph, order, runs, search._replace(tries=tries))
     if tiers:
         turn_runs(graph, order, np.concatenate(tiers * _TURNING_PASSES))

@@ -24,6 +24,8 @@ def starts_afresh(options: Options, rules: Rules, inputs: Inputs, comm: Communic
 
 def _is_balance_sure(options: Options, inputs: Inputs, comm: Communicator) -> bool:
     """Otherwise the repair after k-means has the better chance."""
+    if inputs.weights is None:
+        return True
     scale, _ = whole_weights(inputs, comm)
     targets = block_targets(inputs.weight_shares, scale.totals, scale.unit)[inputs.shares > 0]
     return scale.is_light(options.least_tolerance * targets.min())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Ints, distinct
+from geotool.base.arrays import Floats, Ints
 from geotool.base.communicator import Communicator
 
 # Saved partitions hold the rows that these three choose, so they are part of the format.
@@ -32,15 +32,17 @@ class Probes(NamedTuple):
     @classmethod
     def of(cls, points: Floats, first: int, n: int, comm: Communicator) -> "Probes":
         """Gather them from ranks that hold the rows from `first` on."""
-        scattered, runs = probe_rows(n)
-        rows = distinct(np.append(scattered, runs))
-        found = comm.gather_rows(
-            points[rows[(rows >= first) & (rows < first + len(points))] - first]
-        )
-        return cls(found[rows.searchsorted(scattered)], found[rows.searchsorted(runs)])
+
+        def gathered(rows: Ints) -> Floats:
+            own = slice(*rows.ravel().searchsorted([first, first + len(points)]))
+            found = comm.gather_rows(points.take(rows.ravel()[own] - first, axis=0))
+            return found.reshape(*rows.shape, points.shape[1])
+
+        return cls(*map(gathered, probe_rows(n)))
 
 
 def probe_rows(n: int) -> tuple[Ints, Ints]:
+    """Return single rows and runs of rows, each in ascending order."""
     length = min(_RUN_LENGTH, n)
     runs = length * _spread_over(n // length, _RUNS)[:, None] + np.arange(length)
     return _spread_over(n, _SCATTERED), runs

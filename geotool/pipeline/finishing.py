@@ -116,7 +116,7 @@ class Finisher:
         options = state.options
         if state.keep and self._old is None:
             remark = "Refinement will make the blocks by itself, so there is nothing to repair."
-            finish = self._with_sums(self._points.labels(state), remark)
+            finish = self._with_sums(self._points.stretches(), remark)
         elif state.keep and self._has_holders:
             remark = "Refinement will balance the previous blocks, so repair leaves them alone."
             finish = self._with_sums(self._points.labels(state), remark)
@@ -263,7 +263,7 @@ class Finisher:
         finish = finish._replace(remark="Refinement has finished.", is_last=True)
         has_changed = not np.array_equal(finish.sums, start.sums)
         if is_afresh or (state.keep and self._has_holders and has_changed):
-            finish = finish._replace(stages=regions_of(points, state, finish.labels))
+            finish = finish._replace(stages=regions_of(points, finish.labels))
         if self._may_renumber:
             numbering = numbering_by_graph(points, self._inputs.mesh, labels, options.effort)
             finish = finish.numbered(numbering)

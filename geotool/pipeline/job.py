@@ -1,6 +1,6 @@
 """What a `Run` asks of the ranks. All of it pickles."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -101,7 +101,7 @@ def inputs_of(job: Job, comm: Communicator) -> Inputs:
         "same_points": job.same_points,
         "the constraints to drop": job.dropped,
         "the rules": job.rules,
-        **asdict(job.options),
+        **vars(job.options),
     }
     inputs = checked_inputs(
         job.data, job.weights, job.targets, job.constraints, job.hierarchy, settings, comm

@@ -65,12 +65,13 @@ def at_kept_centers(points: LocalPoints, state: State, previous: Voronoi | None)
     return _at_old_centers(points, state, sums, previous)
 
 
-def regions_of(points: LocalPoints, state: State, labels: Labels) -> tuple[Stage, ...]:
+def regions_of(points: LocalPoints, labels: Labels) -> tuple[Stage, ...]:
     """Return Voronoi regions for blocks that k-means did not make: one around each block's mean."""
-    stages = []
-    for depth, (centers, influences) in enumerate(state.stages):
-        sums = points.sums(grouped(labels, points.problem.groups[depth]), depth)
-        stages.append(Stage(_means(points, sums, centers), np.sign(influences)))
+    problem, stages = points.problem, []
+    for depth, group_of in enumerate(problem.groups):
+        sums, is_open = points.sums(grouped(labels, group_of), depth), problem.is_open(depth)
+        centers = _means(points, sums, np.tile(problem.box.middle, (len(sums), 1)))
+        stages.append(Stage(centers, np.outer(is_open, np.ones(problem.m))))
     return tuple(stages)
 
 

@@ -9,7 +9,7 @@ from geotool.kmeans.schedule import first_stride
 from geotool.kmeans.state import Assignment, Stage, State, StepControl
 from geotool.kmeans.voronoi import Voronoi
 from geotool.options import Options
-from geotool.pipeline.recentering import at_kept_centers, place_previous_centers
+from geotool.pipeline.recentering import at_kept_centers, place_previous_centers, regions_of
 from geotool.rules import Rules
 
 
@@ -41,11 +41,13 @@ def kept_state(
 
 
 def fresh_state(points: LocalPoints, options: Options, rules: Rules) -> State:
-    """Return a state that skips k-means, since refinement will make the blocks by itself."""
-    stages: tuple[Stage, ...] = ()
-    for _ in points.problem.hierarchy:
-        state = place_centers(points, _unplaced(points.problem, options, rules, stages))
-        stages = state.stages
+    """Return a state that skips k-means, since refinement will make the blocks by itself.
+
+    Until then, they are stretches of the curve.
+    """
+    *parents, (centers, influences) = regions_of(points, points.stretches())
+    state = _unplaced(points.problem, options, rules, tuple(parents))
+    state = state._replace(centers=centers, influences=influences)
     return state._replace(keep=True, stride=1, first_stride=1)
 
 

@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from geotool.base.arrays import Labels
-from geotool.refine.graph import mean_degree
+from geotool.refine.graph import degree_spread, mean_degree
 from geotool.refine.objectives.bottleneck import Bottleneck
 from geotool.refine.objectives.cut import Cut
 from geotool.refine.problem import Problem
@@ -93,11 +91,13 @@ def has_degree_spread(least: float) -> Condition:
     """Ask for the standard deviation of the degrees, as a share of their mean."""
 
     def holds(problem: Problem, labels: Labels) -> bool:
-        degrees = np.diff(problem.graph.starts)
-        degrees = degrees[degrees > 0]
-        return bool(degrees.size and degrees.std() > least * degrees.mean())
+        return degree_spread(problem.graph) > least
 
     return holds
+
+
+def has_blocks_up_to(k: int) -> Condition:
+    return lambda problem, labels: problem.k <= k
 
 
 def has_blocks_above(vertices: float) -> Condition:

@@ -35,6 +35,16 @@ def mean_degree(graph: Graph) -> float:
     return max(len(graph.costs), 1) / max(graph.size - graph.cores, 1)
 
 
+@lean_kernel
+def degree_spread(graph: Graph) -> float:
+    """Return the degrees' standard deviation over their mean, among the vertices with edges."""
+    count = squares = 0
+    for vertex in range(len(graph.weights)):
+        degree = signed(graph.starts[vertex + 1]) - signed(graph.starts[vertex])
+        count, squares = count + (degree > 0), squares + degree * degree
+    return max(count / max(len(graph.costs), 1) ** 2.0 * squares - 1, 0.0) ** 0.5
+
+
 def subgraph(graph: Graph, members: Array) -> Graph:
     """Return the graph on the vertices `members`, which are in ascending order."""
     parts = graph.costs, graph.neighbours.view(np.int32), graph.starts.view(np.int32)

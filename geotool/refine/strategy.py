@@ -7,7 +7,7 @@ and adds starts. The constants in other files are bounds on the work for hubs, o
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 from geotool.options import QUICK_EFFORT
 from geotool.refine import conditions as ask
@@ -66,43 +66,64 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool, is_afresh: bo
 
 @lru_cache(16)
 def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
-    """Run a V-cycle from each of several starts, combine the best results, and connect them."""
-    duration, pairs = DURATION * effort**0.6, math.ceil(effort**0.45)  # together about linear
-    flow = KEEP if effort < QUICK_EFFORT else replace(FLOW, effort=FLOW_SHARE * effort)
-    finish = Chain(SETTLE, If(ask.has_several_weights, SWAPS, flow), TIDY)
-    joining, loose = (Chain(cycle(duration, joins), finish) for joins in (True, False))
-    in_pieces, whole = (cycle(duration, joins, first=COOL) for joins in (False, True))
-    combine = Chain(If(ask.has_strays, in_pieces, whole), finish)
-    best_of = partial(BestOf, combine=combine, partners=2 * pairs - 2)
-
-    given = Chain(from_starts(duration, starts, KEEP), finish)
-    fresh = Chain(from_starts(duration, replace(starts, blocks=starts.blocks // 2), BISECT), finish)
-    given = fresh if is_afresh else given
-    # Annealing may spoil straight cuts as well as improve them.
-    straight = After(
-        If(IS_BRANCHING, KEEP, STRAIGHT), BestOf(Chain(smooth(COOL, duration), finish), finish)
-    )
-    lumpy, dense = Chain(lumpy_start(duration, starts), finish), dense_start(effort, finish)
-    further = (fresh, lumpy) * (pairs - 1)
-    # A regular graph gains from melting only when it is bisected.
-    tries = (If(ask.has_two_blocks, dense),) * (2 * pairs - 2)
-    regular = best_of(given, fresh, *further, straight, *tries)
-    stiff = Chain(lumpy_cycle(duration), finish)
-    irregular = best_of(*(lumpy, fresh, dense) * pairs, combine=stiff)
-    if effort < QUICK_EFFORT:
-        regular, irregular = given, lumpy
-    any_start = If(IS_IRREGULAR, irregular, regular)
+    """Search for the lowest cut, go on for the objective, and connect the blocks."""
+    search = any_start(effort, starts, is_afresh)
     # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
     # A block may need pieces for its mix, so half of these cycles leave them alone.
-    several_weights = best_of(*[loose, joining] * pairs)
-    fixed = best_of(*[joining] * (2 * pairs))
-    search = If(ask.has_fixed_vertices, fixed, any_start if is_afresh else Renumbered(any_start))
+    joining, loose = (Chain(cycle(length(effort), each), finish(effort)) for each in (True, False))
+    several_weights = combined(effort, *[loose, joining] * pairs(effort))
+    fixed = combined(effort, *[joining] * (2 * pairs(effort)))
+    search = If(ask.has_fixed_vertices, fixed, search if is_afresh else Renumbered(search))
     search = If(ask.has_several_weights, several_weights, search)
 
     lower = If(ask.lowers_cut, KEEP, Narrated(MOVED, Try(Chain(for_objective(effort), TIDY))))
     steps = Chain(On(views.for_cut, Narrated(MOVED, search)), lower, CONNECT)
     fallback = BestOf(Chain(cycle(1, joins=False), SETTLE), Chain(CAUTIOUS, CONNECT))
-    return NeverWorse(steps, Narrated(MOVED, fallback))
+    return steps if is_afresh else NeverWorse(steps, Narrated(MOVED, fallback))
+
+
+def any_start(effort: float, starts: Starts, is_afresh: bool) -> Step:
+    """Run a V-cycle from one start, or from each of several."""
+    duration, last, more = length(effort), finish(effort), pairs(effort) - 1
+    if effort < QUICK_EFFORT:
+        starts = replace(starts, most=1, coarsening=replace(starts.coarsening, per_block=16))
+    given, fresh = (Chain(from_starts(duration, starts, each), last) for each in (KEEP, BISECT))
+    given, lumpy = fresh if is_afresh else given, Chain(lumpy_start(duration, starts), last)
+    if effort < QUICK_EFFORT:
+        return If(IS_IRREGULAR, lumpy, fresh)
+    dense, stiff = dense_start(effort, last), Chain(lumpy_cycle(duration), last)
+    # A regular graph gains from melting only when it is bisected.
+    further = (fresh, lumpy, *[If(ask.has_two_blocks, dense)] * 2) * more
+    regular = combined(effort, given, fresh, *further)
+    irregular = combined(effort, *(lumpy, fresh, dense) * (more + 1), combine=stiff)
+    if not more:  # luck averages out among many blocks, unless their borders are single edges
+        few = ask.has_blocks_up_to(starts.twice_up_to)
+        regular = If(few, regular, If(IS_BRANCHING, regular, given))
+        irregular = If(ask.has_blocks_up_to(4), irregular, BestOf(lumpy, fresh))
+    # Annealing may spoil straight cuts as well as improve them.
+    straight = After(STRAIGHT, BestOf(Chain(smooth(COOL, duration), last), last))
+    return If(IS_IRREGULAR, irregular, Chain(regular, If(IS_BRANCHING, KEEP, Try(straight))))
+
+
+def combined(effort: float, *steps: Step, combine: Step | None = None) -> Step:
+    """Keep the best result. With more effort, a further V-cycle combines it with the next best."""
+    in_pieces, whole = (cycle(length(effort), joins, first=COOL) for joins in (False, True))
+    combine = combine or Chain(If(ask.has_strays, in_pieces, whole), finish(effort))
+    return BestOf(*steps, combine=combine, partners=2 * pairs(effort) - 2)
+
+
+def finish(effort: float) -> Step:
+    flow = KEEP if effort < QUICK_EFFORT else replace(FLOW, effort=FLOW_SHARE * effort)
+    return Chain(SETTLE, If(ask.has_several_weights, SWAPS, flow), TIDY)
+
+
+def length(effort: float) -> float:
+    """Return how long to anneal. With the number of `pairs`, time grows about as effort does."""
+    return DURATION * effort**0.6
+
+
+def pairs(effort: float) -> int:
+    return math.ceil(effort**0.45)
 
 
 def stay_close(effort: float, is_large: bool, afresh: Step) -> Step:
@@ -208,6 +229,7 @@ def bottleneck(for_sum: Step, evening: Step) -> Step:
     return NeverWorse(Chain(On(views.for_volume, for_sum), evening), fallback=evening)
 
 
+@lru_cache(16)
 def relief(effort: float) -> Step:
     """Annealing moves a border only a few edges far, so large blocks need coarse levels too."""
     finer = If(ask.is_coarse, relieve(ROUGH_RELIEF, effort / 3), fine_relief(effort / 2))
@@ -265,7 +287,9 @@ def cycle(duration: float, joins: bool, first: Schedule | None = None) -> VCycle
 
 def from_starts(duration: float, starts: Starts, first: Step) -> Step:
     """A V-cycle that goes on from the best of several starts on its coarsest level."""
-    starts = replace(starts, first=first, improve=lambda share: melt(share * duration))
+    starts = replace(
+        starts, first=first, improve=lambda share: melt(share * MELT_SHARE * duration + 0.25)
+    )
     coarsest = If(IS_BRANCHING, replace(starts, factor=2), starts)  # none is annealed there
     return replace(
         cycle(duration, joins=True),
@@ -389,7 +413,7 @@ GO_BACK = Narrated(
 
 # The constants, and the steps that effort does not change
 
-DURATION, FLOW_SHARE = 1.5, 0.5
+DURATION, FLOW_SHARE, MELT_SHARE = 1.5, 0.4, 0.4
 # Without a promised floor, a block should fall at most 3 times as far below its target as it may
 # rise above it. A stray counts as half of an average block's cost, and connected blocks come first.
 PRIORITIES = Priorities(floor_depth=3, stray_price=0.5, worth_connecting=1e9)
@@ -487,21 +511,28 @@ TOUCH_UP = Chain(Narrated(MOVED, On(views.connected, SETTLE)), CONNECT)
 BISECT: Step = Bisection(
     replace(COARSE, size=140, per_block=0),
     halved_size=32,
-    most_tries=8,
-    least_tries=3,
+    most_tries=6,
+    least_tries=2,
     usual_slack=1.05,
     fm=POLISH,
-    polish=SETTLE_ROUGHLY,
+    polish=If(IS_BRANCHING, SETTLE_ROUGHLY, If(IS_IRREGULAR, SETTLE_ROUGHLY)),
 )
 BISECT = Narrated("Refinement starts again, from a recursive bisection.", BISECT)
 BY_DEGREE = Narrated("Refinement starts again, with the densest parts in one block.", by_degree)
 # They are tried for few blocks, or on a lattice, where a fifth of the edges run along an axis.
-STRAIGHT: Step = StraightCuts(lead=0.95, most_blocks=16, lattice_share=0.2)
+STRAIGHT: Step = StraightCuts(lead=1.03, most_blocks=16, lattice_share=0.2)
+STRAIGHT = If(
+    ask.is_coarse,
+    STRAIGHT,
+    If(ask.has_degree_spread(0.1), replace(STRAIGHT, most_blocks=0), STRAIGHT),
+)
 STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)
 # With few blocks, luck does not average out, so several starts are tried.
-FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=500, per_block=16), blocks=16, most=3)
+FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=250), blocks=8, most=3, twice_up_to=16)
 # Starts cost little beside a large graph's levels, and no level can mend a poor one.
-MANY_STARTS = replace(FEW_STARTS, coarsening=replace(COARSE, size=3000), blocks=32, most=6)
+MANY_STARTS = replace(
+    FEW_STARTS, coarsening=replace(COARSE, size=3000), blocks=32, most=6, twice_up_to=2**31
+)
 
 # A stretch is never divided, so there must be enough for the ranks, and few edges between them.
 STRETCHES = Stretches(longest=131_072, least=16, most_leaving=0.1, joined=8)

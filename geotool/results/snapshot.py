@@ -156,7 +156,7 @@ def _describe(state: State, problem: Problem, imbalance: str) -> str:
     if state.remark:
         return state.remark
     if state.keep and problem.start_fingerprint is None:
-        return f"Placed {k:,} centers, but refinement will make the blocks without k-means."
+        return f"Cut the curve into {k:,} stretches. Refinement will make the blocks afresh."
     if state.keep:
         return f"Started from the previous blocks: the fullest is {imbalance} over."
     if state.phase == "start":
