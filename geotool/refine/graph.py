@@ -6,10 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Array, Flags, Floats, Int32s, Labels, TwoD, UInt32s
-from geotool.base.jit import lean_kernel
+from geotool.base.jit import inlined, lean_kernel
 
 # Kernels widen a 32-bit index with this, so that each helper is compiled for one type only.
 signed: Any = np.int64
+# A vertex with this many edges is too costly to look at whenever a neighbour moves.
+HUB_DEGREE = 512
 
 
 class Graph(NamedTuple):
@@ -29,6 +31,11 @@ class Graph(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.weights)
+
+
+@inlined
+def is_hub(starts: UInt32s, vertex: int) -> bool:
+    return starts[vertex + 1] - starts[vertex] >= HUB_DEGREE
 
 
 def mean_degree(graph: Graph) -> float:

@@ -8,15 +8,13 @@ import numpy as np
 from geotool.base.abandoning import stop_if_abandoned
 from geotool.base.arrays import Array, Bytes, Floats, Int32s, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel, subroutine
-from geotool.refine.graph import Graph, signed
+from geotool.refine.graph import HUB_DEGREE, Graph, is_hub, signed
 from geotool.refine.terms import Terms, gain_at
 
 # How many vertices `may_leave` visits before it gives up on finding a way around.
 _DETOUR = 96
 # The most target blocks that are weighed for one move; only a hub has more.
 MOST_TARGETS = 16
-# A vertex with this many edges is too costly to look at whenever a neighbour moves.
-HUB_DEGREE = 512
 # For `fits`, to ignore no weight. As a Python int, it would be compiled for separately.
 NONE = signed(-1)
 
@@ -200,6 +198,8 @@ def may_leave(graph: Graph, tally: Tally, vertex: int) -> bool:
         return False
     if not tally.keep_connected:
         return True
+    if is_hub(graph.starts, vertex):  # no short search could link its neighbours
+        return False
     return _has_detour(graph, tally.labels, vertex, tally.seen, tally.trail)
 
 
@@ -220,8 +220,9 @@ def _has_detour(graph: Graph, labels: Labels, vertex: int, seen: Array, trail: A
     while head < count and missing:
         near = trail[head]
         head += 1
-        for arc in range(graph.starts[near], graph.starts[near + 1]):
-            other = graph.neighbours[arc]
+        begin = signed(graph.starts[near])
+        for arc in range(begin, min(graph.starts[near + 1], begin + HUB_DEGREE)):
+            other = graph.neighbours[np.uint32(arc)]
             if count == len(trail):
                 break
             if labels[other] == own and seen[other] != visited:

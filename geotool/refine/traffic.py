@@ -9,8 +9,7 @@ import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Int32s, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph, signed
-from geotool.refine.moves import HUB_DEGREE
+from geotool.refine.graph import HUB_DEGREE, Graph, signed
 from geotool.refine.objectives.bottleneck import Exchange
 
 _SENT, _RECEIVED = 0, 1

@@ -93,7 +93,7 @@ class Bisection:
         aims = goals[:, 0].copy(), leeways.copy()
         halving = _Halving(*members_of(groups, count), lefts, *aims, grain, *best)
         tries = max(self.most_tries + 1 - count.bit_length(), self.least_tries)
-        _try_often(inner, tally, self.fm.scratch(graph.size), halving, tries, new_seed(rng))
+        _try_often(inner, tally, self.fm.scratch(tally), halving, tries, new_seed(rng))
         return halving.labels
 
 

@@ -13,7 +13,7 @@ from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums, total
 from geotool.mesh.stencil import Stencil
-from geotool.refine.graph import Graph, signed
+from geotool.refine.graph import Graph, is_hub, signed
 from geotool.refine.objectives.objective import LocalMesh, Objective
 from geotool.refine.shard import Shard, shard_of
 from geotool.refine.terms import Table
@@ -22,8 +22,6 @@ from geotool.refine.terms import Table
 _MOST_CORNERS = 64
 # Costs are whole numbers, so unequal sizes are scaled to this mean and rounded.
 _MEAN_SIZE, _LARGEST_SIZE = 8, 2**16
-# Counting a hub's neighbours in a block stops here. Two would do, but that branch is mispredicted.
-_PLENTY = 16
 
 
 @lean_kernel
@@ -36,13 +34,13 @@ def volume_gain(table: Table, labels: Labels, vertex: int, target: int) -> float
         block = labels[other]
         touches_source |= block == source
         touches_target |= block == target
+        if is_hub(table.starts, other):  # it nearly always touches both blocks, before and after
+            continue
         in_source = in_target = 0
         for far in range(table.starts[other], table.starts[other + 1]):
             beyond = labels[table.neighbours[far]]
             in_source += beyond == source
             in_target += beyond == target
-            if (in_source > _PLENTY) & (in_target > 0):
-                break
         size = signed(table.values[other, 0])
         gain += size * ((block != source) & (in_source == 1))
         gain -= size * ((block != target) & (in_target == 0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Labels
 from geotool.base.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph, signed
+from geotool.refine.graph import Graph, is_hub, signed
 from geotool.refine.moves import (
     MOST_TARGETS,
     NONE,
@@ -141,10 +141,11 @@ def _pass_on(
             target, gain = _best_way_out(graph, tally, routes, vertex, kind)
             if target < 0:
                 continue
-            if top_beats(queue, gain):
+            if not top_beats(queue, gain):
+                if may_leave(graph, tally, vertex):
+                    _give(graph, tally, queue, vertex, target)
+            elif not is_hub(graph.starts, vertex):
                 put(queue, vertex, gain)
-            elif may_leave(graph, tally, vertex):
-                _give(graph, tally, queue, vertex, target)
         clear(queue)
 
 
@@ -155,7 +156,11 @@ def _give(graph: Graph, tally: Tally, queue: Queue, vertex: int, target: int) ->
     move(graph, tally, vertex, target)
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         other = signed(graph.neighbours[arc])
-        if other >= graph.cores and tally.labels[other] == source:
+        if (
+            other >= graph.cores
+            and tally.labels[other] == source
+            and not is_hub(graph.starts, other)
+        ):
             put(queue, other, cut_gain_bound(tally, other))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats
 from geotool.base.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph, signed
+from geotool.refine.graph import Graph, is_hub, signed
 from geotool.refine.moves import NONE, Tally, fits, may_leave, move, move_gain
 from geotool.refine.queue import Queue, clear, is_empty, pop, put
 from geotool.refine.refiners.routes import (
@@ -112,7 +112,8 @@ def _queue_around(graph: Graph, tally: Tally, queue: Queue, routes: Routes, vert
     block = signed(tally.labels[vertex])
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         other = signed(graph.neighbours[arc])
-        if other >= graph.cores and routes.hops[tally.labels[other]] < routes.hops[block]:
+        is_nearer = routes.hops[tally.labels[other]] < routes.hops[block]
+        if other >= graph.cores and is_nearer and not is_hub(graph.starts, other):
             put(queue, other, move_gain(graph, tally, other, block))
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from geotool.base.arrays import Array, Int32s, Ints, Labels, stable_order
 from geotool.base.jit import inlined, lean_kernel
-from geotool.refine.graph import Graph, mean_degree, signed
-from geotool.refine.moves import HUB_DEGREE, Tally, move
+from geotool.refine.graph import Graph, is_hub, mean_degree, signed
+from geotool.refine.moves import Tally, move
 from geotool.refine.problem import Problem, Random, logged
 from geotool.refine.refiners.max_flow import (
     FREE,
@@ -174,8 +174,8 @@ def _may_join(
 ) -> bool:
     if tally.labels[vertex] != block or network.sides[vertex] != OUTSIDE or vertex < graph.cores:
         return False
-    degree = graph.starts[vertex + 1] - graph.starts[vertex]
-    return graph.weights[vertex, 0] <= room and degree < HUB_DEGREE and not graph.fixed[vertex]
+    stays = is_hub(graph.starts, vertex) or graph.fixed[vertex]
+    return graph.weights[vertex, 0] <= room and not stays
 
 
 @inlined

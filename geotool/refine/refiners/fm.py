@@ -8,14 +8,14 @@ import numpy as np
 from geotool.base.arrays import Array, Flags, Int32s, Labels, TwoD
 from geotool.base.jit import inlined, lean_kernel, subroutine
 from geotool.refine.chance import new_seed, shuffle
-from geotool.refine.graph import Graph, signed
+from geotool.refine.graph import Graph, is_hub, signed
 from geotool.refine.moves import (
-    HUB_DEGREE,
     MOST_TARGETS,
     NONE,
     Tally,
     cut_gain_bound,
     fits,
+    gain_with_tie,
     may_leave,
     move,
     move_gain,
@@ -31,6 +31,7 @@ class Scratch(NamedTuple):
     seeds: Int32s
     tried: Flags
     log: TwoD[Int32s]  # a search's moves: the vertex, and the block that it left
+    ties: Int32s  # (k,) all zero between uses
     rounds: int
     patience: int
 
@@ -45,13 +46,14 @@ class FM:
     @logged("FM")
     def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
         tally = problem.tally(labels)
-        _fm(problem.graph, tally, self.scratch(problem.graph.size), new_seed(rng))
+        _fm(problem.graph, tally, self.scratch(tally), new_seed(rng))
         return tally.labels
 
-    def scratch(self, size: int) -> Scratch:
+    def scratch(self, tally: Tally) -> Scratch:
+        size = len(tally.labels)
         seeds, tried = np.empty(size, np.int32), np.empty(size, np.bool_)
-        log = np.empty((size, 2), np.int32)
-        return Scratch(new_queue(size), seeds, tried, log, self.rounds, self.patience)
+        log, ties = np.empty((size, 2), np.int32), np.zeros(len(tally.counts), np.int32)
+        return Scratch(new_queue(size), seeds, tried, log, ties, self.rounds, self.patience)
 
 
 @lean_kernel
@@ -75,7 +77,7 @@ def run_fm(graph: Graph, tally: Tally, scratch: Scratch, random: int) -> None:
 @inlined
 def _search_from_each(graph: Graph, tally: Tally, scratch: Scratch, count: int) -> float:
     """Run one round. A vertex is moved at most once in it, so its time follows the boundary."""
-    queue, seeds, tried, log, _, patience = scratch
+    queue, seeds, tried, log, ties, _, patience = scratch
     gained = 0.0
     for seed in seeds[:count]:
         if tried[seed] or tally.outer[seed] == 0:
@@ -84,7 +86,7 @@ def _search_from_each(graph: Graph, tally: Tally, scratch: Scratch, count: int) 
         moves, kept, gain, best = 0, 0, 0.0, 0.0
         while not is_empty(queue) and moves - kept < patience:
             vertex = pop(queue)
-            target, step = _best_move(graph, tally, vertex)
+            target, step = _best_move(graph, tally, ties, vertex)
             if target < 0:
                 continue
             if top_beats(queue, step):
@@ -114,8 +116,7 @@ def _queue_neighbours(graph: Graph, tally: Tally, queue: Queue, vertex: int, tri
     block = signed(tally.labels[vertex])
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
         other = signed(graph.neighbours[arc])
-        degree = graph.starts[other + 1] - graph.starts[other]
-        if not tried[other] and tally.labels[other] != block and degree < HUB_DEGREE:
+        if not tried[other] and tally.labels[other] != block and not is_hub(graph.starts, other):
             if tally.terms.counts_cut:
                 gain = cut_gain_bound(tally, other)
             else:
@@ -124,21 +125,23 @@ def _queue_neighbours(graph: Graph, tally: Tally, queue: Queue, vertex: int, tri
 
 
 @inlined
-def _best_move(graph: Graph, tally: Tally, vertex: int) -> tuple[int, float]:
+def _best_move(graph: Graph, tally: Tally, ties: Int32s, vertex: int) -> tuple[int, float]:
     """Return the best neighbouring block with room, or -1, and the gain."""
     own = tally.labels[vertex]
-    target, best, previous, weighed = -1, -np.inf, -1, 0
+    target, best, weighed = -1, -np.inf, 0
     for kind in range(graph.weights.shape[1]):
         weight = graph.weights[vertex, kind]
         if weight > 0 and tally.loads[own, kind] - weight < tally.floors[own, kind]:
             return target, best
     for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        block = signed(tally.labels[graph.neighbours[arc]])
-        if block != own and block != previous and block != target:
-            previous = block
-            if weighed < MOST_TARGETS and fits(graph, tally, vertex, block, NONE):
-                weighed += 1
-                gain = move_gain(graph, tally, vertex, block)
-                if gain > best:
-                    target, best = block, gain
+        ties[np.uint32(tally.labels[graph.neighbours[arc]])] += graph.costs[arc]
+    ties[own] = 0
+    for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        block = np.uint32(tally.labels[graph.neighbours[arc]])
+        tie, ties[block] = ties[block], 0
+        if tie and weighed < MOST_TARGETS and fits(graph, tally, vertex, signed(block), NONE):
+            weighed += 1
+            gain = gain_with_tie(tally, vertex, signed(block), signed(tie))
+            if gain > best:
+                target, best = signed(block), gain
     return target, best
