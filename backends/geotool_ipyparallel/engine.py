@@ -1,14 +1,17 @@
 """What runs on an engine: one rank's programs, kept between the notebook's calls."""
 
 import pickle
+import time
 import traceback
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import ipyparallel as ipp
+from ipyparallel.datapub import publish_data
 from IPython import get_ipython
 
 from geotool.backend import Session
+from geotool.base.activity import Listener, listening
 from geotool.errors import BackendError, InputError
 from geotool.io.conversion import as_mesh
 from geotool.mesh.mesh import Mesh
@@ -20,6 +23,8 @@ GO_ON = (
     "A run's last snapshot is intact: go on from it with "
     "geotool.Run(data, k, resume=run.snapshot), in-process or on new engines."
 )
+ACTIVITY = "geotool"  # the key under which the first rank publishes what it is doing
+_NEWS_SECONDS = 0.2
 
 _meshes: dict[str, Mesh] = {}
 _sessions: dict[str, tuple[Session, MpiBackend]] = {}
@@ -100,7 +105,7 @@ def call(key: str, method: str, arguments: tuple[Any, ...], wanted: bool) -> Any
     if key not in _sessions:
         raise BackendError(f"the engines were restarted, and have lost the points. {GO_ON}")
     session, backend = _sessions[key]
-    with backend.communicator().cancellable():
+    with backend.communicator().cancellable(), listening(_publisher(wanted)):
         result = getattr(session, method)(*arguments)
     return result if wanted else None
 
@@ -111,6 +116,20 @@ def forget(key: str) -> None:
 
 
 _TASKS: dict[str, Any] = {task.__name__: task for task in (load, start, call, forget)}
+
+
+def _publisher(is_wanted: bool) -> Listener:
+    """Return a listener that sends the notebook news of a long call now and then."""
+    due, latest = time.monotonic() + _NEWS_SECONDS, ""
+
+    def publish(activity: str) -> None:
+        nonlocal due, latest
+        latest = activity or latest
+        if is_wanted and time.monotonic() > due:
+            due = time.monotonic() + _NEWS_SECONDS
+            publish_data({ACTIVITY: latest})
+
+    return publish
 
 
 def _completed(job: Job, mesh: Mesh, rank: int, size: int) -> Job:

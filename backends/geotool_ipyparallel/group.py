@@ -12,6 +12,7 @@ from typing import Any
 
 import ipyparallel as ipp
 
+from geotool.base.activity import report_activity
 from geotool.base.interrupts import HeldInterrupt
 from geotool.errors import BackendError
 from geotool_ipyparallel import engine
@@ -142,6 +143,8 @@ class EngineGroup:
                 raise next(filter(None, failures))
             if not done:
                 self._check_alive()
+                first: Any = replies[0]
+                report_activity(first.data.get(engine.ACTIVITY, ""))
 
     def _await_cancelling(self) -> None:
         while (thread := _cancelling.get(self.client)) and thread.is_alive():

@@ -1,6 +1,7 @@
 """A progress line for runs that take long enough to need one."""
 
 import sys
+from threading import Lock
 from time import perf_counter
 from typing import Any
 
@@ -22,18 +23,26 @@ class ProgressLine:
         if wanted or (wanted is None and _someone_is_watching()):
             self._show_from = perf_counter() + (0.0 if wanted else _QUIET_SECONDS)
         self._bar: Any = None
+        self._step, self._activity, self._lock = 0, "", Lock()
 
     def show(self, snapshot: Snapshot) -> None:
+        self._step = snapshot.step
+        self.show_activity(
+            f"{snapshot.phase} on {snapshot.sample_size:,} points, "
+            f"imbalance {snapshot.imbalance:.1%}"
+        )
+
+    def show_activity(self, activity: str) -> None:
+        """Take what goes on within a step, from any thread; "" only moves the clock on."""
+        self._activity = activity or self._activity
         if perf_counter() < self._show_from:
             return
-        if self._bar is None:
-            self._bar = progress_bar(bar_format="geotool: step {n} [{elapsed}]{postfix}")
-        self._bar.set_postfix_str(
-            f"{snapshot.phase} on {snapshot.sample_size:,} points, "
-            f"imbalance {snapshot.imbalance:.1%}",
-            refresh=False,
-        )
-        self._bar.update(snapshot.step - self._bar.n)
+        with self._lock:
+            if self._bar is None:
+                line = "geotool: step {n} [{elapsed}]{postfix}"
+                self._bar = progress_bar(bar_format=line, miniters=0)
+            self._bar.set_postfix_str(self._activity, refresh=False)
+            self._bar.update(self._step - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:

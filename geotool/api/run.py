@@ -14,6 +14,7 @@ from geotool.api.loading import load
 from geotool.api.progress import ProgressLine
 from geotool.api.times import timing_of
 from geotool.backend import Constrained, Learning, resolve
+from geotool.base.activity import listening
 from geotool.base.arrays import Floats
 from geotool.base.balance import per_weight
 from geotool.base.checks import as_count, checked_threads
@@ -250,7 +251,7 @@ class Run:
 
     def result(self) -> Partition:
         """Run to the end, and return the partition. Ctrl-C leaves the run usable."""
-        with closing(ProgressLine(self._progress)) as line:
+        with closing(ProgressLine(self._progress)) as line, listening(line.show_activity):
             while not self.done:
                 line.show(self._advance(self._state, _BATCH))
         return warn_unless_balanced(self._given.partition(self._partition()))

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Int32s, Ints, Labels, TwoD
-from geotool.base.jit import lean_kernel
-from geotool.refine.graph import Graph, signed
+from geotool.base.arrays import Array, Floats, Int32s, Ints, Labels, TwoD, UInt32s
+from geotool.base.jit import inlined, lean_kernel
+from geotool.refine.graph import Graph
 from geotool.refine.pieces import find_pieces
-from geotool.refine.queue import Queue, is_empty, new_queue, pop, put
 
 _PIVOTS = 16
 _EDGE = 8  # the length of an average edge, in the whole numbers of the search
+_RING = 2 * _EDGE + 1  # more than the longest edge
 _FAR = 2**31 - 1
 # Only this many components, the largest, get an eigenproblem of their own.
 _SOLVED_COMPONENTS = 256
@@ -32,9 +32,9 @@ def _pivot_mds(
     pivots = by_component[begins + rng.integers(sizes)]
     distances = np.full((_PIVOTS, graph.size), _FAR, np.int32)
     nearest = np.full(graph.size, _FAR, np.int32)
-    _search_from_pivots(
-        _with_lengths(graph), components, pivots, distances, nearest, new_queue(graph.size)
-    )
+    # The system backs only the pages that are written.
+    waiting = np.empty((_RING, graph.size), np.uint32), np.zeros(_RING, np.int64)
+    _search_from_pivots(_with_lengths(graph), components, pivots, distances, nearest, waiting)
     points = np.ascontiguousarray(distances[1 : dim + 1].T / _EDGE)
     for component in np.argsort(-sizes, kind="stable")[:_SOLVED_COMPONENTS]:
         if sizes[component] > 1:
@@ -57,26 +57,39 @@ def _search_from_pivots(
     pivots: Ints,
     distances: TwoD[Int32s],
     nearest: Int32s,
-    queue: Queue,
+    waiting: tuple[TwoD[UInt32s], Ints],
 ) -> None:
     """Search from one pivot in each component at once; the next is the farthest from all so far."""
     for turn in range(len(distances)):
         distance = distances[turn]
-        for pivot in pivots:
-            distance[pivot] = 0
-            put(queue, pivot, 0.0)
-        while not is_empty(queue):
-            vertex = pop(queue)
-            for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other, reach = graph.neighbours[arc], distance[vertex] + graph.costs[arc]
-                if reach < distance[other]:
-                    distance[other] = reach
-                    put(queue, signed(other), -float(reach))
+        _search(graph, pivots, distance, *waiting)
         for vertex in range(len(nearest)):
             nearest[vertex] = min(nearest[vertex], distance[vertex])
         for vertex in range(len(nearest)):
             if nearest[vertex] > nearest[pivots[components[vertex]]]:
                 pivots[components[vertex]] = vertex
+
+
+@inlined
+def _search(graph: Graph, pivots: Ints, distance: Int32s, rings: Array, counts: Ints) -> None:
+    """Dial's algorithm: the vertices at each distance wait in one row of `rings`."""
+    for place, pivot in enumerate(pivots):
+        distance[pivot], rings[0, place] = 0, pivot
+    counts[0] = left = len(pivots)
+    reached = 0
+    while left:
+        ring = reached % _RING
+        for vertex in rings[ring, : counts[ring]]:
+            if distance[vertex] < reached:
+                continue
+            for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                other, reach = graph.neighbours[arc], reached + graph.costs[arc]
+                if reach < distance[other]:
+                    later = np.uint32(reach) % np.uint32(_RING)
+                    distance[other], rings[later, counts[later]] = reach, other
+                    counts[later] += 1
+                    left += 1
+        left, counts[ring], reached = left - counts[ring], 0, reached + 1
 
 
 def _classical_scaling(distances: Array, dim: int) -> Floats:

@@ -216,6 +216,7 @@ class VCycle:
         if problem.partner is not None:
             overlay = groups.astype(np.int64) * (problem.k + 1) + problem.partner + 1
             groups = (overlay % 2**31).astype(np.int32)  # a rare clash does little harm
+        problem.watch.announce("coarsening", problem.level, problem.size)
         levels, labels = self.coarsening.levels(problem, labels, groups, rng)
         del groups
         coarsest, finer = levels[-1].problem if levels else problem, self.finer

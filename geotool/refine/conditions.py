@@ -11,6 +11,10 @@ from geotool.refine.problem import Problem
 Condition = Callable[[Problem, Labels], bool]
 
 
+def either(*conditions: Condition) -> Condition:
+    return lambda problem, labels: any(holds(problem, labels) for holds in conditions)
+
+
 def is_balanced(problem: Problem, labels: Labels) -> bool:
     return not problem.excess(labels)
 
@@ -89,11 +93,11 @@ def has_fewer_edges_than(edges: float) -> Condition:
 
 def has_degree_spread(least: float) -> Condition:
     """Ask for the standard deviation of the degrees, as a share of their mean."""
+    return lambda problem, labels: degree_spread(problem.graph) > least
 
-    def holds(problem: Problem, labels: Labels) -> bool:
-        return degree_spread(problem.graph) > least
 
-    return holds
+def has_even_degrees(most_spread: float) -> Condition:
+    return lambda problem, labels: degree_spread(problem.graph) <= most_spread
 
 
 def has_blocks_up_to(k: int) -> Condition:

@@ -247,6 +247,7 @@ def logged(name: str) -> Callable[[Callable[..., Labels]], Callable[..., Labels]
     def decorate(call: Callable[..., Labels]) -> Callable[..., Labels]:
         @wraps(call)
         def reporting(step: Any, problem: Problem, labels: Labels, rng: Random) -> Labels:
+            problem.watch.announce(name, problem.level, problem.size)
             if not problem.watch.is_logged:
                 return call(step, problem, labels, rng)
             return problem.observed(name, call.__get__(step), labels, rng, "")

@@ -84,25 +84,24 @@ def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
 
 def any_start(effort: float, starts: Starts, is_afresh: bool) -> Step:
     """Run a V-cycle from one start, or from each of several."""
-    duration, last, more = length(effort), finish(effort), pairs(effort) - 1
-    if effort < QUICK_EFFORT:
+    if is_quick := effort < QUICK_EFFORT:
         starts = replace(starts, most=1, coarsening=replace(starts.coarsening, per_block=16))
+    duration, last, more = length(effort), finish(effort), pairs(effort) - 1
     given, fresh = (Chain(from_starts(duration, starts, each), last) for each in (KEEP, BISECT))
     given, lumpy = fresh if is_afresh else given, Chain(lumpy_start(duration, starts), last)
-    if effort < QUICK_EFFORT:
+    if is_quick:
         return If(IS_IRREGULAR, lumpy, fresh)
     dense, stiff = dense_start(effort, last), Chain(lumpy_cycle(duration), last)
     # A regular graph gains from melting only when it is bisected.
-    further = (fresh, lumpy, *[If(ask.has_two_blocks, dense)] * 2) * more
+    further: tuple[Step, ...] = (fresh, lumpy, *[If(ask.has_two_blocks, dense)] * 2) * more
     regular = combined(effort, given, fresh, *further)
     irregular = combined(effort, *(lumpy, fresh, dense) * (more + 1), combine=stiff)
-    if not more:  # luck averages out among many blocks, unless their borders are single edges
-        few = ask.has_blocks_up_to(starts.twice_up_to)
-        regular = If(few, regular, If(IS_BRANCHING, regular, given))
+    if not more:
+        regular = If(DEPENDS_ON_LUCK, regular, given)
         irregular = If(ask.has_blocks_up_to(4), irregular, BestOf(lumpy, fresh))
     # Annealing may spoil straight cuts as well as improve them.
-    straight = After(STRAIGHT, BestOf(Chain(smooth(COOL, duration), last), last))
-    return If(IS_IRREGULAR, irregular, Chain(regular, If(IS_BRANCHING, KEEP, Try(straight))))
+    straight = Try(After(STRAIGHT, BestOf(Chain(smooth(COOL, duration), last), last)))
+    return If(IS_IRREGULAR, irregular, Chain(regular, If(IS_BRANCHING, KEEP, straight)))
 
 
 def combined(effort: float, *steps: Step, combine: Step | None = None) -> Step:
@@ -113,13 +112,13 @@ def combined(effort: float, *steps: Step, combine: Step | None = None) -> Step:
 
 
 def finish(effort: float) -> Step:
-    flow = KEEP if effort < QUICK_EFFORT else replace(FLOW, effort=FLOW_SHARE * effort)
+    flow = KEEP if effort < QUICK_EFFORT else replace(FLOW, effort=effort * min(0.4 * effort, 1))
     return Chain(SETTLE, If(ask.has_several_weights, SWAPS, flow), TIDY)
 
 
 def length(effort: float) -> float:
     """Return how long to anneal. With the number of `pairs`, time grows about as effort does."""
-    return DURATION * effort**0.6
+    return 1.5 * effort**0.6
 
 
 def pairs(effort: float) -> int:
@@ -287,9 +286,8 @@ def cycle(duration: float, joins: bool, first: Schedule | None = None) -> VCycle
 
 def from_starts(duration: float, starts: Starts, first: Step) -> Step:
     """A V-cycle that goes on from the best of several starts on its coarsest level."""
-    starts = replace(
-        starts, first=first, improve=lambda share: melt(share * MELT_SHARE * duration + 0.25)
-    )
+    melting = max(0.6 * duration, 0.4)  # the finer levels make more of a long duration
+    starts = replace(starts, first=first, improve=lambda share: melt(share * melting))
     coarsest = If(IS_BRANCHING, replace(starts, factor=2), starts)  # none is annealed there
     return replace(
         cycle(duration, joins=True),
@@ -413,7 +411,6 @@ GO_BACK = Narrated(
 
 # The constants, and the steps that effort does not change
 
-DURATION, FLOW_SHARE, MELT_SHARE = 1.5, 0.4, 0.4
 # Without a promised floor, a block should fall at most 3 times as far below its target as it may
 # rise above it. A stray counts as half of an average block's cost, and connected blocks come first.
 PRIORITIES = Priorities(floor_depth=3, stray_price=0.5, worth_connecting=1e9)
@@ -432,6 +429,9 @@ COARSE = Coarsening(size=300, per_block=32, tolerance=1.4, stalled=0.85, heavies
 IS_BRANCHING = ask.is_sparser_than(2.7)
 # The degrees' standard deviation, over their mean. For tetrahedra it is up to a third.
 IS_IRREGULAR, IS_UNEVEN = ask.has_degree_spread(0.4), ask.has_degree_spread(0.2)
+# Luck averages out among many blocks, unless their borders are single edges. A second V-cycle on
+# a large graph's overview costs little beside its finer levels.
+DEPENDS_ON_LUCK = ask.either(ask.has_blocks_up_to(16), IS_BRANCHING, ask.is_coarse)
 DENSE_EDGES = 20_000
 # Strays below this share of a block leave no dent worth smoothing.
 SMALL = 0.02
@@ -515,24 +515,20 @@ BISECT: Step = Bisection(
     least_tries=2,
     usual_slack=1.05,
     fm=POLISH,
-    polish=If(IS_BRANCHING, SETTLE_ROUGHLY, If(IS_IRREGULAR, SETTLE_ROUGHLY)),
+    polish=If(ask.either(IS_BRANCHING, IS_IRREGULAR), SETTLE_ROUGHLY),  # annealing mends a mesh
 )
 BISECT = Narrated("Refinement starts again, from a recursive bisection.", BISECT)
 BY_DEGREE = Narrated("Refinement starts again, with the densest parts in one block.", by_degree)
-# They are tried for few blocks, or on a lattice, where a fifth of the edges run along an axis.
-STRAIGHT: Step = StraightCuts(lead=1.03, most_blocks=16, lattice_share=0.2)
-STRAIGHT = If(
-    ask.is_coarse,
-    STRAIGHT,
-    If(ask.has_degree_spread(0.1), replace(STRAIGHT, most_blocks=0), STRAIGHT),
-)
+# They are tried on a lattice, where a fifth of the edges run along an axis. For few blocks, they
+# are also tried on an overview, and on a structured mesh, whose degrees hardly differ.
+ON_LATTICE = StraightCuts(lead=1.03, most_blocks=0, lattice_share=0.2)
+MAY_BE_STRUCTURED = ask.either(ask.is_coarse, ask.has_even_degrees(0.1))
+STRAIGHT: Step = If(MAY_BE_STRUCTURED, replace(ON_LATTICE, most_blocks=16), ON_LATTICE)
 STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)
 # With few blocks, luck does not average out, so several starts are tried.
-FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=250), blocks=8, most=3, twice_up_to=16)
+FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=250), blocks=12, most=3)
 # Starts cost little beside a large graph's levels, and no level can mend a poor one.
-MANY_STARTS = replace(
-    FEW_STARTS, coarsening=replace(COARSE, size=3000), blocks=32, most=6, twice_up_to=2**31
-)
+MANY_STARTS = replace(FEW_STARTS, coarsening=replace(COARSE, size=3000), blocks=32, most=6)
 
 # A stretch is never divided, so there must be enough for the ranks, and few edges between them.
 STRETCHES = Stretches(longest=131_072, least=16, most_leaving=0.1, joined=8)

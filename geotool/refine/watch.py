@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
+from geotool.base.activity import report_activity
 from geotool.base.arrays import Labels
 
 LOG = logging.getLogger("geotool.refine")
@@ -30,6 +31,12 @@ class Watch(NamedTuple):
     severity: int = logging.INFO
     is_echo: bool = False  # whether the first rank logs the same events
     tell: Callable[[Event], None] | None = None  # takes the narrated ones
+
+    def announce(self, step: str, level: int, size: int) -> None:
+        """Tell the progress line what begins. The many small steps only show that it goes on."""
+        if self.severity < logging.INFO:
+            return report_activity()
+        report_activity(f"refining level {level}, with {size:,} vertices: {step}")
 
     def report(self, event: Event) -> None:
         if self.is_logged and not self.is_echo:

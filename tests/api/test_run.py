@@ -1,16 +1,19 @@
 import dataclasses
 import gc
 import pickle
+import re
 import signal
 import subprocess
 import sys
 import weakref
+from functools import partial
 
 import numpy as np
 import pytest
 from clouds import assert_promise, cloud
 
 import geotool
+from geotool.api import progress
 from geotool.options import PRESETS
 
 POINTS = cloud("graded", 5000)
@@ -165,6 +168,15 @@ def test_progress_shows_only_when_wanted(capsys):
     assert "geotool: step" not in capsys.readouterr().err
     geotool.partition(POINTS, 9, progress=True)
     assert "imbalance" in capsys.readouterr().err
+
+
+def test_progress_follows_refinement_down_to_the_finest_level(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "progress_bar", partial(progress.progress_bar, mininterval=0))
+    geotool.partition(geotool.examples.delaunay(3000), 20, progress=True)
+    shown = re.findall(r"level (\d+), with ([\d,]+) vertices: anneal", capsys.readouterr().err)
+    levels = [int(level) for level, _ in shown]
+    assert levels == sorted(levels, reverse=True) and levels[0] > 0
+    assert shown[-1] == ("0", "3,000")
 
 
 ENDLESS = """

@@ -16,6 +16,7 @@ import geotool
 import geotool_ipyparallel
 from backends import cases
 from geotool import BackendError, InputError
+from geotool.base.activity import listening
 from geotool_ipyparallel.group import EngineGroup
 
 POINTS = cases.graded(20_000)
@@ -341,3 +342,15 @@ def test_a_killed_engine_is_reported_and_the_run_goes_on_elsewhere(engines, expe
             assert (resumed.snapshot.step, len(resumed.snapshot.ranks)) == (5, size)
             np.testing.assert_array_equal(resumed.result().labels, expected)
     run.close()
+
+
+def test_the_notebook_hears_how_far_refinement_is(engines):
+    def listen(activity):
+        if "refining level" in activity:
+            raise KeyboardInterrupt
+
+    run = geotool.Run(geotool.examples.delaunay(20_000), 64, backend=engines, effort=200)
+    with pytest.raises(KeyboardInterrupt), listening(listen):
+        list(run)
+    run.update(effort=0.1)
+    assert run.result().balanced

@@ -88,3 +88,12 @@ def test_heavy_points_in_small_blocks_leave_the_borders_between_nodes_short(real
     parts = [geotool.partition(mesh, (4, 32), seed=seed) for seed in range(4)]
     assert all(part.balanced for part in parts)
     assert np.mean([cut(mesh.graph, part.labels // 32) for part in parts]) <= 1.2 * direct
+
+
+@pytest.mark.parametrize("refine", [True, "volume", "bottleneck"])
+def test_hubs_stay_with_as_many_leaves_as_their_block_can_hold(refine):
+    n, hubs = 3000, 2
+    graph = linked(np.tile(np.arange(n), hubs), np.arange(hubs).repeat(n), n)
+    part = geotool.partition(graph, 16, refine=refine)
+    assert part.balanced
+    assert cut(graph, part.labels) <= hubs * (n - n // 16)

@@ -27,7 +27,6 @@ class Starts:
     coarsening: Coarsening  # that leads to that graph
     blocks: int  # of all starts together
     most: int
-    twice_up_to: int
     factor: int = 1
 
     def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
