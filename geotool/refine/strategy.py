@@ -67,10 +67,15 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool, is_afresh: bo
 @lru_cache(16)
 def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
     """Search for the lowest cut, go on for the objective, and connect the blocks."""
-    search = any_start(effort, starts, is_afresh)
+    first = BISECT if is_afresh else KEEP
+    search = full_search(effort, starts, first)
+    if effort < QUICK_EFFORT:
+        search = quick_search(effort)
+    elif effort <= 1:
+        search = If(DEPENDS_ON_LUCK, search, brisk_search(effort, first))
     # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
     # A block may need pieces for its mix, so half of these cycles leave them alone.
-    joining, loose = (Chain(cycle(length(effort), each), finish(effort)) for each in (True, False))
+    joining, loose = (Chain(cycle(effort**0.75, each), finish(effort)) for each in (True, False))
     several_weights = combined(effort, *[loose, joining] * pairs(effort))
     fixed = combined(effort, *[joining] * (2 * pairs(effort)))
     search = If(ask.has_fixed_vertices, fixed, search if is_afresh else Renumbered(search))
@@ -82,47 +87,35 @@ def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
     return steps if is_afresh else NeverWorse(steps, Narrated(MOVED, fallback))
 
 
-def any_start(effort: float, starts: Starts, is_afresh: bool) -> Step:
-    """Run a V-cycle from one start, or from each of several."""
-    if is_quick := effort < QUICK_EFFORT:
-        starts = replace(starts, most=1, coarsening=replace(starts.coarsening, per_block=16))
-    duration, last, more = length(effort), finish(effort), pairs(effort) - 1
-    given, fresh = (Chain(from_starts(duration, starts, each), last) for each in (KEEP, BISECT))
-    given, lumpy = fresh if is_afresh else given, Chain(lumpy_start(duration, starts), last)
-    if is_quick:
-        return If(IS_IRREGULAR, lumpy, fresh)
-    dense, stiff = dense_start(effort, last), Chain(lumpy_cycle(duration), last)
+def full_search(effort: float, starts: Starts, first: Step) -> Step:
+    """Run a V-cycle from each of several starts, and combine the best results."""
+    duration, last, more = effort**0.75, finish(effort), pairs(effort) - 1
+    given, fresh = (Chain(from_starts(duration, starts, each), last) for each in (first, BISECT))
+    lumpy, dense = Chain(lumpy_start(duration, starts), last), dense_start(effort, last)
     # A regular graph gains from melting only when it is bisected.
-    further: tuple[Step, ...] = (fresh, lumpy, *[If(ask.has_two_blocks, dense)] * 2) * more
-    regular = combined(effort, given, fresh, *further)
+    tries = (If(ask.has_two_blocks, dense),) * (2 * more)
+    regular = combined(effort, given, fresh, *(fresh, lumpy) * more, *tries)
+    stiff = Chain(lumpy_cycle(duration), last)
     irregular = combined(effort, *(lumpy, fresh, dense) * (more + 1), combine=stiff)
-    if not more:
-        regular = If(DEPENDS_ON_LUCK, regular, given)
-        irregular = If(ask.has_blocks_up_to(4), irregular, BestOf(lumpy, fresh))
-    # Annealing may spoil straight cuts as well as improve them.
-    straight = Try(After(STRAIGHT, BestOf(Chain(smooth(COOL, duration), last), last)))
-    return If(IS_IRREGULAR, irregular, Chain(regular, If(IS_BRANCHING, KEEP, straight)))
+    return If(IS_IRREGULAR, irregular, Chain(regular, straight(duration, last)))
 
 
-def combined(effort: float, *steps: Step, combine: Step | None = None) -> Step:
-    """Keep the best result. With more effort, a further V-cycle combines it with the next best."""
-    in_pieces, whole = (cycle(length(effort), joins, first=COOL) for joins in (False, True))
-    combine = combine or Chain(If(ask.has_strays, in_pieces, whole), finish(effort))
-    return BestOf(*steps, combine=combine, partners=2 * pairs(effort) - 2)
+def brisk_search(effort: float, first: Step) -> Step:
+    """Run one or two V-cycles. Longer annealing makes up for most of the other starts and flows."""
+    duration, last = 1.5 * effort**0.6, finish(0.4 * effort)
+    given, fresh = (
+        Chain(from_starts(duration, BRISK_START, each), last) for each in (first, BISECT)
+    )
+    lumpy = Chain(lumpy_start(duration, BRISK_START), last)
+    regular = If(ask.has_blocks_up_to(16), BestOf(given, fresh), given)
+    return If(IS_IRREGULAR, BestOf(lumpy, fresh), Chain(regular, straight(duration, last)))
 
 
-def finish(effort: float) -> Step:
-    flow = KEEP if effort < QUICK_EFFORT else replace(FLOW, effort=effort * min(0.4 * effort, 1))
-    return Chain(SETTLE, If(ask.has_several_weights, SWAPS, flow), TIDY)
-
-
-def length(effort: float) -> float:
-    """Return how long to anneal. With the number of `pairs`, time grows about as effort does."""
-    return 1.5 * effort**0.6
-
-
-def pairs(effort: float) -> int:
-    return math.ceil(effort**0.45)
+def quick_search(effort: float) -> Step:
+    """Run one V-cycle from one bisection, without flows."""
+    duration = 1.5 * effort**0.6
+    fresh = from_starts(duration, QUICK_START, QUICK_START.others)
+    return Chain(If(IS_IRREGULAR, lumpy_start(duration, QUICK_START), fresh), SETTLE, TIDY)
 
 
 def stay_close(effort: float, is_large: bool, afresh: Step) -> Step:
@@ -275,6 +268,28 @@ def contiguous() -> Step:
 # Their parts
 
 
+def pairs(effort: float) -> int:
+    """Return how many pairs of starts to try. With the duration, that is a little over linear."""
+    return math.ceil(effort**0.45)
+
+
+def combined(effort: float, *steps: Step, combine: Step | None = None) -> Step:
+    """Keep the best result. With more effort, further V-cycles combine it with the next best."""
+    in_pieces, whole = (cycle(effort**0.75, joins, first=COOL) for joins in (False, True))
+    combine = combine or Chain(If(ask.has_strays, in_pieces, whole), finish(effort))
+    return BestOf(*steps, combine=combine, partners=2 * pairs(effort) - 2)
+
+
+def finish(effort: float) -> Step:
+    return Chain(SETTLE, If(ask.has_several_weights, SWAPS, replace(FLOW, effort=effort)), TIDY)
+
+
+def straight(duration: float, last: Step) -> Step:
+    """Annealing may spoil straight cuts as well as improve them."""
+    improved = BestOf(Chain(smooth(COOL, duration), last), last)
+    return If(IS_BRANCHING, KEEP, Try(After(STRAIGHT, improved)))
+
+
 def cycle(duration: float, joins: bool, first: Schedule | None = None) -> VCycle:
     """`joins` gives stray pieces to their neighbours, while the blocks can still adapt."""
     finer = smooth(COOL, duration)
@@ -286,8 +301,7 @@ def cycle(duration: float, joins: bool, first: Schedule | None = None) -> VCycle
 
 def from_starts(duration: float, starts: Starts, first: Step) -> Step:
     """A V-cycle that goes on from the best of several starts on its coarsest level."""
-    melting = max(0.6 * duration, 0.4)  # the finer levels make more of a long duration
-    starts = replace(starts, first=first, improve=lambda share: melt(share * melting))
+    starts = replace(starts, first=first, improve=lambda share: melt(share * duration))
     coarsest = If(IS_BRANCHING, replace(starts, factor=2), starts)  # none is annealed there
     return replace(
         cycle(duration, joins=True),
@@ -305,7 +319,9 @@ def lumpy_cycle(duration: float) -> VCycle:
 
 
 def lumpy_start(duration: float, starts: Starts) -> Step:
-    starts = replace(starts, first=BISECT, improve=lambda share: lumpy_cycle(share * duration))
+    starts = replace(
+        starts, first=starts.others, improve=lambda share: lumpy_cycle(share * duration)
+    )
     return replace(
         lumpy_cycle(duration), coarsening=starts.coarsening, coarsest=starts, keeps_blocks=False
     )
@@ -429,9 +445,9 @@ COARSE = Coarsening(size=300, per_block=32, tolerance=1.4, stalled=0.85, heavies
 IS_BRANCHING = ask.is_sparser_than(2.7)
 # The degrees' standard deviation, over their mean. For tetrahedra it is up to a third.
 IS_IRREGULAR, IS_UNEVEN = ask.has_degree_spread(0.4), ask.has_degree_spread(0.2)
-# Luck averages out among many blocks, unless their borders are single edges. A second V-cycle on
-# a large graph's overview costs little beside its finer levels.
-DEPENDS_ON_LUCK = ask.either(ask.has_blocks_up_to(16), IS_BRANCHING, ask.is_coarse)
+# Luck averages out among many borders, unless they are single edges. A full search of a large
+# graph's overview costs little beside its finer levels.
+DEPENDS_ON_LUCK = ask.either(ask.has_blocks_up_to(4), IS_BRANCHING, ask.is_coarse)
 DENSE_EDGES = 20_000
 # Strays below this share of a block leave no dent worth smoothing.
 SMALL = 0.02
@@ -508,16 +524,19 @@ CONNECT = connect(Chain(MEND, SETTLE))
 TOUCH_UP = Chain(Narrated(MOVED, On(views.connected, SETTLE)), CONNECT)
 
 # Each doubling of the groups gets one try less, since luck averages out among many.
-BISECT: Step = Bisection(
+BISECTION = Bisection(
     replace(COARSE, size=140, per_block=0),
     halved_size=32,
-    most_tries=6,
-    least_tries=2,
+    most_tries=8,
+    least_tries=3,
     usual_slack=1.05,
     fm=POLISH,
     polish=If(ask.either(IS_BRANCHING, IS_IRREGULAR), SETTLE_ROUGHLY),  # annealing mends a mesh
 )
-BISECT = Narrated("Refinement starts again, from a recursive bisection.", BISECT)
+BISECT, QUICK_BISECT = (
+    Narrated("Refinement starts again, from a recursive bisection.", each)
+    for each in (BISECTION, replace(BISECTION, most_tries=5, least_tries=2))
+)
 BY_DEGREE = Narrated("Refinement starts again, with the densest parts in one block.", by_degree)
 # They are tried on a lattice, where a fifth of the edges run along an axis. For few blocks, they
 # are also tried on an overview, and on a structured mesh, whose degrees hardly differ.
@@ -526,7 +545,12 @@ MAY_BE_STRUCTURED = ask.either(ask.is_coarse, ask.has_even_degrees(0.1))
 STRAIGHT: Step = If(MAY_BE_STRUCTURED, replace(ON_LATTICE, most_blocks=16), ON_LATTICE)
 STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)
 # With few blocks, luck does not average out, so several starts are tried.
-FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=250), blocks=12, most=3)
+FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=1000), blocks=16, most=3)
+# The coarsest level soon stops gaining from a longer duration, so the finer ones get most of it.
+BRISK_START = replace(FEW_STARTS, coarsening=replace(COARSE, size=250), most=1, share=0.6)
+QUICK_START = replace(
+    BRISK_START, others=QUICK_BISECT, coarsening=replace(COARSE, size=250, per_block=16), share=1
+)
 # Starts cost little beside a large graph's levels, and no level can mend a poor one.
 MANY_STARTS = replace(FEW_STARTS, coarsening=replace(COARSE, size=3000), blocks=32, most=6)
 

@@ -28,10 +28,11 @@ class Starts:
     blocks: int  # of all starts together
     most: int
     factor: int = 1
+    share: float = 1.0  # of the usual duration, that a single start gets
 
     def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
         count = min(max(self.blocks // problem.k, 1), self.most) * self.factor
-        improve = self.improve(1 / math.sqrt(count))
+        improve = self.improve(self.share / math.sqrt(count))
         starts = [Chain(each, improve) for each in [self.first] + [self.others] * (count - 1)]
         return (BestOf(*starts) if count > 1 else starts[0])(roughly(problem, labels), labels, rng)
 
