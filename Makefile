@@ -5,9 +5,9 @@ READY := .venv/.ready
 # Leave mpich out to use a site's own MPI: make test EXTRAS=metis,gmsh,dev
 EXTRAS ?= mpich,metis,gmsh,dev,docs
 INSTALL ?= "$(BIN)/python" -m pip install --quiet --no-compile
-BENCHMARKS ?= setting speed mpi quality optimisations footprint waiting baselines refine refine_ranks \
-	bottleneck repartition adaptive several_weights hierarchy constraints solvers reading formats \
-	explorer cost_model
+BENCHMARKS ?= setting speed mpi quality optimisations footprint waiting baselines everyday refine \
+	refine_ranks bottleneck repartition adaptive several_weights hierarchy constraints solvers reading \
+	formats explorer cost_model
 # The system's Python brings its own mpi4py, of which the lowest version has no wheel.
 LOWEST_PYTHON ?= /usr/bin/python3
 LOWEST := build/lowest

@@ -46,6 +46,19 @@ def global_ocean(n: int, seed: int = 0) -> Mesh:
     return Mesh(points[kept], graph[kept][:, kept])
 
 
+def with_hubs(n: int, hubs: int) -> Mesh:
+    """Return a graph without coordinates, in which the first vertices are linked to all others."""
+    return Mesh(
+        None, _linked(np.tile(np.arange(hubs, n), hubs), np.arange(hubs).repeat(n - hubs), n)
+    )
+
+
+def power_law(n: int) -> Mesh:
+    """Return a graph without coordinates, in which each vertex picks three mostly early ones."""
+    picked = n * np.random.default_rng(0).random(3 * n) ** 4
+    return Mesh(None, _linked(np.arange(n).repeat(3), picked.astype(int), n).astype(bool))
+
+
 def second_order(mesh: Mesh) -> Mesh:
     """Put a node in the middle of each edge of a mesh of triangles or tetrahedra."""
     assert mesh.cells is not None and mesh.points is not None

@@ -1,6 +1,6 @@
 """Cut and time with refinement, beside METIS, KaMinPar and Mt-KaHyPar in the same run.
 
-python -m benchmarks.refine [real] [kinds] [effort] [large] [volume] [bare]
+python -m benchmarks.refine [real] [kinds] [effort] [large] [volume] [bare] [hubs]
                             [--seeds N] [--keep FOLDER]
 """
 
@@ -20,6 +20,7 @@ from benchmarks.meshes import BARE, original, real_meshes, stored
 from benchmarks.partitioners import EPSILON, Partitioner
 from benchmarks.report import (
     Target,
+    best_of,
     geometric_mean,
     print_figures,
     print_table,
@@ -29,6 +30,7 @@ from benchmarks.report import (
 )
 from geotool import Mesh, examples
 from geotool.base.threads import available_threads
+from geotool.options import OBJECTIVE_NAMES
 
 BLOCKS = (2, 8, 64, 512)
 THREADS = available_threads()
@@ -233,6 +235,25 @@ def bare(seeds: int, folder: Path) -> list[Target]:
     return [*no_bad_case("bare", results, 1.15), Target("over the best known", mean_of_all, 1.02)]
 
 
+def hubs(seeds: int, folder: Path) -> list[Target]:
+    def seconds(graph: Mesh, refine: str) -> float:
+        return best_of(partial(ours(graph, refine=refine), 16, 0), seeds)[0]
+
+    graphs = {
+        "two hubs that link all vertices": partial(kinds.with_hubs, hubs=2),
+        "degrees that follow a power law": kinds.power_law,
+    }
+    rows = [
+        (
+            name,
+            *(seconds(make(32_000), each) / seconds(make(8000), each) for each in OBJECTIVE_NAMES),
+        )
+        for name, make in graphs.items()
+    ]
+    print_table("Time for 4 times the vertices", ["graph", *OBJECTIVE_NAMES], rows, "refine-hubs")
+    return [Target(f"{name}: worst growth", max(growth), 8) for name, *growth in rows]
+
+
 def main() -> None:
     parts = {
         "real": real,
@@ -241,6 +262,7 @@ def main() -> None:
         "large": large,
         "volume": volume,
         "bare": bare,
+        "hubs": hubs,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; default: all")

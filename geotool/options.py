@@ -61,8 +61,8 @@ class Options:
     )
     effort: float = _option(
         1.0,
-        "How hard refinement searches. More lowers the cut, and takes about that much longer.",
-        range=(0.5, 20.0),
+        "How hard refinement searches. More lowers the cut and takes longer; 0.1 is for speed.",
+        range=(0.1, 20.0),
         valid=(0.1, 1000.0),
     )
     inertia: float = _option(

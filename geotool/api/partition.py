@@ -50,7 +50,7 @@ def partition(
     data : Mesh, array-like of shape (n, 2) or (n, 3), pyvista or meshio mesh, or path
         Under MPI, each rank's own points, or one path on all ranks, which share its points out.
         Those may be a Mesh with `global_ids`, or the rank's `Piece` or list of pieces. A graph
-        without coordinates is embedded first.
+        without coordinates is embedded if k-means needs that.
     k : int, tuple or str
         The number of blocks. (4, 16) makes 4 groups of 16, numbered group by group, and
         "4+4+32+32" or [[4, 4, 32, 32]] makes 4 groups of those sizes.

@@ -48,7 +48,7 @@ _BATCH = 32
 
 
 class Run:
-    """Balanced k-means, one step at a time. Stepping to the end gives what `partition` gives.
+    """Balanced k-means, one step at a time. Stepping to the end gives the blocks of `partition`.
 
     It takes the arguments of `partition`, and one more.
 

@@ -7,6 +7,7 @@ from scipy import sparse
 
 import geotool
 from benchmarks import partitioners
+from benchmarks.kinds import with_hubs
 from benchmarks.meshes import real_mesh
 from geotool import BalanceWarning, Mesh, examples
 
@@ -93,7 +94,7 @@ def test_heavy_points_in_small_blocks_leave_the_borders_between_nodes_short(real
 @pytest.mark.parametrize("refine", [True, "volume", "bottleneck"])
 def test_hubs_stay_with_as_many_leaves_as_their_block_can_hold(refine):
     n, hubs = 3000, 2
-    graph = linked(np.tile(np.arange(n), hubs), np.arange(hubs).repeat(n), n)
+    graph = with_hubs(n, hubs).graph
     part = geotool.partition(graph, 16, refine=refine)
     assert part.balanced
     assert cut(graph, part.labels) <= hubs * (n - n // 16)
