@@ -122,6 +122,20 @@ def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def flat_item(typing: Any, array: Any, offset: Any) -> Any:
+    """Read flat position `offset` of a C-contiguous array.
+
+    A loop over rows is vectorised only if their length is a constant, which this lets it be.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_data_type(array.dtype)
+        return builder.load(_address(context, builder, array, values, kind))
+
+    return array.dtype(array, types.intp), generate
+
+
+@intrinsic
 def load_word(typing: Any, array: Any, offset: Any) -> Any:
     """Read eight bytes from position `offset` as one uint64, the first in the lowest bits."""
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, UInt16s
-from geotool.base.jit import inlined
+from geotool.base.arrays import Array, Floats, TwoD, UInt16s, UInt32s, UInt64s
+from geotool.base.jit import inlined, lean_kernel
+from geotool.base.lanes import flat_item
 from geotool.curve.box import Box
 
 # Levels per look-up and look-ups per word, by dimension: 32 bits a word in 2D, 30 in 3D.
@@ -18,6 +19,8 @@ _LEVELS = {2: 4, 3: 2}
 _LOOKUPS = {2: 4, 3: 5}
 _LEVELS_2D, _LEVELS_3D = _LEVELS.values()
 _LOOKUPS_2D, _LOOKUPS_3D = _LOOKUPS.values()
+_Shape = tuple[int, int, int]  # the dimension and those two, as constants to compile for
+_BATCH = 256
 
 # If the curve's voxels lined up with a box-shaped mesh, so would the seeds and the samples, and
 # k-means would stay in a lattice of cubes, which cuts 5% more edges in 3D.
@@ -31,14 +34,6 @@ class Curve(NamedTuple):
     low: tuple[float, float, float]
     scale: float
     last_voxel: float
-
-
-class _Voxel(NamedTuple):
-    """A voxel's number along each axis; z is 0 in 2D."""
-
-    x: int
-    y: int
-    z: int
 
 
 def curve_through(box: Box, *, aligned: bool = False) -> Curve:
@@ -82,33 +77,88 @@ def _rotate_left(values: Array, by: Array, width: int) -> Array:
     return ((values << by) | (values >> (width - by))) & ((1 << width) - 1)
 
 
-@inlined
-def _voxel_along(curve: Curve, value: float, axis: int) -> int:
-    return int(min(max((value - curve.low[axis]) * curve.scale, 0.0), curve.last_voxel))
+def whole_keys(curve: Curve, points: Floats) -> UInt64s:
+    """Return both words of each point's key as one uint64."""
+    words, keys = np.empty(len(points), np.uint32), np.empty(len(points), np.uint64)
+    fill_first_words(curve, points, words)
+    _join_words(curve, np.ascontiguousarray(points.T), words, keys)
+    return keys
+
+
+@lean_kernel
+def _join_words(curve: Curve, rows: TwoD[Floats], words: UInt32s, keys: UInt64s) -> None:
+    for point in range(len(keys)):
+        keys[point] = np.uint64(words[point]) << np.uint64(32) | second_word(curve, rows, point)
+
+
+@lean_kernel
+def fill_first_words(curve: Curve, points: TwoD[Floats], words: UInt32s) -> None:
+    for start in range(0, len(points), _BATCH):
+        batch = slice(start, start + _BATCH)
+        if points.shape[1] == 2:
+            _first_words(curve, points[batch], (2, _LEVELS_2D, _LOOKUPS_2D), words[batch])
+        else:
+            _first_words(curve, points[batch], (3, _LEVELS_3D, _LOOKUPS_3D), words[batch])
 
 
 @inlined
-def _descend(table: Array, voxel: _Voxel, dim: int, levels: int, lookups: int, words: int) -> int:
-    """Return word number `words` of the key of the `voxel`, left-aligned in 32 bits."""
-    x, y, z = voxel
-    axis_mask, digit_mask = (1 << levels) - 1, (1 << dim * levels) - 1
-    entry = key = 0
-    for lookup in range(words * lookups):
-        shift = (2 * lookups - 1 - lookup) * levels
-        sub_voxel = (x >> shift) & axis_mask
-        sub_voxel |= ((y >> shift) & axis_mask) << levels
-        sub_voxel |= ((z >> shift) & axis_mask) << 2 * levels
-        entry = table[np.uint64((entry & ~digit_mask) | sub_voxel)]
-        key = (key << dim * levels) | (entry & digit_mask)
-    return (key << (32 - lookups * levels * dim)) & 0xFFFFFFFF
+def second_word(curve: Curve, rows: Floats, point: int) -> np.uint64:
+    if len(rows) == 2:
+        return _second_word(curve, rows, point, (2, _LEVELS_2D, _LOOKUPS_2D))
+    return _second_word(curve, rows, point, (3, _LEVELS_3D, _LOOKUPS_3D))
 
 
 @inlined
-def key_word(curve: Curve, points: Floats, point: int, word: int) -> int:
-    """Return word 1 or 2 of a point's key."""
-    row = np.uint64(point)
-    x, y = _voxel_along(curve, points[row, 0], 0), _voxel_along(curve, points[row, 1], 1)
-    if points.shape[1] == 2:
-        return _descend(curve.table, _Voxel(x, y, 0), 2, _LEVELS_2D, _LOOKUPS_2D, word)
-    z = _voxel_along(curve, points[row, 2], 2)
-    return _descend(curve.table, _Voxel(x, y, z), 3, _LEVELS_3D, _LOOKUPS_3D, word)
+def _first_words(curve: Curve, points: Floats, shape: _Shape, words: UInt32s) -> None:
+    dim, levels, lookups = shape
+    coarsening = 1 / (1 << levels * lookups)
+    for point in range(len(words)):  # without the look-ups, this loop is vectorised
+        x = _voxel_along(curve, flat_item(points, dim * point), 0) * coarsening
+        y = _voxel_along(curve, flat_item(points, dim * point + 1), 1) * coarsening
+        z = _voxel_along(curve, flat_item(points, dim * point + dim - 1), 2) * coarsening
+        words[point] = _path(np.int32(x), np.int32(y), np.int32(z), shape)
+    for point in range(len(words)):
+        words[point] = _descend(curve.table, words[point], 0, shape)[0]
+
+
+@inlined
+def _second_word(curve: Curve, rows: Floats, point: int, shape: _Shape) -> np.uint64:
+    dim, levels, lookups = shape
+    x = int(_voxel_along(curve, rows[0, point], 0))
+    y = int(_voxel_along(curve, rows[1, point], 1))
+    z = int(_voxel_along(curve, rows[dim - 1, point], 2))
+    fine = levels * lookups
+    _, entry = _descend(curve.table, _path(x >> fine, y >> fine, z >> fine, shape), 0, shape)
+    return np.uint64(_descend(curve.table, _path(x, y, z, shape), entry, shape)[0])
+
+
+@inlined
+def _voxel_along(curve: Curve, value: float, axis: int) -> float:
+    voxel = (value - curve.low[axis]) * curve.scale
+    voxel = voxel if voxel > 0.0 else 0.0
+    return voxel if voxel < curve.last_voxel else curve.last_voxel
+
+
+@inlined
+def _path(x: int, y: int, z: int, shape: _Shape) -> int:
+    """Return the sub-voxels that a word's look-ups go through, the first in the highest bits."""
+    dim, levels, lookups = shape
+    path = 0
+    for lookup in range(lookups):
+        mask, shift = (1 << levels) - 1 << lookup * levels, lookup * levels * (dim - 1)
+        path |= (x & mask) << shift | (y & mask) << shift + levels
+        if dim == 3:
+            path |= (z & mask) << shift + 2 * levels
+    return path
+
+
+@inlined
+def _descend(table: Array, path: int, entry: int, shape: _Shape) -> tuple[int, int]:
+    """Follow a `path` from a table's `entry`. Return the word, left-aligned, and the last entry."""
+    dim, levels, lookups = shape
+    mask, word = (1 << dim * levels) - 1, 0
+    for lookup in range(lookups):
+        sub_voxel = path >> (lookups - 1 - lookup) * dim * levels & mask
+        entry = table[np.uint64(entry & ~mask | sub_voxel)]
+        word = word << dim * levels | entry & mask
+    return word << 32 - lookups * levels * dim, entry

@@ -3,21 +3,22 @@
 from copy import copy
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from geotool.base.arrays import Array, Bytes, Floats, Int32s, Ints, Labels, TwoD, UInt16s, UInt32s
 from geotool.base.communicator import Communicator, on_any_rank
 from geotool.base.jit import lean_kernel
-from geotool.base.lanes import WIDTH, prefetch
+from geotool.base.lanes import prefetch
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import Box
 from geotool.curve.hilbert import curve_through
+from geotool.curve.rows import empty_rows, pad
 from geotool.curve.sort import sort_along
 from geotool.curve.splitters import route
 
 _LOOKAHEAD = 32
 
 Values = TwoD[Floats | Labels]
+NarrowLabels = Bytes | UInt16s | UInt32s  # counted from 1, so that 0 stands for none
 
 
 def largest_stride(n: int) -> int:
@@ -26,20 +27,6 @@ def largest_stride(n: int) -> int:
     Ranks start at multiples of it, so no sample point has its points on two ranks.
     """
     return min(1024, 1 << max((n // 64).bit_length() - 1, 0))
-
-
-def empty_rows(rows: int, count: int, dtype: DTypeLike = np.float64) -> Array:
-    """Allocate rows of whole tiles, each starting on a cache line."""
-    padded = -(-count // WIDTH) * WIDTH
-    spare = np.empty(rows * padded + WIDTH, dtype)
-    start = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[start : start + rows * padded].reshape(rows, padded)
-
-
-def pad(rows: Floats, count: int) -> Floats:
-    """Fill the last tile with copies of the last point, which leave its box as it is."""
-    rows[:, count:] = rows[:, count - 1 : count]
-    return rows
 
 
 class Layout:
@@ -65,8 +52,7 @@ class Layout:
             points = self._send(points)
         self.count = len(points)
         self._threads = useful_threads(self.count, threads)
-        self._order = sort_along(curve, points, threads)
-        self.coordinates = self._sorted_rows(points)
+        self._order, self.coordinates = sort_along(curve, points, threads)
 
     def on(self, comm: Communicator, threads: int) -> "Layout":
         """Return the same sort, for another run on the same ranks and points."""
@@ -85,18 +71,15 @@ class Layout:
     def to_input(self, labels: Labels, k: int) -> Labels:
         """Turn labels from -1 to k - 1 in curve order into those of the caller's points."""
         # Scattered writes are three times as fast into an array that fits the cache.
-        narrow, received = (
-            np.empty(self.count, np.min_scalar_type(k)),
-            np.empty(self.count, np.int32),
-        )
-        order, shares = self._order, (self.count, self._threads)
-        over_ranges(lambda a, b: _scatter(labels[a:b], order[a:b], narrow), *shares)
-        over_ranges(lambda a, b: _widen(narrow[a:b], received[a:b]), *shares)
-        if self._comm.size == 1:
-            return received
-        returned, _ = self._comm.exchange(received, self._received)
-        own = np.empty(len(self._slots), np.int32)
-        _take(returned, self._slots, own)
+        narrow, order = np.empty(self.count, np.min_scalar_type(k)), self._order
+        threads = self._threads
+        over_ranges(lambda a, b: _scatter(labels[a:b], order[a:b], narrow), self.count, threads)
+        if self._comm.size > 1:
+            returned, _ = self._comm.exchange(narrow, self._received)
+            narrow = np.empty_like(returned)
+            _take(returned, self._slots, narrow)
+        own = np.empty(len(narrow), np.int32)
+        over_ranges(lambda a, b: _widen(narrow[a:b], own[a:b]), len(own), threads)
         return own
 
     def differences(self, labels: Labels, others: Labels) -> Ints:
@@ -104,7 +87,7 @@ class Layout:
         compared = 0 if labels is others else self.count
         differ = labels[:compared] != others[:compared]
         if self._comm.size == 1:
-            return np.sort(self._order[:compared][differ].astype(np.uint32)).astype(np.int64)
+            return np.sort(self._order[:compared][differ]).astype(np.int64)
         if not on_any_rank(differ.any(), self._comm):
             return np.empty(0, np.int64)
         return np.flatnonzero(self.to_input((labels != others).astype(np.int32), 2))
@@ -112,7 +95,7 @@ class Layout:
     def input_indices(self, first_input: int, places: slice) -> Ints:
         """Return the global input indices of some points of this rank's stretch."""
         if self._comm.size == 1:
-            return self._order[places].copy()
+            return self._order[places].astype(np.int64)
         indices = np.arange(first_input, first_input + len(self._slots), dtype=np.float64)
         return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
 
@@ -146,7 +129,7 @@ def _place_rows(values: Values, slots: Int32s, placed: Values) -> None:
 
 
 @lean_kernel
-def _gather_rows(values: Values, order: Ints, start: int, stop: int, rows: Values) -> None:
+def _gather_rows(values: Values, order: UInt32s, start: int, stop: int, rows: Values) -> None:
     width = values.shape[1]
     for a in range(0, width, 3):
         b, c = min(a + 1, width - 1), min(a + 2, width - 1)
@@ -163,19 +146,19 @@ def _gather_rows(values: Values, order: Ints, start: int, stop: int, rows: Value
 
 
 @lean_kernel
-def _scatter(labels: Labels, order: Ints, scattered: Bytes | UInt16s | UInt32s) -> None:
+def _scatter(labels: Labels, order: UInt32s, scattered: NarrowLabels) -> None:
     for place in range(len(order)):
         prefetch(scattered, order[np.uint64(min(place + _LOOKAHEAD, len(order) - 1))])
         scattered[np.uint64(order[place])] = labels[place] + 1
 
 
 @lean_kernel
-def _widen(scattered: Bytes | UInt16s | UInt32s, labels: Labels) -> None:
+def _widen(scattered: NarrowLabels, labels: Labels) -> None:
     for point in range(len(labels)):
         labels[point] = np.int64(scattered[point]) - 1
 
 
 @lean_kernel
-def _take(labels: Labels, slots: Int32s, taken: Labels) -> None:
+def _take(labels: NarrowLabels, slots: Int32s, taken: NarrowLabels) -> None:
     for point in range(len(slots)):
         taken[point] = labels[np.uint32(slots[point])]

@@ -22,6 +22,7 @@ from geotool.base.lanes import (
     load,
     maximum,
     minimum,
+    prefetch,
     rounded,
     splat,
     store,
@@ -29,7 +30,7 @@ from geotool.base.lanes import (
     where,
 )
 from geotool.base.threads import on_threads, over_ranges, useful_threads
-from geotool.curve.layout import empty_rows
+from geotool.curve.rows import empty_rows
 from geotool.kmeans.bias import Bias, bias_boxes, bias_points, nodes_with_group
 from geotool.kmeans.tiles import Tree, family_row, tile_offsets, tile_row, tile_weights
 
@@ -119,6 +120,7 @@ def _walk(
                 mine = _turns(stack.first_node[layer], thread, threads)
                 settled &= mine
                 contested &= mine if layer == shared_layer else _ALL_LANES
+            _fetch_ahead(tree, layer, stack.first_node[layer], contested)
             _credit_nodes(tree, stack, layer, settled, sums, labels)
             stack.contested[layer], is_new = contested, False
         if stack.contested[layer] == 0:
@@ -145,6 +147,30 @@ def _turns(first_node: int, thread: int, threads: int) -> int:
     for lane in range(WIDTH):
         mine |= ((first_node + lane) % threads == thread) << lane
     return mine
+
+
+@inlined
+def _fetch_ahead(tree: Tree, layer: int, first_node: int, contested: int) -> None:
+    """Ask for what opening these nodes will read, which lies too scattered to be foreseen."""
+    while contested and layer <= 1:
+        node = first_node + first_lane(contested)
+        contested &= contested - 1
+        if layer == 0:
+            for axis in range(len(tree.coordinates)):
+                _fetch(tree.coordinates, axis * tree.coordinates.shape[1] + node * WIDTH)
+            for row in range(len(tree.weights)):
+                _fetch(tree.weights, row * tree.weights.shape[1] + node * WIDTH)
+        else:
+            for row in range(tree.boxes.shape[1]):
+                _fetch(tree.boxes, (node * tree.boxes.shape[1] + row) * WIDTH)
+            for row in range(tree.sums.shape[1]):
+                _fetch(tree.sums, (node * tree.sums.shape[1] + row) * WIDTH)
+
+
+@inlined
+def _fetch(array: Floats, offset: int) -> None:
+    prefetch(array, offset)
+    prefetch(array, offset + WIDTH // 2)  # the lanes fill two cache lines
 
 
 @inlined

@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Array, Flags, Floats, Ints, TwoD
-from geotool.base.jit import lean_kernel
+from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import WIDTH
 from geotool.base.threads import over_ranges, useful_threads
-from geotool.curve.layout import empty_rows, pad
+from geotool.curve.rows import empty_rows, pad
 from geotool.kmeans.tiles import Tree, build_tree
 
 # A run that weighs more than this many average ones is split into average ones.
 _HEAVY_RUN = 2
+_LANES = np.uint64(WIDTH)
 
 
 class Runs(NamedTuple):
@@ -57,9 +58,7 @@ def merge_runs(tree: Tree, length: int, threads: int) -> Tree:
         if length == WIDTH:
             _merge_tiles(tree, start, stop, centroids, weights)
         else:
-            runs = np.arange(start, stop)
-            bounds = np.minimum(np.arange(start, stop + 1) * length, tree.count)
-            _merge(tree, bounds, runs, start, centroids, weights)
+            _merge_even_runs(tree, length, start, stop, centroids, weights)
 
     over_ranges(merge, count, useful_threads(tree.count // 4, threads))
     return _sample_tree(tree, count, centroids, weights, threads)
@@ -74,7 +73,7 @@ def split_heavy_runs(tree: Tree, merged: Tree, length: int, average: float, thre
     count = _cut_runs(tree.weights[-1, : tree.count], is_heavy, length, average, bounds)
     origins = bounds[:count] // length
     centroids, weights = picked(merged.coordinates, origins), picked(merged.weights, origins)
-    _merge(tree, bounds, np.flatnonzero(is_heavy[origins]), 0, centroids, weights)
+    _merge_listed_runs(tree, bounds, np.flatnonzero(is_heavy[origins]), centroids, weights)
     return Runs(_sample_tree(tree, count, centroids, weights, threads), bounds[:count].copy())
 
 
@@ -104,40 +103,50 @@ def _merge_tiles(
 ) -> None:
     """Do what `_merge` does, from the sums that the tree has for its tiles."""
     dim, quantizer = len(tree.coordinates), tree.quantizer
-    for row in range(len(weights)):
-        for tile in range(start, stop):
-            weights[row, tile] = tree.sums[tile, dim + row]
-    for axis in range(dim):
-        for tile in range(start, stop):
-            offset = tree.sums[tile, axis] / (max(tree.sums[tile, -1], 1.0) * quantizer.scale)
+    for tile in range(np.uint64(start), np.uint64(stop)):
+        sums, box, lane = tree.sums[tile], tree.boxes[tile // _LANES], tile % _LANES
+        for row in range(len(weights)):
+            weights[row, tile] = sums[dim + row]
+        for axis in range(dim):
+            mean = quantizer.middle[axis] + sums[axis] / (max(sums[-1], 1.0) * quantizer.scale)
             # Rounding, weightless points and outliers could all put the mean outside the tile.
-            box = tree.boxes[tile // WIDTH]
-            low, high = box[2 * axis, tile % WIDTH], box[2 * axis + 1, tile % WIDTH]
-            centroids[axis, tile] = min(max(quantizer.middle[axis] + offset, low), high)
+            centroids[axis, tile] = min(max(mean, box[2 * axis, lane]), box[2 * axis + 1, lane])
 
 
 @lean_kernel
-def _merge(
-    tree: Tree, bounds: Ints, runs: Ints, shift: int, centroids: TwoD[Floats], weights: TwoD[Floats]
+def _merge_even_runs(
+    tree: Tree, length: int, start: int, stop: int, centroids: TwoD[Floats], weights: TwoD[Floats]
 ) -> None:
-    """Merge each of `runs`. Run r begins at `bounds[r - shift]`."""
-    points, masses, dim = tree.coordinates, tree.weights, len(tree.coordinates)
+    for run in range(start, stop):
+        _merge(tree, run * length, min((run + 1) * length, tree.count), run, centroids, weights)
+
+
+@lean_kernel
+def _merge_listed_runs(
+    tree: Tree, bounds: Ints, runs: Ints, centroids: TwoD[Floats], weights: TwoD[Floats]
+) -> None:
     for run in runs:
-        first, last = np.uint64(bounds[run - shift]), np.uint64(bounds[run - shift + 1])
-        mass = x = y = z = 0.0
+        _merge(tree, bounds[run], bounds[run + 1], run, centroids, weights)
+
+
+@inlined
+def _merge(tree: Tree, start: int, stop: int, run: int, centroids: Floats, weights: Floats) -> None:
+    points, masses, dim = tree.coordinates, tree.weights, len(tree.coordinates)
+    first, last, column = np.uint64(start), np.uint64(stop), np.uint64(run)
+    mass = x = y = z = 0.0
+    for point in range(first, last):
+        weight = masses[len(masses) - 1, point] if len(masses) else 1.0
+        mass += weight
+        # Offsets from the first point keep the digits that large coordinates would cost.
+        x += weight * (points[0, point] - points[0, first])
+        y += weight * (points[1, point] - points[1, first])
+        z += weight * (points[dim - 1, point] - points[dim - 1, first])
+    share = 1 / max(mass, 1.0)
+    centroids[0, column] = points[0, first] + x * share
+    centroids[1, column] = points[1, first] + y * share
+    centroids[dim - 1, column] = points[dim - 1, first] + z * share
+    weights[len(weights) - 1, column] = mass
+    for row in range(len(masses) - 1):
+        weights[row, column] = 0.0
         for point in range(first, last):
-            weight = masses[len(masses) - 1, point] if len(masses) else 1.0
-            mass += weight
-            # Offsets from the first point keep the digits that large coordinates would cost.
-            x += weight * (points[0, point] - points[0, first])
-            y += weight * (points[1, point] - points[1, first])
-            z += weight * (points[dim - 1, point] - points[dim - 1, first])
-        share = 1 / max(mass, 1.0)
-        centroids[0, run] = points[0, first] + x * share
-        centroids[1, run] = points[1, first] + y * share
-        centroids[dim - 1, run] = points[dim - 1, first] + z * share
-        weights[len(weights) - 1, run] = mass
-        for row in range(len(masses) - 1):
-            weights[row, run] = 0.0
-            for point in range(first, last):
-                weights[row, run] += masses[row, point]
+            weights[row, column] += masses[row, point]

@@ -29,7 +29,7 @@ from geotool.base.lanes import (
 )
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import Box
-from geotool.curve.layout import empty_rows
+from geotool.curve.rows import empty_rows
 
 EXACT_TOTAL = 2.0**52
 UNIT_WEIGHTS = np.empty((0, 0))

@@ -23,7 +23,7 @@ from geotool.base.lanes import (
     where,
 )
 from geotool.base.threads import over_ranges, useful_threads
-from geotool.curve.layout import empty_rows
+from geotool.curve.rows import empty_rows
 from geotool.errors import InputError
 from geotool.kmeans.tiles import EXACT_TOTAL
 

@@ -8,6 +8,7 @@ from geotool.base.arrays import Floats, Ints, Labels, TwoD
 from geotool.base.checksums import stirred
 from geotool.base.communicator import Communicator
 from geotool.base.jit import inlined, lean_kernel
+from geotool.base.lanes import flat_item
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import fingerprint
 from geotool.mesh.symmetry import edges_checksum
@@ -114,9 +115,14 @@ def keys_of(points: Floats) -> Ints:
 
 @lean_kernel
 def _sum_keys(points: TwoD[Floats], first: int) -> tuple[np.uint64, np.uint64]:
+    return _key_sums(points, 2, first) if points.shape[1] == 2 else _key_sums(points, 3, first)
+
+
+@inlined
+def _key_sums(points: TwoD[Floats], dim: int, first: int) -> tuple[np.uint64, np.uint64]:
     in_order = in_any_order = np.uint64(0)
     for point in range(len(points)):
-        key = _key(points, point)
+        key = _key(points, dim, point)
         in_order += key * np.uint64(2 * (first + point) + 1)
         in_any_order += key
     return in_order, in_any_order
@@ -125,15 +131,15 @@ def _sum_keys(points: TwoD[Floats], first: int) -> tuple[np.uint64, np.uint64]:
 @lean_kernel
 def _fill_keys(points: TwoD[Floats], keys: Ints) -> None:
     for point in range(len(points)):
-        keys[point] = _key(points, point) >> np.uint64(1)
+        keys[point] = _key(points, points.shape[1], point) >> np.uint64(1)
 
 
 @inlined
-def _key(points: TwoD[Floats], point: int) -> np.uint64:
-    key = stirred(_bits(points[point, 0]) + np.uint64(1))
-    if points.shape[1] == 3:
-        key = stirred(key ^ _bits(points[point, 2]))
-    return stirred(key ^ _bits(points[point, 1]))
+def _key(points: TwoD[Floats], dim: int, point: int) -> np.uint64:
+    key = stirred(_bits(flat_item(points, dim * point)) + np.uint64(1))
+    if dim == 3:
+        key = stirred(key ^ _bits(flat_item(points, dim * point + 2)))
+    return stirred(key ^ _bits(flat_item(points, dim * point + 1)))
 
 
 @inlined

@@ -12,7 +12,7 @@ from geotool.base.checks import LARGEST_LABEL
 from geotool.base.checksums import checksum
 from geotool.base.communicator import Communicator, require_agreement, together
 from geotool.base.hierarchy import Hierarchy, block_count
-from geotool.curve.layout import empty_rows, pad
+from geotool.curve.rows import empty_rows, pad
 from geotool.errors import InputError
 from geotool.io.conversion import as_mesh
 from geotool.kmeans.weights import Scale, hold_weights, unit_scale

@@ -4,8 +4,8 @@ from clouds import cloud
 
 from geotool.base.communicator import Alone
 from geotool.curve.box import Box, bounding_box
-from geotool.curve.hilbert import curve_through
-from geotool.curve.sort import curve_order, sort_along, whole_keys
+from geotool.curve.hilbert import curve_through, whole_keys
+from geotool.curve.sort import curve_order, sort_along
 
 
 @pytest.mark.parametrize(("dim", "side"), [(2, 512), (3, 32)])
@@ -15,7 +15,7 @@ def test_the_curve_steps_from_voxel_to_neighbouring_voxel(dim, side, zoom):
     voxels = np.random.default_rng(0).permutation(voxels)
     curve = curve_through(Box(np.zeros(dim), np.ones(dim)))
     curve = curve._replace(scale=(curve.last_voxel + 1) / side / zoom)
-    path = voxels[sort_along(curve, voxels + 0.5, threads=2)]
+    path = voxels[sort_along(curve, voxels + 0.5, threads=2)[0]]
     assert (np.abs(np.diff(path, axis=0)).sum(axis=1) == 1).all()
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geotool.base.communicator import Alone
-from geotool.curve.layout import empty_rows, pad
+from geotool.curve.rows import empty_rows, pad
 from geotool.kmeans.weights import hold_weights
 
 
