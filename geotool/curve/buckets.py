@@ -1,14 +1,16 @@
 """Deals points into buckets: stretches of the curve with few enough points to fit the cache."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Bytes, Floats, Ints, TwoD, UInt32s, UInt64s
+from geotool.base.arrays import Array, Bytes, Floats, Ints, TwoD, UInt32s, UInt64s, offsets_of
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import prefetch
-from geotool.base.threads import even_ranges, on_threads
+from geotool.base.threads import even_ranges, on_threads, over_ranges
 from geotool.curve.hilbert import Curve, fill_first_words
+from geotool.curve.rows import empty_rows
 
 _BUCKET_SIZE = 32_768
 _MOST_BUCKETS = 256  # writing to more places at once overruns the processor's address cache
@@ -17,42 +19,57 @@ _BIN_SHIFT = 20
 _CACHE_LINE = 8  # in values of 64 bits
 
 
-class _Buckets(NamedTuple):
+class _Finder(NamedTuple):
     """Finds a key word's bucket in two look-ups, however the points crowd together.
 
     The word's leading bits name a bin, which is cut into as many equal slices as it has probes.
     """
 
     first_slice: UInt32s  # by bin
-    of_slice: Bytes
+    bucket_of_slice: Bytes
 
 
-def deal_out(
-    curve: Curve, points: Floats, words: UInt32s, pairs: UInt64s, rows: Floats, threads: int
-) -> Ints:
-    """Fill `rows` and the (first word, index) `pairs` by buckets, and return the buckets' edges.
+class Buckets:
+    """Lays the buckets end to end, each with its points in their input order."""
 
-    A bucket keeps its points in their input order. `words` is working memory.
-    """
-    buckets, ranges = _buckets_for(curve, points), even_ranges(len(points), threads)
+    def __init__(self, curve: Curve, points: Floats, threads: int) -> None:
+        finder, self._ranges = _finder_for(curve, points), even_ranges(len(points), threads)
+        self.words, self._of_point = (
+            np.empty(len(points), np.uint32),
+            np.empty(len(points), np.uint8),
+        )
 
-    def count(thread: int) -> Ints:
-        own, sizes = slice(*ranges[thread]), np.zeros(int(buckets.of_slice[-1]) + 1, np.int64)
-        fill_first_words(curve, points[own], words[own])
-        _count(words[own], buckets, sizes)
-        return sizes
+        def count(start: int, stop: int) -> Ints:
+            sizes, words = (
+                np.zeros(int(finder.bucket_of_slice[-1]) + 1, np.int64),
+                self.words[start:stop],
+            )
+            fill_first_words(curve, points[start:stop], words)
+            _find_buckets(words, finder, self._of_point[start:stop], sizes)
+            return sizes
 
-    def deal(thread: int) -> None:
-        _deal(points, words, *ranges[thread], buckets, cursors[thread].copy(), pairs, rows)
+        sizes = np.array(over_ranges(count, len(points), threads))
+        self.edges = offsets_of(sizes.sum(axis=0))
+        self._cursors = self.edges[:-1] + np.cumsum(sizes, axis=0) - sizes
 
-    sizes = np.array(on_threads(count, threads))
-    edges = np.concatenate([[0], np.cumsum(sizes.sum(axis=0))])
-    cursors = edges[:-1] + np.cumsum(sizes, axis=0) - sizes
-    on_threads(deal, threads)
-    return edges
+    def rows(self, points: Floats) -> Floats:
+        """Return the points by buckets, with a row for each axis."""
+        return self._deal(_deal_points, points, empty_rows(points.shape[1], len(points)))
+
+    def pairs(self) -> UInt64s:
+        """Return each point's first key word and its index, as halves of one number, by buckets."""
+        return self._deal(_deal_words, self.words, np.empty(len(self.words), np.uint64))
+
+    def _deal(self, kernel: Callable[..., None], values: Array, dealt: Array) -> Array:
+        def deal(thread: int) -> None:
+            cursors = self._cursors[thread].copy()
+            kernel(values, self._of_point, *self._ranges[thread], cursors, dealt)
+
+        on_threads(deal, len(self._ranges))
+        return dealt
 
 
-def _buckets_for(curve: Curve, points: Floats) -> _Buckets:
+def _finder_for(curve: Curve, points: Floats) -> _Finder:
     """Give each bucket about as many probes. They decide the speed, but never the order."""
     probes = max(min(len(points) // _BUCKET_SIZE, _MOST_BUCKETS) * _PROBES_PER_BUCKET - 1, 0)
     # Steps of the golden ratio fall in with no period of the input.
@@ -61,48 +78,51 @@ def _buckets_for(curve: Curve, points: Floats) -> _Buckets:
     fill_first_words(curve, points[chosen], words)
     bins, within = np.divmod(words.astype(np.int64), 1 << _BIN_SHIFT)
     slices = np.bincount(bins, minlength=1 << 32 - _BIN_SHIFT)
-    firsts = np.concatenate([[0], np.cumsum(slices)])
+    firsts = offsets_of(slices)
     sizes = np.bincount(firsts[bins] + (within * slices[bins] >> _BIN_SHIFT), minlength=probes + 1)
     of_slice = (np.cumsum(sizes) - sizes) // _PROBES_PER_BUCKET
-    return _Buckets(firsts.astype(np.uint32), of_slice.astype(np.uint8))
-
-
-@inlined
-def _bucket_of(buckets: _Buckets, word: np.uint32) -> np.uint8:
-    bin_, within = word >> _BIN_SHIFT, word & (1 << _BIN_SHIFT) - 1
-    first, stop = np.int64(buckets.first_slice[bin_]), np.int64(buckets.first_slice[bin_ + 1])
-    return buckets.of_slice[np.uint64(first + (within * (stop - first) >> _BIN_SHIFT))]
+    return _Finder(firsts.astype(np.uint32), of_slice.astype(np.uint8))
 
 
 @lean_kernel
-def _count(words: UInt32s, buckets: _Buckets, sizes: Ints) -> None:
+def _find_buckets(words: UInt32s, finder: _Finder, buckets: Bytes, sizes: Ints) -> None:
     for point in range(len(words)):
-        sizes[_bucket_of(buckets, words[point])] += 1
+        bin_, within = words[point] >> _BIN_SHIFT, words[point] & (1 << _BIN_SHIFT) - 1
+        first, stop = np.int64(finder.first_slice[bin_]), np.int64(finder.first_slice[bin_ + 1])
+        bucket = finder.bucket_of_slice[np.uint64(first + (within * (stop - first) >> _BIN_SHIFT))]
+        buckets[point] = bucket
+        sizes[bucket] += 1
 
 
+# The processor foresees a few streams of writes, but not hundreds, so both kernels prefetch.
 @lean_kernel
-def _deal(
-    points: TwoD[Floats],
-    words: UInt32s,
-    start: int,
-    stop: int,
-    buckets: _Buckets,
-    cursors: Ints,
-    pairs: UInt64s,
-    rows: TwoD[Floats],
+def _deal_points(
+    points: TwoD[Floats], buckets: Bytes, start: int, stop: int, cursors: Ints, rows: TwoD[Floats]
 ) -> None:
     dim, length = rows.shape
     for point in range(np.uint64(start), np.uint64(stop)):
-        word = words[point]
-        bucket = _bucket_of(buckets, word)
-        slot, ahead = np.uint64(cursors[bucket]), cursors[bucket] + _CACHE_LINE
-        cursors[bucket] += 1
-        # The processor foresees a few streams of writes, but not hundreds.
-        prefetch(pairs, ahead)
+        slot = next_slot(cursors, buckets[point])
+        ahead = np.int64(slot) + _CACHE_LINE
         prefetch(rows, ahead)
         prefetch(rows, length + ahead)
-        pairs[slot] = np.uint64(word) << np.uint64(32) | point
         rows[0, slot], rows[1, slot] = points[point, 0], points[point, 1]
         if dim == 3:
             prefetch(rows, 2 * length + ahead)
             rows[2, slot] = points[point, 2]
+
+
+@lean_kernel
+def _deal_words(
+    words: UInt32s, buckets: Bytes, start: int, stop: int, cursors: Ints, pairs: UInt64s
+) -> None:
+    for point in range(np.uint64(start), np.uint64(stop)):
+        slot = next_slot(cursors, buckets[point])
+        prefetch(pairs, np.int64(slot) + _CACHE_LINE)
+        pairs[slot] = np.uint64(words[point]) << np.uint64(32) | point
+
+
+@inlined
+def next_slot(cursors: Ints, pile: int) -> np.uint64:
+    slot = cursors[pile]
+    cursors[pile] = slot + 1
+    return np.uint64(slot)

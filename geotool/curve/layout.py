@@ -49,10 +49,9 @@ class Layout:
             starts = n * np.arange(comm.size) // comm.size // stride * stride
             self.first = int(starts[comm.rank])
             self._slots, self._sent = route(curve, points, starts[1:], comm, threads)
-            points = self._send(points)
-        self.count = len(points)
+        self._order, self.coordinates = sort_along(curve, self._send(points), threads)
+        self.count = len(self._order)
         self._threads = useful_threads(self.count, threads)
-        self._order, self.coordinates = sort_along(curve, points, threads)
 
     def on(self, comm: Communicator, threads: int) -> "Layout":
         """Return the same sort, for another run on the same ranks and points."""
@@ -62,7 +61,7 @@ class Layout:
 
     def to_curve(self, values: Array) -> Array:
         """Turn (input points, c) values into (c, padded count) rows in curve order."""
-        return self._sorted_rows(self._send(values) if self._comm.size > 1 else values)
+        return self._sorted_rows(self._send(values))
 
     def labels_to_curve(self, labels: Labels) -> Labels:
         """Turn the labels of the caller's points into padded labels in curve order."""
@@ -75,11 +74,12 @@ class Layout:
         threads = self._threads
         over_ranges(lambda a, b: _scatter(labels[a:b], order[a:b], narrow), self.count, threads)
         if self._comm.size > 1:
-            returned, _ = self._comm.exchange(narrow, self._received)
-            narrow = np.empty_like(returned)
-            _take(returned, self._slots, narrow)
+            narrow, _ = self._comm.exchange(narrow, self._received)
         own = np.empty(len(narrow), np.int32)
-        over_ranges(lambda a, b: _widen(narrow[a:b], own[a:b]), len(own), threads)
+        if self._comm.size > 1:
+            _take(narrow, self._slots, own)
+        else:
+            over_ranges(lambda a, b: _widen(narrow[a:b], own[a:b]), len(own), threads)
         return own
 
     def differences(self, labels: Labels, others: Labels) -> Ints:
@@ -100,6 +100,8 @@ class Layout:
         return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
 
     def _send(self, values: Array) -> Array:
+        if self._comm.size == 1:
+            return values
         # Points with equal keys arrive in input order, so places break ties as indices would.
         outgoing = np.empty(values.shape, values.dtype)
         _place_rows(values, self._slots, outgoing)
@@ -159,6 +161,6 @@ def _widen(scattered: NarrowLabels, labels: Labels) -> None:
 
 
 @lean_kernel
-def _take(labels: NarrowLabels, slots: Int32s, taken: NarrowLabels) -> None:
+def _take(labels: NarrowLabels, slots: Int32s, taken: Labels) -> None:
     for point in range(len(slots)):
-        taken[point] = labels[np.uint32(slots[point])]
+        taken[point] = np.int64(labels[np.uint32(slots[point])]) - 1

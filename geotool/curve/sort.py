@@ -14,7 +14,7 @@ from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import on_threads, useful_threads
 from geotool.curve.box import bounding_box
-from geotool.curve.buckets import deal_out
+from geotool.curve.buckets import Buckets
 from geotool.curve.hilbert import Curve, curve_through, second_word
 from geotool.curve.rows import empty_rows, pad
 
@@ -34,15 +34,16 @@ def curve_order(points: Floats, threads: int, *, aligned: bool = False) -> Ints:
 def sort_along(curve: Curve, points: Floats, threads: int) -> tuple[UInt32s, Floats]:
     """Return the indices that sort fewer than 2**32 points, and the sorted points as rows."""
     count, threads = len(points), useful_threads(len(points) // 4, threads)
-    order, pairs = np.empty(count, np.uint32), np.empty(count, np.uint64)
-    rows = empty_rows(points.shape[1], count)
-    edges = deal_out(curve, points, order, pairs, rows, threads)
-    buckets, largest = iter(list(pairwise(edges.tolist()))), np.diff(edges).max()
+    buckets = Buckets(curve, points, threads)
+    rows = buckets.rows(points)
+    del points  # if they came from other ranks, this frees them and the pairs take their memory
+    pairs, order = buckets.pairs(), buckets.words  # nothing reads the words again
+    unsorted, largest = iter(list(pairwise(buckets.edges.tolist()))), np.diff(buckets.edges).max()
 
     def sort_buckets(thread: int) -> None:
         spare, tallies = np.empty(largest, np.uint64), np.empty(1 << _DIGIT_BITS, np.uint32)
         long_runs = np.empty((largest // _SHORT_RUN, 2), np.int64)
-        for start, stop in buckets:  # shared, so a thread that meets a large bucket takes fewer
+        for start, stop in unsorted:  # shared, so a thread that meets a large bucket takes fewer
             own = pairs[start:stop]
             _radix_sort(own, order[start:stop], spare, tallies)
             ties = spare.view(np.int64)[: _list_ties(own, spare.view(np.int64))]

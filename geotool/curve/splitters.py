@@ -11,7 +11,9 @@ from geotool.base.arrays import Array, Floats, Int32s, Ints, UInt32s
 from geotool.base.communicator import Communicator
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
+from geotool.curve.buckets import next_slot
 from geotool.curve.hilbert import Curve, fill_first_words, whole_keys
+from geotool.curve.sort import sort_along
 
 _BIN_SHIFT = 16
 _UNDECIDED = -1
@@ -44,9 +46,8 @@ def route(
 
     undecided = np.empty(own_sizes[~is_whole].sum(), np.int64)
     _look_up_ranks(words, rank_of_bin, undecided)
+    undecided = undecided[sort_along(curve, points[undecided], threads)[0]]
     keys = whole_keys(curve, points[undecided])
-    order = np.argsort(keys, kind="stable")
-    keys, undecided = keys[order], undecided[order]
     cuts = _cuts(keys, split_bins, starts - np.cumsum(sizes * is_whole)[split_bins], comm)
     ranks = words.view(np.int32)
     ranks[undecided] = np.searchsorted(cuts, np.arange(len(keys)), side="right")
@@ -96,6 +97,4 @@ def _look_up_ranks(words: UInt32s, rank_of_bin: Int32s, undecided: Ints) -> None
 def _number_by_rank(ranks: Int32s, cursors: Ints) -> None:
     """Overwrite each point's rank with its place when the ranks' points are laid end to end."""
     for point in range(len(ranks)):
-        rank = np.uint32(ranks[point])
-        slot = cursors[rank]
-        ranks[point], cursors[rank] = slot, slot + 1
+        ranks[point] = next_slot(cursors, np.uint32(ranks[point]))

@@ -84,6 +84,8 @@ class LocalPoints:
                 sites_of(stage), use_bounds=options.hamerly_bounds, use_boxes=options.box_pruning
             )
         elif state.stride == 1:
+            if state.stage == self.problem.last_stage:
+                self._drop_dense_samples()
             sums = self._assign_all(state)
         else:
             sums = tagged.assign(self.walker, stage, self._inertia(state), NO_LABELS)
@@ -150,6 +152,12 @@ class LocalPoints:
         sums = tagged.assign(self.walker, state.stages[-1], self._inertia(state), labels)
         self._last_labels = regions_key(state), labels
         return sums
+
+    def _drop_dense_samples(self) -> None:
+        """Make room for the labels. Only a run that is rewound must build these samples again."""
+        for made in (self._centroids, self._samples):
+            for stride in [stride for stride in made if 1 < stride < WIDTH]:
+                del made[stride]
 
     def _inertia(self, state: State) -> float:
         return 0.0 if self.previous_labels is None else state.options.inertia
