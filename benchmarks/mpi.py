@@ -136,7 +136,7 @@ def peers(names: tuple[str, ...] = CLOUDS) -> list[Target]:
         [*rows, ("mean", *[None] * 4, mean)],
         "mpi-speed",
     )
-    return [Target(f"time over MultiJagged's, mean of {len(rows)} cases", mean, at_most=0.8)]
+    return [Target(f"time over MultiJagged's, mean of {len(rows)} cases", mean, at_most=0.14)]
 
 
 PARTS: dict[str, Callable[[], list[Target]]] = {

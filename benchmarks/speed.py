@@ -70,8 +70,8 @@ def against_multijagged(names: Sequence[str]) -> list[Target]:
     print_table("10M points in random order, seconds, best of 3", header, [*rows, last], "speed")
     publish_headline(mean, "time-over-multijagged")
     return [
-        Target("time / MultiJagged, geometric mean", mean, at_most=0.12),
-        Target("time / MultiJagged, worst case", max(ratios), at_most=0.3),
+        Target("time / MultiJagged, geometric mean", mean, at_most=0.1),
+        Target("time / MultiJagged, worst case", max(ratios), at_most=0.2),
     ]
 
 

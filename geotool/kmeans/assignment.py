@@ -17,8 +17,6 @@ from geotool.base.lanes import (
     Lanes,
     bits,
     first_lane,
-    greatest,
-    least,
     load,
     maximum,
     minimum,
@@ -309,7 +307,15 @@ def _credit_points(
 
 @inlined
 def _credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Floats) -> None:
-    """Add a tile's points to their blocks, which are given both as lanes and as an array."""
+    """Add a tile's points to their blocks, which are given both as lanes and as an array.
+
+    The first point's block takes the tile's sums, and hands on what is not its own.
+    """
+    first = listed[0]
+    _add_row(tree.sums[tile], sums[first])
+    uncredited = _ALL_LANES & ~bits(winners == first)
+    if not uncredited:
+        return
     dim, middle = len(tree.coordinates), tree.quantizer.middle
     mass_row = sums.shape[1] - dim - 1
     mass = tile_weights(tree, mass_row, tile)
@@ -317,18 +323,24 @@ def _credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Fl
     x = rounded(scaled * tile_offsets(tree, 0, middle[0], tile))
     y = rounded(scaled * tile_offsets(tree, 1, middle[1], tile))
     z = rounded(scaled * tile_offsets(tree, dim - 1, middle[2], tile))
-    uncredited = _ALL_LANES
     while uncredited:
         block = listed[first_lane(uncredited)]
         won = winners == block
         uncredited &= ~bits(won)
-        sums[block, 0] += total(where(won, x, 0.0))
-        sums[block, 1] += total(where(won, y, 0.0))
+        _hand_on(sums, first, block, 0, where(won, x, 0.0))
+        _hand_on(sums, first, block, 1, where(won, y, 0.0))
         if dim == 3:
-            sums[block, 2] += total(where(won, z, 0.0))
-        sums[block, dim + mass_row] += total(where(won, mass, 0.0))
+            _hand_on(sums, first, block, 2, where(won, z, 0.0))
+        _hand_on(sums, first, block, dim + mass_row, where(won, mass, 0.0))
         for row in range(mass_row):
-            sums[block, dim + row] += total(where(won, tile_weights(tree, row, tile), 0.0))
+            _hand_on(sums, first, block, dim + row, where(won, tile_weights(tree, row, tile), 0.0))
+
+
+@inlined
+def _hand_on(sums: Floats, giver: int, taker: int, column: int, amounts: Lanes) -> None:
+    amount = total(amounts)
+    sums[giver, column] -= amount
+    sums[taker, column] += amount
 
 
 def sums_of(tree: Tree, labels: Labels, k: int, threads: int) -> Floats:
@@ -347,8 +359,4 @@ def sums_of(tree: Tree, labels: Labels, k: int, threads: int) -> Floats:
 @lean_kernel
 def _sum_labelled(tree: Tree, labels: Labels, start: int, stop: int, sums: TwoD[Floats]) -> None:
     for tile in range(start, stop):
-        blocks = load(labels, tile * WIDTH)
-        if least(blocks) == greatest(blocks):
-            _add_row(tree.sums[tile], sums[labels[tile * WIDTH]])
-        else:
-            _credit_tile(tree, tile, blocks, labels[tile * WIDTH :], sums)
+        _credit_tile(tree, tile, load(labels, tile * WIDTH), labels[tile * WIDTH :], sums)

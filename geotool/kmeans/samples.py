@@ -18,6 +18,7 @@ from geotool.kmeans.tiles import Tree, build_tree
 
 # A run that weighs more than this many average ones is split into average ones.
 _HEAVY_RUN = 2
+_USUAL_RUN = 4  # of the sample that is finer than the tiles
 _LANES = np.uint64(WIDTH)
 
 
@@ -118,7 +119,11 @@ def _merge_even_runs(
     tree: Tree, length: int, start: int, stop: int, centroids: TwoD[Floats], weights: TwoD[Floats]
 ) -> None:
     for run in range(start, stop):
-        _merge(tree, run * length, min((run + 1) * length, tree.count), run, centroids, weights)
+        first, last = run * length, min((run + 1) * length, tree.count)
+        if last - first == _USUAL_RUN:  # the same call, but compiled without a loop
+            _merge(tree, first, _USUAL_RUN, run, centroids, weights)
+        else:
+            _merge(tree, first, last - first, run, centroids, weights)
 
 
 @lean_kernel
@@ -126,15 +131,16 @@ def _merge_listed_runs(
     tree: Tree, bounds: Ints, runs: Ints, centroids: TwoD[Floats], weights: TwoD[Floats]
 ) -> None:
     for run in runs:
-        _merge(tree, bounds[run], bounds[run + 1], run, centroids, weights)
+        _merge(tree, bounds[run], bounds[run + 1] - bounds[run], run, centroids, weights)
 
 
 @inlined
-def _merge(tree: Tree, start: int, stop: int, run: int, centroids: Floats, weights: Floats) -> None:
+def _merge(tree: Tree, start: int, size: int, run: int, centroids: Floats, weights: Floats) -> None:
     points, masses, dim = tree.coordinates, tree.weights, len(tree.coordinates)
-    first, last, column = np.uint64(start), np.uint64(stop), np.uint64(run)
+    first, column = np.uint64(start), np.uint64(run)
     mass = x = y = z = 0.0
-    for point in range(first, last):
+    for step in range(size):
+        point = first + np.uint64(step)
         weight = masses[len(masses) - 1, point] if len(masses) else 1.0
         mass += weight
         # Offsets from the first point keep the digits that large coordinates would cost.
@@ -148,5 +154,5 @@ def _merge(tree: Tree, start: int, stop: int, run: int, centroids: Floats, weigh
     weights[len(weights) - 1, column] = mass
     for row in range(len(masses) - 1):
         weights[row, column] = 0.0
-        for point in range(first, last):
+        for point in range(start, start + size):
             weights[row, column] += masses[row, point]

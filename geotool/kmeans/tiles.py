@@ -176,9 +176,13 @@ def _fill_offsets(
 def _sum_upper_layers(first_family: Ints, sums: TwoD[Floats]) -> None:
     for layer in range(1, len(first_family) - 1):
         children, parents = first_family[layer - 1] * WIDTH, first_family[layer] * WIDTH
-        for child in range(parents - children):
+        for node in range((parents - children) // WIDTH):
+            family = sums[children + node * WIDTH :]
             for column in range(sums.shape[1]):
-                sums[parents + child // WIDTH, column] += sums[children + child, column]
+                summed = 0.0
+                for lane in range(WIDTH):
+                    summed += family[lane, column]
+                sums[parents + node, column] = summed
 
 
 @lean_kernel
