@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+ALL_LANES = (1 << WIDTH) - 1  # as `bits` gives them
 
 Lanes = Any  # in signatures; the values exist only inside kernels
 
@@ -122,17 +123,19 @@ def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def flat_item(typing: Any, array: Any, offset: Any) -> Any:
-    """Read flat position `offset` of a C-contiguous array.
-
-    A loop over rows is vectorised only if their length is a constant, which this lets it be.
-    """
+def coordinate(typing: Any, points: Any, dim: Any, point: Any, axis: Any) -> Any:
+    """Read `points[point, axis]`. Given a constant `dim`, a loop over the points is vectorised."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_data_type(array.dtype)
-        return builder.load(_address(context, builder, array, values, kind))
+        array = context.make_array(points)(context, builder, values[0])
+        if points.layout != "C":
+            return builder.load(
+                cgutils.get_item_pointer(context, builder, points, array, values[2:])
+            )
+        offset = builder.add(builder.mul(values[1], values[2]), values[3])
+        return builder.load(builder.gep(array.data, [offset]))
 
-    return array.dtype(array, types.intp), generate
+    return points.dtype(points, types.intp, types.intp, types.intp), generate
 
 
 @intrinsic

@@ -11,7 +11,7 @@ import numpy as np
 
 from geotool.base.arrays import Array, Floats, TwoD, UInt16s, UInt32s, UInt64s
 from geotool.base.jit import inlined, lean_kernel
-from geotool.base.lanes import flat_item
+from geotool.base.lanes import coordinate
 from geotool.curve.box import Box
 
 # Levels per look-up and look-ups per word, by dimension: 32 bits a word in 2D, 30 in 3D.
@@ -113,9 +113,9 @@ def _first_words(curve: Curve, points: Floats, shape: _Shape, words: UInt32s) ->
     dim, levels, lookups = shape
     coarsening = 1 / (1 << levels * lookups)
     for point in range(len(words)):  # without the look-ups, this loop is vectorised
-        x = _voxel_along(curve, flat_item(points, dim * point), 0) * coarsening
-        y = _voxel_along(curve, flat_item(points, dim * point + 1), 1) * coarsening
-        z = _voxel_along(curve, flat_item(points, dim * point + dim - 1), 2) * coarsening
+        x = _voxel_along(curve, coordinate(points, dim, point, 0), 0) * coarsening
+        y = _voxel_along(curve, coordinate(points, dim, point, 1), 1) * coarsening
+        z = _voxel_along(curve, coordinate(points, dim, point, dim - 1), 2) * coarsening
         words[point] = _path(np.int32(x), np.int32(y), np.int32(z), shape)
     for point in range(len(words)):
         words[point] = _descend(curve.table, words[point], 0, shape)[0]

@@ -13,6 +13,7 @@ import numpy as np
 from geotool.base.arrays import Array, Floats, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import (
+    ALL_LANES,
     WIDTH,
     Lanes,
     bits,
@@ -33,7 +34,6 @@ from geotool.kmeans.bias import Bias, bias_boxes, bias_points, nodes_with_group
 from geotool.kmeans.tiles import Tree, family_row, tile_offsets, tile_row, tile_weights
 
 NO_LABELS = np.empty(0, np.int32)
-_ALL_LANES = (1 << WIDTH) - 1
 _MOST_LAYERS = 8
 
 
@@ -117,7 +117,7 @@ def _walk(
             if threads > 1 and layer >= shared_layer:
                 mine = _turns(stack.first_node[layer], thread, threads)
                 settled &= mine
-                contested &= mine if layer == shared_layer else _ALL_LANES
+                contested &= mine if layer == shared_layer else ALL_LANES
             _fetch_ahead(tree, layer, stack.first_node[layer], contested)
             _credit_nodes(tree, stack, layer, settled, sums, labels)
             stack.contested[layer], is_new = contested, False
@@ -313,7 +313,7 @@ def _credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Fl
     """
     first = listed[0]
     _add_row(tree.sums[tile], sums[first])
-    uncredited = _ALL_LANES & ~bits(winners == first)
+    uncredited = ALL_LANES & ~bits(winners == first)
     if not uncredited:
         return
     dim, middle = len(tree.coordinates), tree.quantizer.middle

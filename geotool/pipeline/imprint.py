@@ -8,7 +8,7 @@ from geotool.base.arrays import Floats, Ints, Labels, TwoD
 from geotool.base.checksums import stirred
 from geotool.base.communicator import Communicator
 from geotool.base.jit import inlined, lean_kernel
-from geotool.base.lanes import flat_item
+from geotool.base.lanes import coordinate
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import fingerprint
 from geotool.mesh.symmetry import edges_checksum
@@ -136,12 +136,12 @@ def _fill_keys(points: TwoD[Floats], keys: Ints) -> None:
 
 @inlined
 def _key(points: TwoD[Floats], dim: int, point: int) -> np.uint64:
-    key = stirred(_bits(flat_item(points, dim * point)) + np.uint64(1))
+    key = stirred(_bits(coordinate(points, dim, point, 0)) + np.uint64(1))
     if dim == 3:
-        key = stirred(key ^ _bits(flat_item(points, dim * point + 2)))
-    return stirred(key ^ _bits(flat_item(points, dim * point + 1)))
+        key = stirred(key ^ _bits(coordinate(points, dim, point, 2)))
+    return stirred(key ^ _bits(coordinate(points, dim, point, 1)))
 
 
 @inlined
-def _bits(coordinate: float) -> np.uint64:
-    return np.float64(coordinate + 0.0).view(np.uint64)  # adding 0 unifies -0 and 0
+def _bits(value: float) -> np.uint64:
+    return np.float64(value + 0.0).view(np.uint64)  # adding 0 unifies -0 and 0

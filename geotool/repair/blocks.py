@@ -5,16 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Array, Flags, Floats, Ints, Labels, TwoD
+from geotool.base.communicator import collective_property
 from geotool.base.jit import inlined, lean_kernel
+from geotool.base.lanes import ALL_LANES, WIDTH, bits, first_lane, load, maximum, splat
 from geotool.kmeans.points import LocalPoints
 from geotool.kmeans.problem import goals_of
 from geotool.kmeans.state import State
-from geotool.kmeans.tiles import Tree
+from geotool.kmeans.tiles import Tree, tile_row
 
 NOBODY = -1
 # Bounds what one wave gathers on every rank.
 _MOST_OFFERS = 1 << 18
 _MOST_BISECTIONS = 24
+# In points for each block. Swaps fit fractional weights about this closely.
+_LEAST_SLACK = 1e-3
 _NO_PREFERENCE = np.empty((0, 0))
 
 
@@ -97,6 +101,23 @@ class Blocks:
         fits = np.ceil(self.targets) - 1 + self.heaviest <= self.limits
         return len(self.heaviest) == 1 and bool(fits[self.is_open].all())
 
+    @collective_property
+    def grain(self) -> float:
+        """The first weight of the point at which a block's limit typically falls."""
+        weights, heaviest = self.points.weights, self.heaviest[0]
+        if weights is None:
+            return 1.0
+        squares = self.comm.sum(np.array([np.rint(weights[0] / heaviest * weights[0]).sum()]))
+        return float(squares[0] / self.points.problem.scale.totals[0] * heaviest)
+
+    @property
+    def has_no_slack(self) -> bool:
+        """Whether the bounds of some weight are so close that only an exact fit meets them."""
+        problem = self.points.problem
+        totals, unit = problem.scale.totals, problem.scale.unit
+        slack = np.minimum(self.limits.sum(axis=0) - totals, totals - self.floors.sum(axis=0))
+        return bool((slack < _LEAST_SLACK * self.k * totals / problem.movable)[~unit].any())
+
     def recount(self) -> None:
         problem = self.points.problem
         self.labels[len(self.own) :] = 0
@@ -171,21 +192,47 @@ def _collect_cheapest(
     coordinates, weights = tree.coordinates, tree.weights
     receivers, wanted, salt = wishes
     starts, counts, costs, places = heaps
-    for point in range(len(labels)):
-        sender = np.uint32(labels[point])
-        if counts[sender] == 0:
-            continue
-        use = 0.0
-        for weight in range(wanted.shape[1]):
-            use += wanted[sender, weight] * weights[weight, point]
-        if len(wanted) and use <= 0:
-            continue
-        cost = handover_cost(coordinates, point, centers, labels[point], receivers)
-        if salt:
-            cost = _scrambled(first + point, salt)
-        if cost < costs[starts[sender]]:
-            heap = slice(starts[sender], starts[sender] + counts[sender])
-            _replace_top(costs[heap], places[heap], cost, point)
+    for tile in range(-(-len(labels) // WIDTH)):
+        lanes = _lanes_to_try(tree, tile, labels, centers, wishes, heaps)
+        while lanes:
+            point, lanes = tile * WIDTH + first_lane(lanes), lanes & lanes - 1
+            sender = np.uint32(labels[point])
+            if counts[sender] == 0:
+                continue
+            use = 0.0
+            for weight in range(wanted.shape[1]):
+                use += wanted[sender, weight] * weights[weight, point]
+            if len(wanted) and use <= 0:
+                continue
+            if salt:
+                cost = _scrambled(first + point, salt)
+            else:
+                cost = handover_cost(coordinates, point, centers, labels[point], receivers)
+            if cost < costs[starts[sender]]:
+                heap = slice(starts[sender], starts[sender] + counts[sender])
+                _replace_top(costs[heap], places[heap], cost, point)
+
+
+@inlined
+def _lanes_to_try(
+    tree: Tree, tile: int, labels: Labels, centers: Floats, wishes: _Wishes, heaps: _Heaps
+) -> int:
+    """Return the bits of a tile's points that may enter a heap. Deep in a block, none does."""
+    present, sender = (1 << min(len(labels) - tile * WIDTH, WIDTH)) - 1, labels[tile * WIDTH]
+    if present < ALL_LANES or bits(load(labels, tile * WIDTH) == sender) < ALL_LANES:
+        return present
+    if heaps.counts[sender] == 0 or wishes.salt:
+        return present * (heaps.counts[sender] > 0)
+    to_sender = to_receiver = splat(0.0)
+    for axis in range(len(tree.coordinates)):
+        values = tile_row(tree.coordinates, axis, tile)
+        here, there = (
+            values - centers[sender, axis],
+            values - centers[wishes.receivers[sender], axis],
+        )
+        to_sender, to_receiver = to_sender + here * here, to_receiver + there * there
+    dearest = min(heaps.costs[heaps.starts[sender]], 1.0) + 1e-9  # more than any rounding
+    return bits(to_receiver <= maximum(to_sender + to_receiver, 1e-300) * dearest)
 
 
 @inlined

@@ -10,8 +10,10 @@ from geotool.base.contacts import Contacts
 from geotool.base.jit import lean_kernel
 from geotool.repair.blocks import NOBODY, Blocks, Ledger, Offers
 from geotool.repair.bulk import hand_over_in_bulk
+from geotool.repair.headway import Headway
 
 _PATIENCE = 10
+_REAL_ROOM = 2  # in typical points
 # Every rank receives every offer, so a wave that needs more of them moves points in bulk first.
 _OFFERS_PER_BLOCK = 16
 
@@ -27,23 +29,56 @@ class _Wave(NamedTuple):
 
 def pass_along_chains(blocks: Blocks, neighbours: Contacts) -> None:
     """In each wave, every overloaded block hands its cheapest points one hop nearer to room."""
-    limits = blocks.limits[:, 0]
-    needed_room = np.clip(limits - blocks.targets[:, 0], 1, blocks.heaviest[0])
+    limits, targets = blocks.limits[:, 0], blocks.targets[:, 0]
+    if is_coarse := _is_coarse(blocks, limits - targets):
+        # A block that gives is left with room for part of a point. If such crumbs drew the
+        # chains, the excess would drain by a point a wave. So most of it goes to real room first.
+        lifted = np.maximum(limits, np.floor(targets + blocks.grain / 2) * blocks.is_open)
+        _pass_to_room(blocks, neighbours, lifted, _REAL_ROOM * blocks.grain, is_strict=False)
+    needed_room = np.clip(limits - targets, 1, blocks.heaviest[0])
+    _pass_to_room(blocks, neighbours, limits, needed_room, is_coarse)
 
+
+def _is_coarse(blocks: Blocks, leeway: Floats) -> bool:
+    """Tell whether a typical point is more than what a block may differ from its target by."""
+    return blocks.heaviest[0] > 1 and leeway[blocks.is_open].min() < blocks.grain
+
+
+def _pass_to_room(
+    blocks: Blocks,
+    neighbours: Contacts,
+    limits: Floats,
+    needed_room: Floats | float,
+    is_strict: bool,
+) -> None:
     def plan(loads: Floats) -> _Wave:
         has_room = loads + needed_room <= limits
         hops, receivers = _routes_to(has_room, neighbours)
         receivers[loads <= limits] = NOBODY
         return _Wave(receivers, limits, has_room, hops[receivers != NOBODY].max(initial=0))
 
-    _send_waves(blocks, plan, lambda: blocks.misses[:1])
+    _send_waves(
+        blocks, plan, lambda: (np.maximum(blocks.loads[:, 0] - limits, 0).sum(),), is_strict
+    )
 
 
 def draw_along_chains(blocks: Blocks, neighbours: Contacts) -> None:
     """In each wave, a block below its floor takes from the neighbour nearest to spare weight."""
-    floors = blocks.floors[:, 0]
-    needed_spare = np.clip(blocks.targets[:, 0] - floors, 1, blocks.heaviest[0])
+    floors, targets = blocks.floors[:, 0], blocks.targets[:, 0]
+    if is_coarse := _is_coarse(blocks, targets - floors):  # as in `pass_along_chains`
+        lowered = np.minimum(floors, np.ceil(targets - blocks.grain / 2))
+        _draw_from_spare(blocks, neighbours, lowered, _REAL_ROOM * blocks.grain, is_strict=False)
+    needed_spare = np.clip(targets - floors, 1, blocks.heaviest[0])
+    _draw_from_spare(blocks, neighbours, floors, needed_spare, is_coarse)
 
+
+def _draw_from_spare(
+    blocks: Blocks,
+    neighbours: Contacts,
+    floors: Floats,
+    needed_spare: Floats | float,
+    is_strict: bool,
+) -> None:
     def plan(loads: Floats) -> _Wave:
         spare = np.minimum(loads - floors - needed_spare + 1, loads - blocks.fixed_loads[:, 0])
         hops, donors = _routes_to(spare > 0, neighbours)
@@ -59,7 +94,7 @@ def draw_along_chains(blocks: Blocks, neighbours: Contacts) -> None:
         limits[donors] = loads[donors] - np.ceil(given)
         return _Wave(receivers, limits, np.zeros(blocks.k, bool), hops[light].max(initial=0))
 
-    _send_waves(blocks, plan, lambda: blocks.misses)
+    _send_waves(blocks, plan, lambda: blocks.misses, is_strict)
 
 
 def _routes_to(is_end: Flags, neighbours: Contacts) -> tuple[Ints, Ints]:
@@ -70,21 +105,25 @@ def _routes_to(is_end: Flags, neighbours: Contacts) -> tuple[Ints, Ints]:
 
 
 def _send_waves(
-    blocks: Blocks, plan: Callable[[Floats], _Wave], misses: Callable[[], tuple[float, ...]]
+    blocks: Blocks,
+    plan: Callable[[Floats], _Wave],
+    misses: Callable[[], tuple[float, ...]],
+    is_strict: bool,
 ) -> None:
     """Go on while that lowers the `misses`, and then return to their least."""
-    least, idle_waves, longest_chain = misses(), 0, 0
+    least, headway, longest_chain = misses(), Headway(misses(), is_strict), 0
     best_loads = blocks.loads.copy(), blocks.sizes.copy()
     since_best: list[tuple[Ints, Ints]] = []
-    while least[-1] and idle_waves < longest_chain + _PATIENCE:
+    while least[-1] and headway.idle_waves < longest_chain + _PATIENCE:
         wave = plan(blocks.loads[:, 0])
         wave.receivers[blocks.sizes < 2] = NOBODY
         if (wave.receivers == NOBODY).all():
             break
         since_best += _send(blocks, wave)
-        idle_waves, longest_chain = idle_waves + 1, max(longest_chain, wave.longest_chain)
+        longest_chain = max(longest_chain, wave.longest_chain)
+        headway.note(misses())
         if misses() < least:
-            least, idle_waves, since_best = misses(), 0, []
+            least, since_best = misses(), []
             best_loads = blocks.loads.copy(), blocks.sizes.copy()
     for places, senders in reversed(since_best):  # heavy points that only went round in circles
         blocks.relabel(places, senders)

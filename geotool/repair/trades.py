@@ -4,17 +4,28 @@ Balance is then a packing problem with no guarantee. Each trade lowers the sum o
 loads, so the search ends, at the limits or where no pair that it tried can improve.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from geotool.base.arrays import Array, Floats, Ints, TwoD
+from geotool.base.arrays import Array, Flags, Floats, Ints, TwoD
 from geotool.base.contacts import Contacts
 from geotool.base.jit import inlined, lean_kernel
 from geotool.repair.blocks import NOBODY, Blocks, Ledger
+from geotool.repair.headway import Headway
 
 _MOST_WAVES = 400
 _MOST_FAILURES = 12
 _MOST_DISTANT_PAIRS = 256
 _SWAP_CANDIDATES = 5  # from each side; all their subsets are tried
+
+
+class _Seekers(NamedTuple):
+    """The blocks that want a partner, in the order in which they choose."""
+
+    blocks: Ints
+    rows: Ints  # of the scores, which each wants low
+    failures: Ints
 
 
 def trade(blocks: Blocks, neighbours: Contacts | None, floors: Floats) -> None:
@@ -23,6 +34,7 @@ def trade(blocks: Blocks, neighbours: Contacts | None, floors: Floats) -> None:
     failures = np.zeros(blocks.k, np.int64)
     totals = blocks.points.problem.scale.totals
     prices = 1 / (np.maximum(blocks.limits, 1) * totals)
+    headway, has_no_slack = Headway(blocks.misses, is_strict=True), blocks.has_no_slack
     for wave in range(_MOST_WAVES):
         is_light = (blocks.loads < floors).any(axis=1)
         trying = (blocks.overloaded | is_light) & (failures < _MOST_FAILURES)
@@ -45,6 +57,10 @@ def trade(blocks: Blocks, neighbours: Contacts | None, floors: Floats) -> None:
         blocks.relabel(offers.places[taken], partners[givers])
         failures[paired & trying] += 1
         failures[givers] = failures[partners[givers]] = 0
+        headway.note(blocks.misses)
+        # Fractional weights can always be fitted a little better, and still never fit.
+        if has_no_slack and headway.idle_waves >= _MOST_FAILURES:
+            return
 
 
 def _lift_unreachable_limits(blocks: Blocks) -> None:
@@ -60,24 +76,57 @@ def _pair_up(blocks: Blocks, trying: Array, failures: Ints, neighbours: Contacts
     For each time that a block has failed, it gets a later choice.
     """
     fullness = blocks.loads / np.maximum(blocks.limits, 1)
-    signs = np.where(blocks.overloaded, 1, -1)
-    partners = np.full(blocks.k, NOBODY)
     seekers = np.flatnonzero(trying)
     seekers = seekers[np.argsort(-fullness[seekers].max(axis=1), kind="stable")]
-    for block in seekers[: None if neighbours else _MOST_DISTANT_PAIRS]:
+    seekers = seekers[: None if neighbours else _MOST_DISTANT_PAIRS]
+    # What a block looks at in a partner: the fullness in its own worst weight, negated if light.
+    both_ways, is_light = np.vstack([fullness.T, -fullness.T]), ~blocks.overloaded[seekers]
+    worst = (np.where(is_light, -1, 1)[:, None] * fullness[seekers]).argmax(axis=1)
+    wishes = _Seekers(seekers, worst + is_light * fullness.shape[1], failures[seekers])
+    if neighbours is None:
+        starts, others = np.empty(0, np.int64), np.arange(blocks.k)
+    else:
+        starts, others, _ = neighbours
+    partners = np.full(blocks.k, NOBODY)
+    _choose_partners(wishes, both_ways, starts, others, blocks.is_open.copy(), partners)
+    return partners
+
+
+@lean_kernel
+def _choose_partners(
+    seekers: _Seekers,
+    scores: TwoD[Floats],
+    starts: Ints,
+    others: Ints,
+    is_free: Flags,
+    partners: Ints,
+) -> None:
+    """Let each seeker choose among its part of `others`, or without `starts` among all."""
+    for turn, block in enumerate(seekers.blocks):
         if partners[block] != NOBODY:
             continue
-        if neighbours is None:
-            others = np.delete(np.arange(blocks.k), block)
-        else:
-            others = neighbours.others[neighbours.starts[block] : neighbours.starts[block + 1]]
-        others = others[(partners[others] == NOBODY) & blocks.is_open[others]]
-        if len(others):
-            worst = (signs[block] * fullness[block]).argmax()
-            choices = np.argsort(signs[block] * fullness[others, worst], kind="stable")
-            partner = others[choices[failures[block] % len(others)]]
-            partners[block], partners[partner] = partner, block
-    return partners
+        known = others[starts[block] : starts[block + 1]] if len(starts) else others
+        was_free, is_free[block], free = is_free[block], False, 0
+        for other in known:
+            free += is_free[other]
+        if free == 0:
+            is_free[block] = was_free
+            continue
+        score, place = scores[seekers.rows[turn]], NOBODY
+        for _ in range(seekers.failures[turn] % free + 1):
+            place = _next_choice(known, score, is_free, place)
+        partners[block], partners[known[place]], is_free[known[place]] = known[place], block, False
+
+
+@inlined
+def _next_choice(known: Ints, score: Floats, is_free: Flags, last: int) -> int:
+    """Return the place in `known` of the free block that follows the `last` one by its score."""
+    passed, best, least = -np.inf if last == NOBODY else score[known[last]], NOBODY, np.inf
+    for place, other in enumerate(known):
+        is_later = score[other] > passed or (score[other] == passed and place > last)
+        if score[other] < least and is_later and is_free[other]:
+            best, least = place, score[other]
+    return best
 
 
 @lean_kernel
