@@ -16,7 +16,7 @@ from geotool.base.threads import on_threads, useful_threads
 from geotool.curve.box import bounding_box
 from geotool.curve.buckets import Buckets
 from geotool.curve.hilbert import Curve, curve_through, second_word
-from geotool.curve.rows import empty_rows, pad
+from geotool.curve.rows import pad
 
 _DIGIT_BITS = 12
 _SHORT_RUN = 48

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
-from clouds import cloud
+from clouds import cloud, clouds
+from hypothesis import given
+from hypothesis import strategies as st
 
 from geotool.base.communicator import Alone
 from geotool.curve.box import Box, bounding_box
+from geotool.curve.buckets import Buckets
 from geotool.curve.hilbert import curve_through, whole_keys
 from geotool.curve.sort import curve_order, sort_along
 
@@ -19,9 +22,29 @@ def test_the_curve_steps_from_voxel_to_neighbouring_voxel(dim, side, zoom):
     assert (np.abs(np.diff(path, axis=0)).sum(axis=1) == 1).all()
 
 
-@pytest.mark.parametrize("shape", ["uniform", "graded", "duplicates", "two clumps", "equal"])
+@pytest.mark.parametrize(
+    "shape", ["uniform", "graded", "duplicates", "two clumps", "equal", "lattice"]
+)
 @pytest.mark.parametrize(("n", "dim"), [(1, 2), (700, 3), (200_000, 2), (200_000, 3)])
 def test_the_sort_is_a_stable_sort_by_key(shape, n, dim):
-    points = cloud(shape, n, dim)
+    points = np.ascontiguousarray(cloud(shape, n, dim))
     keys = whole_keys(curve_through(bounding_box(points, 0, n, Alone(), 1)[0]), points)
     assert np.array_equal(curve_order(points, threads=3), np.argsort(keys, kind="stable"))
+
+
+@given(clouds().map(np.ascontiguousarray), st.integers(1, 4))
+def test_the_rows_are_the_points_in_sorted_order(points, threads):
+    curve = curve_through(bounding_box(points, 0, len(points), Alone(), 1)[0])
+    order, rows = sort_along(curve, points, threads)
+    assert np.array_equal(order, np.argsort(whole_keys(curve, points), kind="stable"))
+    assert np.array_equal(rows[:, : len(points)].T, points[order])
+    assert (points[order[-1]] == rows[:, len(points) :].T).all()
+
+
+@pytest.mark.parametrize("shape", ["uniform", "graded", "line", "lattice"])
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_crowded_and_ordered_points_fill_the_buckets_evenly(shape, is_sorted):
+    points = np.ascontiguousarray(cloud(shape, 400_000))
+    points = points[curve_order(points, 2)] if is_sorted else points
+    curve = curve_through(bounding_box(points, 0, len(points), Alone(), 1)[0])
+    assert np.diff(Buckets(curve, points, 2).edges).max() < 100_000
