@@ -167,10 +167,10 @@ def _mean_distances(centers: TwoD[Floats], side: float, nearest: Floats, widths:
             x, y = centers[block, 0] - centers[other, 0], centers[block, 1] - centers[other, 1]
             z = centers[block, last] - centers[other, last] if last == 2 else 0.0
             distance = x * x + y * y + z * z
-            if 0 < distance < nearest[-1]:
-                for place in range(len(nearest)):  # insert it, keeping the order
-                    low, distance = min(nearest[place], distance), max(nearest[place], distance)
-                    nearest[place] = low
+            distance = distance if distance > 0 else np.inf
+            for place in range(len(nearest)):  # insert it, keeping the order
+                low, distance = min(nearest[place], distance), max(nearest[place], distance)
+                nearest[place] = low
         widths[block] = 1e-300
         for place in range(len(nearest)):
             widths[block] += math.sqrt(nearest[place]) / len(nearest)

@@ -26,7 +26,14 @@ class Runs(NamedTuple):
     """A tree with a point for each run, and where the runs lie on the rank's stretch."""
 
     tree: Tree
-    starts: Ints
+    stride: int
+    split_starts: Ints | None = None  # where the runs begin, if any heavy one was split
+
+    @property
+    def starts(self) -> Ints:
+        if self.split_starts is None:
+            return np.arange(self.tree.count) * self.stride
+        return self.split_starts
 
     def lengths(self, count: int) -> Ints:
         return np.diff(self.starts, append=count)
@@ -67,15 +74,18 @@ def merge_runs(tree: Tree, length: int, threads: int) -> Tree:
 
 def split_heavy_runs(tree: Tree, merged: Tree, length: int, average: float, threads: int) -> Runs:
     """Take the `merged` runs of a tree, of which an `average` one has that mass."""
-    is_heavy = merged.weights[-1, : merged.count] > _HEAVY_RUN * average
-    if not is_heavy.any():
-        return Runs(merged, np.arange(0, tree.count, length))
+    masses, heavy = merged.weights[-1, : merged.count], _HEAVY_RUN * average
+    if not len(tree.weights) or masses.max(initial=0) <= heavy:
+        return Runs(merged, length)
+    is_heavy = masses > heavy
     bounds = np.empty(tree.count + 1, np.int64)  # the system backs only the pages that are written
     count = _cut_runs(tree.weights[-1, : tree.count], is_heavy, length, average, bounds)
     origins = bounds[:count] // length
     centroids, weights = picked(merged.coordinates, origins), picked(merged.weights, origins)
     _merge_listed_runs(tree, bounds, np.flatnonzero(is_heavy[origins]), centroids, weights)
-    return Runs(_sample_tree(tree, count, centroids, weights, threads), bounds[:count].copy())
+    return Runs(
+        _sample_tree(tree, count, centroids, weights, threads), length, bounds[:count].copy()
+    )
 
 
 def _sample_tree(tree: Tree, count: int, centroids: Floats, weights: Floats, threads: int) -> Tree:
