@@ -20,7 +20,7 @@ _HALVES = Search(parts=2, tries=3, sweeps=20)
 
 
 def local_numbers(
-    contacts: Contacts, levels: tuple[Labels, ...], shares: Floats
+    contacts: Contacts, levels: tuple[Labels, ...], shares: Floats, threads: int = 1
 ) -> tuple[Labels, ...]:
     """Return new numbers for the groups on each of a hierarchy's `levels`; see `groups_of`.
 
@@ -35,7 +35,7 @@ def local_numbers(
         kinds = np.column_stack([parent_of[firsts], _kinds(firsts, levels[depth:], shares)])
         borders = np.flatnonzero(np.diff(kinds[order], axis=0, prepend=-1, append=-1).any(axis=1))
         graph = contacts if group_of is levels[-1] else contacts.between(group_of)
-        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]))
+        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]), threads)
         numbers.append(np.argsort(order).astype(np.int32))
         parent_of = numbers[-1][group_of]
     return tuple(numbers)
@@ -50,7 +50,7 @@ def _kinds(firsts: Ints, levels: tuple[Labels, ...], shares: Floats) -> Ints:
     return np.cumsum(differs | (np.diff(sizes, prepend=0) != 0))
 
 
-def _arrange(graph: Contacts, order: Ints, runs: Ints) -> None:
+def _arrange(graph: Contacts, order: Ints, runs: Ints, threads: int) -> None:
     """Sort each of the `runs` (start, stop) of `order`, in place."""
     tiers = []
     while len(runs := runs[runs[:, 1] - runs[:, 0] > 1]):
@@ -59,6 +59,6 @@ def _arrange(graph: Contacts, order: Ints, runs: Ints) -> None:
         runs = np.column_stack([runs[:, 0], middles, middles, runs[:, 1]]).reshape(-1, 2)
     for depth, runs in enumerate(tiers[:-1]):  # the last has pairs, which can only be turned
         if depth != 1:  # the quarters come at once
-            split_runs(graph, order, runs, _HALVES if depth else _QUARTERS)
+            split_runs(graph, order, runs, _HALVES if depth else _QUARTERS, threads)
     if tiers:
         turn_runs(graph, order, np.concatenate(tiers * _TURNING_PASSES))

@@ -8,6 +8,7 @@ import numpy as np
 from geotool.base.arrays import Floats, Ints, TwoD
 from geotool.base.contacts import Contacts
 from geotool.base.jit import inlined, kernel, subroutine
+from geotool.base.threads import each_on_a_thread, even_ranges
 from geotool.refine.chance import next_random
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put
 
@@ -19,6 +20,7 @@ _HOPELESS = 6
 _SWEEPS_PER_BLOCK = 2  # at most, since a short run has few splits to choose from
 # Quarters in different halves pay this much more for their contact, for a machine of two nodes.
 _ACROSS_HALVES = 0.125
+_BLOCKS_PER_PORTION = 256  # fewer are not worth a thread
 
 
 class Search(NamedTuple):
@@ -39,38 +41,53 @@ class _Split(NamedTuple):
     queue: Queue
 
 
-def split_runs(graph: Contacts, order: Ints, runs: Ints, search: Search) -> None:
+def split_runs(graph: Contacts, order: Ints, runs: Ints, search: Search, threads: int) -> None:
     """Sort the blocks in each of the `runs` (start, stop) of `order` by their parts."""
-    k, surplus = len(order), np.zeros(search.parts, np.int64)
-    parts, best = np.empty((2, k), np.int64)
-    split = _Split(parts, np.empty((k, search.parts)), surplus, best, new_queue(k))
-    inner = Contacts._make(map(np.empty_like, graph))
-    _split_runs(graph, order, np.argsort(order), runs, search, inner, split)
+    k, places = len(order), np.argsort(order)
+    # The portions of the tries do not depend on the threads, so neither does the result.
+    portions = even_ranges(search.tries, min(max(k // _BLOCKS_PER_PORTION, 1), search.tries))
+    orders, contacts = np.tile(order, (len(portions), 1)), np.empty((len(portions), len(runs)))
+
+    def try_out(portion: int) -> None:
+        (parts, best), surplus = np.empty((2, k), np.int64), np.zeros(search.parts, np.int64)
+        split = _Split(parts, np.empty((k, search.parts)), surplus, best, new_queue(k))
+        inner, found = (
+            Contacts._make(map(np.empty_like, graph)),
+            (orders[portion], contacts[portion]),
+        )
+        _split_runs(graph, places, runs, search, portions[portion], inner, split, found)
+
+    each_on_a_thread(try_out, len(portions), threads)
+    run_of_place = (runs[:, 0].searchsorted(np.arange(k), "right") - 1).clip(0)
+    order[:] = orders[contacts.argmin(axis=0)[run_of_place], np.arange(k)]
 
 
 @kernel
 def _split_runs(
     graph: Contacts,
-    order: Ints,
     places: Ints,
     runs: TwoD[Ints],
     search: Search,
+    tries: tuple[int, int],
     inner: Contacts,
     split: _Split,
+    found: tuple[Ints, Floats],
 ) -> None:
-    random = 0
+    """Sort the order in `found` by the best of some `tries`, and note each run's contact there."""
+    (order, contacts), random = found, tries[0]
     for run in range(len(runs)):
         start, size = runs[run, 0], runs[run, 1] - runs[run, 0]
         blocks, least = order[start : start + size].copy(), np.inf
         _copy_inner(graph, blocks, places, start, inner)
         sweeps = min(search.sweeps, _SWEEPS_PER_BLOCK * size)
-        for turn in range(min(search.tries, size // 2 + 1)):
+        for turn in range(tries[0], min(tries[1], size // 2 + 1)):
             for block in range(size):  # the first try starts from the order as it is
                 split.parts[block] = 0 if turn else (search.parts * (block + 1) - 1) // size
             if turn:
                 random = _grow_parts(inner, split, size, random)
             least, random = _anneal(inner, split, size, sweeps, least, random)
-        for part in range(search.parts):
+        contacts[run] = least
+        for part in range(search.parts if least < np.inf else 0):
             for block in range(size):
                 if split.best[block] == part:
                     order[start], start = blocks[block], start + 1

@@ -72,6 +72,14 @@ def test_tens_of_thousands_of_blocks_fall_into_compact_quarters():
     assert np.count_nonzero(quarters[tails] != quarters[heads]) <= 1.5 * 2 * 160
 
 
+def test_the_numbers_of_many_blocks_do_not_depend_on_the_threads():
+    k = 800
+    contacts = contacts_of(*np.random.default_rng(0).integers(k, size=(2, 3 * k)), k)
+    one, three = (local_numbers(contacts, groups_of((k,)), np.ones(k), each) for each in (1, 3))
+    assert np.array_equal(one, three)
+    assert sorted(one[0]) == list(range(k))
+
+
 @given(st.lists(st.integers(1, 6), min_size=1, max_size=3), st.integers(0, 999), st.booleans())
 def test_numbers_are_traded_only_among_blocks_and_groups_that_are_alike(hierarchy, seed, unequal):
     rng, levels = np.random.default_rng(seed), groups_of(tuple(hierarchy))
