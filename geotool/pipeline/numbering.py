@@ -32,14 +32,14 @@ def numbering_by_graph(points: LocalPoints, mesh: Mesh, labels: Labels) -> Numbe
     heaviest = comm.max(np.array([rows.data[cut].max(initial=0)], float))[0]
     amounts = np.ceil(rows.data[cut] / (heaviest or 1) * _HEAVIEST_EDGE)
     contacts = Contacts.of(tails[cut], heads[cut], amounts, problem.k, comm)
-    return Numbering(local_numbers(contacts, problem.groups, problem.weight_shares))
+    return Numbering(local_numbers(contacts, problem.groups, problem.weight_shares, points.threads))
 
 
 def numbering_by_centers(points: LocalPoints, state: State, labels: Labels) -> Numbering:
     """Number the blocks without a graph. `labels` are in curve order."""
     problem = points.problem
     contacts = find_neighbours(points, state, labels, 1 / problem.k)
-    return Numbering(local_numbers(contacts, problem.groups, problem.weight_shares))
+    return Numbering(local_numbers(contacts, problem.groups, problem.weight_shares, points.threads))
 
 
 def numbering_by_means(points: Floats, labels: Labels, shares: Floats, threads: int) -> Numbering:
@@ -53,4 +53,4 @@ def numbering_by_means(points: Floats, labels: Labels, shares: Floats, threads: 
     quantizer = Quantizer.of(bounding_box(probes, 0, len(rows), Alone(), 1)[0], len(rows))
     stage, walker = Stage(means, np.sign(counts, dtype=float)), Walker(k, threads)
     contacts = probed_contacts(probes.T, labels, stage, quantizer, walker, Alone())
-    return Numbering(local_numbers(contacts, groups_of((k,)), shares))
+    return Numbering(local_numbers(contacts, groups_of((k,)), shares, threads))
