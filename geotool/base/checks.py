@@ -158,7 +158,7 @@ def require_finite(array: Floats, name: str) -> None:
     """Raise an error that names the first row with a NaN or an infinity."""
     # A sum is the cheapest pass that sees every value; it allocates nothing.
     with np.errstate(over="ignore", invalid="ignore"):
-        if np.isfinite(np.einsum(array, range(array.ndim), ())):
+        if np.isfinite(np.einsum("i->", array.ravel(order="K"))):
             return
     bad = ~np.isfinite(array)
     if bad.any():
