@@ -35,7 +35,7 @@ def route(
         return sizes
 
     by_thread = over_ranges(count, len(points), useful_threads(len(points), threads))
-    own_sizes = np.sum(by_thread, axis=0, dtype=np.int64)
+    own_sizes = np.array(by_thread, np.int64).sum(axis=0)
     sizes = comm.sum(own_sizes)
     ends = np.cumsum(sizes)
     split_bins = np.searchsorted(ends, starts, side="right")

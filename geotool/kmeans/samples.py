@@ -164,5 +164,5 @@ def _merge(tree: Tree, start: int, size: int, run: int, centroids: Floats, weigh
     weights[len(weights) - 1, column] = mass
     for row in range(len(masses) - 1):
         weights[row, column] = 0.0
-        for point in range(start, start + size):
-            weights[row, column] += masses[row, point]
+        for place in range(start, start + size):
+            weights[row, column] += masses[row, place]
