@@ -3,13 +3,16 @@
 They make numba's dispatchers themselves, since `numba.jit` does nothing under NUMBA_DISABLE_JIT.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from geotool.base.compilers import Variant
+from geotool.base.first_run import FIRST_RUN
 from geotool.base.interrupts import CANCEL_SIGNAL, HeldInterrupt
 from geotool.base.kernel_cache import KernelCache
 from geotool.base.signatures import Signature, accepts, signatures_of
@@ -46,6 +49,17 @@ def inlined(function: Function) -> Function:
     return CPUDispatcher(function, targetoptions=_INNER_FLAGS | {"forceinline": True})
 
 
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Hold interrupts back: stopped halfway, numba and LLVM crash or fail on later kernels."""
+    try:
+        with HeldInterrupt(), HeldInterrupt(CANCEL_SIGNAL), global_compiler_lock:
+            yield
+    except KeyboardInterrupt:
+        FIRST_RUN.stop()
+        raise
+
+
 class Kernel(CPUDispatcher):
     """A function that is loaded from the cache, or else compiled, when it is first called."""
 
@@ -62,14 +76,22 @@ class Kernel(CPUDispatcher):
     @cached_property
     def address(self) -> int:
         """Where the code for the first signature lies, for kernels that are not linked to it."""
-        with HeldInterrupt(), HeldInterrupt(CANCEL_SIGNAL), global_compiler_lock:
+        with _undisturbed():
             self.compile(self.declared[0])
             compiled: Any = self.overloads[self.declared[0]]
             return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
+    def compile(self, sig: Any) -> Any:
+        if sig in self.overloads or self.cache.has_file(sig):
+            return super().compile(sig)
+        variant = None
+        if self.__module__.startswith("geotool.") and sig in self.declared:
+            variant = Variant(self.__module__, self.py_func.__name__, self.declared.index(sig))
+        with global_compiler_lock, FIRST_RUN.compiling(variant):
+            return super().compile(sig)
+
     def _compile_for_args(self, *arguments: Any) -> Function:
-        # Interrupted halfway, numba and LLVM crash, or fail on every later kernel.
-        with HeldInterrupt(), HeldInterrupt(CANCEL_SIGNAL), global_compiler_lock:
+        with _undisturbed():
             return self._serve(arguments)
 
     def _serve(self, arguments: tuple[Any, ...]) -> Function:

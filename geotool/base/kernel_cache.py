@@ -60,11 +60,25 @@ def writable_folder() -> Path:
     return folder
 
 
+def require_compiler() -> None:
+    if vars(numba.config)["DISABLE_JIT"]:
+        raise BackendError(
+            "geotool's kernels cannot be compiled while NUMBA_DISABLE_JIT is set. Unset it, "
+            "if only to run `geotool compile` once."
+        )
+
+
 class KernelCache(NullCache):
     """The cache of one kernel, with the interface that numba's dispatcher uses."""
 
     def __init__(self, kernel: Dispatcher) -> None:
         self._kernel = kernel
+        self._names: dict[Signature, str] = {}
+
+    def has_file(self, signature: Signature) -> bool:
+        """Tell, without reading it, whether the kernel seems to be `stored`."""
+        name = f"{self._name(signature)}.1.nbc"
+        return any(os.path.exists(folder / name) for folder in cache_folders())
 
     def stored(self, signature: Signature) -> bytes | None:
         """Return the pickled kernel, if an undamaged copy exists."""
@@ -84,11 +98,7 @@ class KernelCache(NullCache):
                 target_context.refresh()
             with suppress(Exception):
                 return CompileResult._rebuild(target_context, *pickle.loads(pickled))
-        if vars(numba.config)["DISABLE_JIT"]:
-            raise BackendError(
-                "geotool's kernels cannot be compiled while NUMBA_DISABLE_JIT is set. Unset it, "
-                "if only to run `geotool compile` once."
-            )
+        require_compiler()
         say_once("compiling kernels as they are needed; `geotool compile` builds all in a minute")
         return None
 
@@ -105,8 +115,11 @@ class KernelCache(NullCache):
         say_once(f"cannot keep compiled kernels in {problem}; set NUMBA_CACHE_DIR to another place")
 
     def _name(self, signature: Signature) -> str:
-        facts = [_code_digest(self._kernel), *map(_describe_type, signature)]
-        return f"{self._kernel.py_func.__name__.strip('_')}-{_digest(repr(facts).encode())}"
+        if signature not in self._names:
+            facts = [_code_digest(self._kernel), *map(_describe_type, signature)]
+            stem = self._kernel.py_func.__name__.strip("_")
+            self._names[signature] = f"{stem}-{_digest(repr(facts).encode())}"
+        return self._names[signature]
 
 
 def _digest(data: bytes) -> str:

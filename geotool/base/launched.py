@@ -26,6 +26,11 @@ def launched_size() -> int:
     return _first_number(names, 1)
 
 
+def has_fellow_ranks() -> bool:
+    """Tell whether other ranks may share this process's cores. PMIx gives a rank, but no size."""
+    return launched_size() > 1 or launched_rank() > 0 or "PMIX_RANK" in os.environ
+
+
 def is_one_of_several_ranks() -> bool:
     """Tell a rank from a rank's child, which has the same variables but cannot join the job."""
     if launched_size() > 1:

@@ -16,13 +16,37 @@ def notebook_shell() -> Any:
     return shell if hasattr(shell, "kernel") else None
 
 
+def _is_watched() -> bool:
+    return notebook_shell() is not None or (sys.stderr is not None and sys.stderr.isatty())
+
+
 @functools.cache
 def say_once(message: str) -> None:
+    show_status("")
+    _write(f"geotool: {message}\n")
+
+
+class _StatusLine:
+    """A line that each message overwrites, and an empty one removes."""
+
+    _width = 0
+
+    def __call__(self, message: str) -> None:
+        if (message or self._width) and _is_watched():
+            text = message and f"geotool: {message}"
+            _write(f"\r{text:<{self._width}}\r")
+            self._width = len(text)
+
+
+show_status = _StatusLine()
+
+
+def _write(text: str) -> None:
     """Print from the first rank only. A notebook would show standard error as a red box."""
     stream = sys.stderr if notebook_shell() is None else sys.stdout
     if launched_rank() == 0 and stream is not None and not muted:
         with suppress(OSError):  # the disk that is full may also hold the log
-            print(f"geotool: {message}", file=stream, flush=True)
+            print(text, end="", file=stream, flush=True)
 
 
 def progress_bar(**settings: Any) -> Any:

@@ -16,7 +16,6 @@ import click
 from geotool import __version__
 from geotool.base import launcher
 from geotool.base.packages import missing_in_words, require
-from geotool.cli.compile import missing_variants
 from geotool.cli.terminal import FAILED, announce, json_option, print_json
 from geotool.errors import BackendError
 
@@ -94,6 +93,7 @@ def _print(name: str, finding: Finding) -> None:
 
 def _compiled_kernels() -> Finding:
     from geotool.base.kernel_cache import cache_folders, writable_folder
+    from geotool.base.kernel_catalog import missing_variants
 
     missing, total = missing_variants()
     folders = ", ".join(str(folder) for folder in cache_folders() if os.path.isdir(folder))
