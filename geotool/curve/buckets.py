@@ -9,8 +9,6 @@ from geotool.base.arrays import Array, Bytes, Floats, Ints, TwoD, UInt32s, UInt6
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import even_ranges, on_threads, over_ranges
-from geotool.curve.hilbert import Curve, fill_first_words
-from geotool.curve.rows import empty_rows
 
 _BUCKET_SIZE = 32_768
 _MOST_BUCKETS = 256  # writing to more places at once overruns the processor's address cache
@@ -32,33 +30,26 @@ class _Finder(NamedTuple):
 class Buckets:
     """Lays the buckets end to end, each with its points in their input order."""
 
-    def __init__(self, curve: Curve, points: Floats, threads: int) -> None:
-        finder, self._ranges = _finder_for(curve, points), even_ranges(len(points), threads)
-        self.words, self._of_point = (
-            np.empty(len(points), np.uint32),
-            np.empty(len(points), np.uint8),
-        )
+    def __init__(self, words: UInt32s, threads: int) -> None:
+        finder, self._ranges = _finder_for(words), even_ranges(len(words), threads)
+        self._words, self._of_point = words, np.empty(len(words), np.uint8)
 
         def count(start: int, stop: int) -> Ints:
-            sizes, words = (
-                np.zeros(int(finder.bucket_of_slice[-1]) + 1, np.int64),
-                self.words[start:stop],
-            )
-            fill_first_words(curve, points[start:stop], words)
-            _find_buckets(words, finder, self._of_point[start:stop], sizes)
+            sizes = np.zeros(int(finder.bucket_of_slice[-1]) + 1, np.int64)
+            _find_buckets(words[start:stop], finder, self._of_point[start:stop], sizes)
             return sizes
 
-        sizes = np.array(over_ranges(count, len(points), threads))
+        sizes = np.array(over_ranges(count, len(words), threads))
         self.edges = offsets_of(sizes.sum(axis=0))
         self._cursors = self.edges[:-1] + np.cumsum(sizes, axis=0) - sizes
 
-    def rows(self, points: Floats) -> Floats:
-        """Return the points by buckets, with a row for each axis."""
-        return self._deal(_deal_points, points, empty_rows(points.shape[1], len(points)))
+    def fill(self, rows: Floats, columns: Floats) -> None:
+        """Deal one to three columns of the points into as many rows."""
+        self._deal(_deal_points, columns, rows)
 
     def pairs(self) -> UInt64s:
         """Return each point's first key word and its index, as halves of one number, by buckets."""
-        return self._deal(_deal_words, self.words, np.empty(len(self.words), np.uint64))
+        return self._deal(_deal_words, self._words, np.empty(len(self._words), np.uint64))
 
     def _deal(self, kernel: Callable[..., None], values: Array, dealt: Array) -> Array:
         def deal(thread: int) -> None:
@@ -69,14 +60,12 @@ class Buckets:
         return dealt
 
 
-def _finder_for(curve: Curve, points: Floats) -> _Finder:
+def _finder_for(words: UInt32s) -> _Finder:
     """Give each bucket about as many probes. They decide the speed, but never the order."""
-    probes = max(min(len(points) // _BUCKET_SIZE, _MOST_BUCKETS) * _PROBES_PER_BUCKET - 1, 0)
+    probes = max(min(len(words) // _BUCKET_SIZE, _MOST_BUCKETS) * _PROBES_PER_BUCKET - 1, 0)
     # Steps of the golden ratio fall in with no period of the input.
-    chosen = (np.arange(probes) * 0.6180339887498949 % 1 * len(points)).astype(np.int64)
-    words = np.empty(probes, np.uint32)
-    fill_first_words(curve, points[chosen], words)
-    bins, within = np.divmod(words.astype(np.int64), 1 << _BIN_SHIFT)
+    chosen = (np.arange(probes) * 0.6180339887498949 % 1 * len(words)).astype(np.int64)
+    bins, within = np.divmod(words[chosen].astype(np.int64), 1 << _BIN_SHIFT)
     slices = np.bincount(bins, minlength=1 << 32 - _BIN_SHIFT)
     firsts = offsets_of(slices)
     sizes = np.bincount(firsts[bins] + (within * slices[bins] >> _BIN_SHIFT), minlength=probes + 1)
@@ -104,8 +93,10 @@ def _deal_points(
         slot = next_slot(cursors, buckets[point])
         ahead = np.int64(slot) + _CACHE_LINE
         prefetch(rows, ahead)
-        prefetch(rows, length + ahead)
-        rows[0, slot], rows[1, slot] = points[point, 0], points[point, 1]
+        rows[0, slot] = points[point, 0]
+        if dim >= 2:
+            prefetch(rows, length + ahead)
+            rows[1, slot] = points[point, 1]
         if dim == 3:
             prefetch(rows, 2 * length + ahead)
             rows[2, slot] = points[point, 2]

@@ -12,6 +12,7 @@ import numpy as np
 from geotool.base.arrays import Array, Floats, TwoD, UInt16s, UInt32s, UInt64s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import coordinate
+from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import Box
 
 # Levels per look-up and look-ups per word, by dimension: 32 bits a word in 2D, 30 in 3D.
@@ -77,11 +78,16 @@ def _rotate_left(values: Array, by: Array, width: int) -> Array:
     return ((values << by) | (values >> (width - by))) & ((1 << width) - 1)
 
 
+def first_words(curve: Curve, points: Floats, threads: int) -> UInt32s:
+    words, threads = np.empty(len(points), np.uint32), useful_threads(len(points), threads)
+    over_ranges(lambda a, b: _fill_first_words(curve, points[a:b], words[a:b]), len(words), threads)
+    return words
+
+
 def whole_keys(curve: Curve, points: Floats) -> UInt64s:
     """Return both words of each point's key as one uint64."""
-    words, keys = np.empty(len(points), np.uint32), np.empty(len(points), np.uint64)
-    fill_first_words(curve, points, words)
-    _join_words(curve, np.ascontiguousarray(points.T), words, keys)
+    keys = np.empty(len(points), np.uint64)
+    _join_words(curve, np.ascontiguousarray(points.T), first_words(curve, points, 1), keys)
     return keys
 
 
@@ -92,7 +98,7 @@ def _join_words(curve: Curve, rows: TwoD[Floats], words: UInt32s, keys: UInt64s)
 
 
 @lean_kernel
-def fill_first_words(curve: Curve, points: TwoD[Floats], words: UInt32s) -> None:
+def _fill_first_words(curve: Curve, points: TwoD[Floats], words: UInt32s) -> None:
     for start in range(0, len(points), _BATCH):
         batch = slice(start, start + _BATCH)
         if points.shape[1] == 2:

@@ -1,5 +1,6 @@
 """Carries per-point values between the caller's order and the curve's, across ranks."""
 
+from collections.abc import Iterable
 from copy import copy
 
 import numpy as np
@@ -10,12 +11,14 @@ from geotool.base.jit import lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import Box
-from geotool.curve.hilbert import curve_through
+from geotool.curve.hilbert import curve_through, first_words
 from geotool.curve.rows import empty_rows, pad
-from geotool.curve.sort import sort_along
+from geotool.curve.sort import sort_columns
 from geotool.curve.splitters import route
 
 _LOOKAHEAD = 32
+# With so many points for each pair of ranks, the latency of more exchanges does not matter.
+_LONG_MESSAGE = 65_536
 
 Values = TwoD[Floats | Labels]
 NarrowLabels = Bytes | UInt16s | UInt32s  # counted from 1, so that 0 stands for none
@@ -42,14 +45,22 @@ class Layout:
 
     def __init__(self, points: Floats, n: int, box: Box, comm: Communicator, threads: int) -> None:
         self._comm = comm
-        curve = curve_through(box)
+        curve, dim = curve_through(box), points.shape[1]
+        words = first_words(curve, points, threads)
+        columns: Iterable[Floats] = [points]
         self.first = 0
         if comm.size > 1:
             stride = largest_stride(n)
             starts = n * np.arange(comm.size) // comm.size // stride * stride
             self.first = int(starts[comm.rank])
-            self._slots, self._sent = route(curve, points, starts[1:], comm, threads)
-        self._order, self.coordinates = sort_along(curve, self._send(points), threads)
+            self._slots, self._sent = route(curve, points, words, starts[1:], comm, threads)
+            if n // comm.size**2 < _LONG_MESSAGE:
+                columns = [arrived := self._send(points)]
+                words = first_words(curve, arrived, threads)
+            else:  # an axis at a time, so that no rank holds a second copy of its points
+                words = self._send(words.view(np.int32)[:, None]).reshape(-1).view(np.uint32)
+                columns = (self._send(points, range(axis, axis + 1)) for axis in range(dim))
+        self._order, self.coordinates = sort_columns(curve, words, dim, columns, threads)
         self.count = len(self._order)
         self._threads = useful_threads(self.count, threads)
 
@@ -99,12 +110,13 @@ class Layout:
         indices = np.arange(first_input, first_input + len(self._slots), dtype=np.float64)
         return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
 
-    def _send(self, values: Array) -> Array:
+    def _send(self, values: Array, columns: range | None = None) -> Array:
         if self._comm.size == 1:
             return values
         # Points with equal keys arrive in input order, so places break ties as indices would.
-        outgoing = np.empty(values.shape, values.dtype)
-        _place_rows(values, self._slots, outgoing)
+        columns = columns or range(values.shape[1])
+        outgoing = np.empty((len(values), len(columns)), values.dtype)
+        _place_rows(values, columns.start, self._slots, outgoing)
         incoming, self._received = self._comm.exchange(outgoing, self._sent)
         return incoming
 
@@ -120,14 +132,15 @@ class Layout:
 
 # A loop over two or three columns costs more than the copying, so both kernels spell them out.
 @lean_kernel
-def _place_rows(values: Values, slots: Int32s, placed: Values) -> None:
-    width = values.shape[1]
+def _place_rows(values: Values, first_column: int, slots: Int32s, placed: Values) -> None:
+    width = placed.shape[1]
     for a in range(0, width, 3):
         b, c = min(a + 1, width - 1), min(a + 2, width - 1)
         for point in range(len(values)):
-            slot = np.uint64(slots[point])
-            placed[slot, a], placed[slot, b] = values[point, a], values[point, b]
-            placed[slot, c] = values[point, c]
+            slot, row = np.uint64(slots[point]), values[point, first_column:]
+            placed[slot, a] = row[a]
+            if b > a:
+                placed[slot, b], placed[slot, c] = row[b], row[c]
 
 
 @lean_kernel

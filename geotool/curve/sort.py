@@ -4,6 +4,7 @@ One threaded pass deals the points into buckets that fit the cache, and a radix 
 each bucket in place. So no point is ever fetched from a random place in main memory.
 """
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -15,8 +16,8 @@ from geotool.base.lanes import prefetch
 from geotool.base.threads import on_threads, useful_threads
 from geotool.curve.box import bounding_box
 from geotool.curve.buckets import Buckets
-from geotool.curve.hilbert import Curve, curve_through, second_word
-from geotool.curve.rows import pad
+from geotool.curve.hilbert import Curve, curve_through, first_words, second_word
+from geotool.curve.rows import empty_rows, pad
 
 _DIGIT_BITS = 12
 _SHORT_RUN = 48
@@ -33,11 +34,21 @@ def curve_order(points: Floats, threads: int, *, aligned: bool = False) -> Ints:
 
 def sort_along(curve: Curve, points: Floats, threads: int) -> tuple[UInt32s, Floats]:
     """Return the indices that sort fewer than 2**32 points, and the sorted points as rows."""
-    count, threads = len(points), useful_threads(len(points) // 4, threads)
-    buckets = Buckets(curve, points, threads)
-    rows = buckets.rows(points)
-    del points  # if they came from other ranks, this frees them and the pairs take their memory
-    pairs, order = buckets.pairs(), buckets.words  # nothing reads the words again
+    words = first_words(curve, points, threads)
+    return sort_columns(curve, words, points.shape[1], [points], threads)
+
+
+def sort_columns(
+    curve: Curve, words: UInt32s, dim: int, columns: Iterable[Floats], threads: int
+) -> tuple[UInt32s, Floats]:
+    """Sort points whose axes come in batches of `columns`. The order overwrites their `words`."""
+    count, threads = len(words), useful_threads(len(words) // 4, threads)
+    buckets, rows, axis = Buckets(words, threads), empty_rows(dim, count), 0
+    for batch in columns:
+        buckets.fill(rows[axis : axis + batch.shape[1]], batch)
+        axis += batch.shape[1]
+        del batch  # if it came from other ranks, the next one takes its memory
+    pairs, order = buckets.pairs(), words
     unsorted, largest = iter(list(pairwise(buckets.edges.tolist()))), np.diff(buckets.edges).max()
 
     def sort_buckets(thread: int) -> None:

@@ -12,7 +12,7 @@ from geotool.base.communicator import Communicator
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.buckets import next_slot
-from geotool.curve.hilbert import Curve, fill_first_words, whole_keys
+from geotool.curve.hilbert import Curve, whole_keys
 from geotool.curve.sort import sort_along
 
 _BIN_SHIFT = 16
@@ -20,17 +20,15 @@ _UNDECIDED = -1
 
 
 def route(
-    curve: Curve, points: Floats, starts: Ints, comm: Communicator, threads: int
+    curve: Curve, points: Floats, words: UInt32s, starts: Ints, comm: Communicator, threads: int
 ) -> tuple[Array, Ints]:
     """Return each point's place among those sent, and how many go to each rank.
 
-    `starts` are the curve positions where ranks 1, 2, ... begin.
+    `words` are the points' first key words. Ranks 1, 2, ... begin at the curve positions `starts`.
     """
-    words = np.empty(len(points), np.uint32)
 
     def count(start: int, stop: int) -> UInt32s:
         sizes = np.zeros(1 << 32 - _BIN_SHIFT, np.uint32)
-        fill_first_words(curve, points[start:stop], words[start:stop])
         _count_by_bin(words[start:stop], sizes)
         return sizes
 
@@ -45,11 +43,11 @@ def route(
     rank_of_bin[split_bins] = _UNDECIDED
 
     undecided = np.empty(own_sizes[~is_whole].sum(), np.int64)
-    _look_up_ranks(words, rank_of_bin, undecided)
+    ranks = np.empty(len(points), np.int32)
+    _look_up_ranks(words, rank_of_bin, ranks, undecided)
     undecided = undecided[sort_along(curve, points[undecided], threads)[0]]
     keys = whole_keys(curve, points[undecided])
     cuts = _cuts(keys, split_bins, starts - np.cumsum(sizes * is_whole)[split_bins], comm)
-    ranks = words.view(np.int32)
     ranks[undecided] = np.searchsorted(cuts, np.arange(len(keys)), side="right")
 
     sent = np.bincount(rank_of_bin[is_whole], own_sizes[is_whole], comm.size).astype(np.int64)
@@ -82,12 +80,12 @@ def _count_by_bin(words: UInt32s, sizes: UInt32s) -> None:
 
 
 @lean_kernel
-def _look_up_ranks(words: UInt32s, rank_of_bin: Int32s, undecided: Ints) -> None:
-    """Overwrite each word with its bin's rank, and list the points whose bin is split."""
+def _look_up_ranks(words: UInt32s, rank_of_bin: Int32s, ranks: Int32s, undecided: Ints) -> None:
+    """Give each point its bin's rank, and list the points whose bin is split."""
     listed = 0
     for point in range(len(words)):
         rank = rank_of_bin[words[point] >> _BIN_SHIFT]
-        words[point] = rank
+        ranks[point] = rank
         if rank == _UNDECIDED:
             undecided[listed] = point
             listed += 1

@@ -85,7 +85,7 @@ class LocalPoints:
             )
         elif state.stride == 1:
             if state.stage == self.problem.last_stage:
-                self._drop_dense_samples()
+                self._drop_samples()
             sums = self._assign_all(state)
         else:
             sums = tagged.assign(self.walker, stage, self._inertia(state), NO_LABELS)
@@ -153,11 +153,9 @@ class LocalPoints:
         self._last_labels = regions_key(state), labels
         return sums
 
-    def _drop_dense_samples(self) -> None:
-        """Make room for the labels. Only a run that is rewound must build these samples again."""
-        for made in (self._centroids, self._samples):
-            for stride in [stride for stride in made if 1 < stride < WIDTH]:
-                del made[stride]
+    def _drop_samples(self) -> None:
+        """Make room for the labels. Only a run that is rewound must build the samples again."""
+        self._centroids, self._samples = {1: self.tree}, {1: self._samples[1]}
 
     def _inertia(self, state: State) -> float:
         return 0.0 if self.previous_labels is None else state.options.inertia
