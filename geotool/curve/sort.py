@@ -151,8 +151,10 @@ def _sort_short_runs(ties: Ints, pairs: UInt64s, long_runs: TwoD[Ints]) -> int:
             listed += place - start == _SHORT_RUN
             long_runs[listed - 1, 0], long_runs[listed - 1, 1] = start, place + 1
             continue
-        # Every pair of the run is passed, since leaving early would be mispredicted.
         pair = pairs[np.uint64(place)]
+        if place - start > 3 and pairs[np.uint64(place - 1)] < pair:  # as duplicates always are
+            continue
+        # Every pair of the run is passed, since leaving early would be mispredicted.
         for earlier in range(np.uint64(start), np.uint64(place)):
             pairs[earlier], pair = min(pairs[earlier], pair), max(pairs[earlier], pair)
         pairs[np.uint64(place)] = pair

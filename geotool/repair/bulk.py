@@ -24,9 +24,13 @@ def hand_over_in_bulk(
     costs, slots = np.empty(len(places)), np.searchsorted(giving, blocks.own[places])
     _fill_costs(points.tree.coordinates, blocks.own, blocks.centers, receivers, places, costs)
     weights = np.ones(len(places)) if points.weights is None else points.weights[0, places]
+    # Points at one place follow each other, and no bisection parts them, so they count as one.
+    heaps = np.flatnonzero((np.diff(costs, prepend=-1) != 0) | (np.diff(slots, prepend=-1) != 0))
+    heap_sizes, undecided = np.diff(heaps, append=len(places)), np.arange(len(heaps))
+    costs, slots, weights = costs[heaps], slots[heaps], np.add.reduceat(weights, heaps)
     mean_weight = np.maximum(blocks.loads[giving, 0], 1) / np.maximum(blocks.sizes[giving], 1)
     low, high, given = np.zeros(len(giving)), np.ones(len(giving)), np.zeros(len(giving))
-    taken = [places[:0]]
+    is_taken = np.zeros(len(heaps), bool)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         is_cheap = costs <= middle[slots]
@@ -37,12 +41,12 @@ def hand_over_in_bulk(
             np.where(fits, high, middle),
             given + more * fits,
         )
-        taken.append(places[is_cheap & fits[slots]])
-        undecided = is_cheap != fits[slots]
-        places, costs, slots, weights = (a[undecided] for a in (places, costs, slots, weights))
+        is_taken[undecided[is_cheap & fits[slots]]] = True
+        left = is_cheap != fits[slots]
+        undecided, costs, slots, weights = (a[left] for a in (undecided, costs, slots, weights))
         if ((amounts[giving] - given) / mean_weight).sum() <= _UNDECIDED_PER_BLOCK * blocks.k:
             break
-    places = np.concatenate(taken)
+    places = places[is_taken.repeat(heap_sizes)]
     senders = blocks.own[places].astype(np.int64)
     blocks.own[places] = receivers[senders]
     counts = comm.sum(np.bincount(senders, minlength=blocks.k))[giving]
