@@ -1,6 +1,6 @@
 """Carries per-point values between the caller's order and the curve's, across ranks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from copy import copy
 
 import numpy as np
@@ -11,7 +11,7 @@ from geotool.base.jit import lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import Box
-from geotool.curve.hilbert import curve_through, first_words
+from geotool.curve.hilbert import Curve, curve_through, first_words
 from geotool.curve.rows import empty_rows, pad
 from geotool.curve.sort import sort_columns
 from geotool.curve.splitters import route
@@ -54,12 +54,7 @@ class Layout:
             starts = n * np.arange(comm.size) // comm.size // stride * stride
             self.first = int(starts[comm.rank])
             self._slots, self._sent = route(curve, points, words, starts[1:], comm, threads)
-            if n // comm.size**2 < _LONG_MESSAGE:
-                columns = [arrived := self._send(points)]
-                words = first_words(curve, arrived, threads)
-            else:  # an axis at a time, so that no rank holds a second copy of its points
-                words = self._send(words.view(np.int32)[:, None]).reshape(-1).view(np.uint32)
-                columns = (self._send(points, range(axis, axis + 1)) for axis in range(dim))
+            words, columns = self._arrivals(curve, points, words, n, threads)
         self._order, self.coordinates = sort_columns(curve, words, dim, columns, threads)
         self.count = len(self._order)
         self._threads = useful_threads(self.count, threads)
@@ -84,13 +79,13 @@ class Layout:
         narrow, order = np.empty(self.count, np.min_scalar_type(k)), self._order
         threads = self._threads
         over_ranges(lambda a, b: _scatter(labels[a:b], order[a:b], narrow), self.count, threads)
-        if self._comm.size > 1:
-            narrow, _ = self._comm.exchange(narrow, self._received)
-        own = np.empty(len(narrow), np.int32)
-        if self._comm.size > 1:
-            _take(narrow, self._slots, own)
+        if self._comm.size == 1:
+            own = np.empty(self.count, np.int32)
+            over_ranges(lambda a, b: _widen(narrow[a:b], own[a:b]), self.count, threads)
         else:
-            over_ranges(lambda a, b: _widen(narrow[a:b], own[a:b]), len(own), threads)
+            narrow, _ = self._comm.exchange(narrow, self._received)
+            own = np.empty(len(narrow), np.int32)
+            _take(narrow, self._slots, own)
         return own
 
     def differences(self, labels: Labels, others: Labels) -> Ints:
@@ -109,6 +104,17 @@ class Layout:
             return self._order[places].astype(np.int64)
         indices = np.arange(first_input, first_input + len(self._slots), dtype=np.float64)
         return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
+
+    def _arrivals(
+        self, curve: Curve, points: Floats, words: UInt32s, n: int, threads: int
+    ) -> tuple[UInt32s, Iterator[Floats]]:
+        """Send the points. Return the first words of those that come, and batches of their axes."""
+        if n // self._comm.size**2 < _LONG_MESSAGE:
+            arrived = self._send(points)
+            return first_words(curve, arrived, threads), iter([arrived])
+        # An axis at a time, so that no rank holds a second copy of its points.
+        words = self._send(words.view(np.int32)[:, None]).reshape(-1).view(np.uint32)
+        return words, (self._send(points, range(a, a + 1)) for a in range(points.shape[1]))
 
     def _send(self, values: Array, columns: range | None = None) -> Array:
         if self._comm.size == 1:
