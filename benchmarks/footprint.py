@@ -19,7 +19,7 @@ print((memory("VmHWM") - before) / len(points))
 
 def main() -> None:
     per_point = float(subprocess.check_output([sys.executable, "-c", RUN]))
-    targets = [Target("bytes a point beyond the input, for 10M 2D points", per_point, at_most=64)]
+    targets = [Target("bytes a point beyond the input, for 10M 2D points", per_point, at_most=40)]
     print_figures(targets, "footprint")
     print_targets(targets)
 
