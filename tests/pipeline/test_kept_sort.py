@@ -15,8 +15,10 @@ POINTS, WEIGHTS = RNG.random((3000, 2)), 1 + RNG.random(3000)
 
 @pytest.fixture
 def sorts(monkeypatch):
-    calls, sort_along = [], layout.sort_along
-    monkeypatch.setattr(layout, "sort_along", lambda *given: calls.append(1) or sort_along(*given))
+    calls, sort_columns = [], layout.sort_columns
+    monkeypatch.setattr(
+        layout, "sort_columns", lambda *given: calls.append(1) or sort_columns(*given)
+    )
     return calls
 
 
