@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+ALL_LANES = (1 << WIDTH) - 1  # as `bits` gives them
 
 Lanes = Any  # in signatures; the values exist only inside kernels
 
@@ -119,6 +120,22 @@ def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
         builder.store(vector, address, align=4)
 
     return types.void(array, types.intp, lanes), generate
+
+
+@intrinsic
+def coordinate(typing: Any, points: Any, dim: Any, point: Any, axis: Any) -> Any:
+    """Read `points[point, axis]`. Given a constant `dim`, a loop over the points is vectorised."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(points)(context, builder, values[0])
+        if points.layout != "C":
+            return builder.load(
+                cgutils.get_item_pointer(context, builder, points, array, values[2:])
+            )
+        offset = builder.add(builder.mul(values[1], values[2]), values[3])
+        return builder.load(builder.gep(array.data, [offset]))
+
+    return points.dtype(points, types.intp, types.intp, types.intp), generate
 
 
 @intrinsic

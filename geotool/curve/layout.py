@@ -1,23 +1,27 @@
 """Carries per-point values between the caller's order and the curve's, across ranks."""
 
+from collections.abc import Iterable, Iterator
 from copy import copy
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from geotool.base.arrays import Array, Bytes, Floats, Int32s, Ints, Labels, TwoD, UInt16s, UInt32s
 from geotool.base.communicator import Communicator, on_any_rank
 from geotool.base.jit import lean_kernel
-from geotool.base.lanes import WIDTH, prefetch
+from geotool.base.lanes import prefetch
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.curve.box import Box
-from geotool.curve.hilbert import curve_through
-from geotool.curve.sort import sort_along
+from geotool.curve.hilbert import Curve, curve_through, first_words
+from geotool.curve.rows import empty_rows, pad
+from geotool.curve.sort import sort_columns
 from geotool.curve.splitters import route
 
 _LOOKAHEAD = 32
+# With so many points for each pair of ranks, the latency of more exchanges does not matter.
+_LONG_MESSAGE = 65_536
 
 Values = TwoD[Floats | Labels]
+NarrowLabels = Bytes | UInt16s | UInt32s  # counted from 1, so that 0 stands for none
 
 
 def largest_stride(n: int) -> int:
@@ -26,20 +30,6 @@ def largest_stride(n: int) -> int:
     Ranks start at multiples of it, so no sample point has its points on two ranks.
     """
     return min(1024, 1 << max((n // 64).bit_length() - 1, 0))
-
-
-def empty_rows(rows: int, count: int, dtype: DTypeLike = np.float64) -> Array:
-    """Allocate rows of whole tiles, each starting on a cache line."""
-    padded = -(-count // WIDTH) * WIDTH
-    spare = np.empty(rows * padded + WIDTH, dtype)
-    start = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[start : start + rows * padded].reshape(rows, padded)
-
-
-def pad(rows: Floats, count: int) -> Floats:
-    """Fill the last tile with copies of the last point, which leave its box as it is."""
-    rows[:, count:] = rows[:, count - 1 : count]
-    return rows
 
 
 class Layout:
@@ -55,18 +45,19 @@ class Layout:
 
     def __init__(self, points: Floats, n: int, box: Box, comm: Communicator, threads: int) -> None:
         self._comm = comm
-        curve = curve_through(box)
+        curve, dim = curve_through(box), points.shape[1]
+        words = first_words(curve, points, threads)
+        columns: Iterable[Floats] = [points]
         self.first = 0
         if comm.size > 1:
             stride = largest_stride(n)
             starts = n * np.arange(comm.size) // comm.size // stride * stride
             self.first = int(starts[comm.rank])
-            self._slots, self._sent = route(curve, points, starts[1:], comm, threads)
-            points = self._send(points)
-        self.count = len(points)
+            self._slots, self._sent = route(curve, points, words, starts[1:], comm, threads)
+            words, columns = self._arrivals(curve, points, words, n, threads)
+        self._order, self.coordinates = sort_columns(curve, words, dim, columns, threads)
+        self.count = len(self._order)
         self._threads = useful_threads(self.count, threads)
-        self._order = sort_along(curve, points, threads)
-        self.coordinates = self._sorted_rows(points)
 
     def on(self, comm: Communicator, threads: int) -> "Layout":
         """Return the same sort, for another run on the same ranks and points."""
@@ -76,7 +67,7 @@ class Layout:
 
     def to_curve(self, values: Array) -> Array:
         """Turn (input points, c) values into (c, padded count) rows in curve order."""
-        return self._sorted_rows(self._send(values) if self._comm.size > 1 else values)
+        return self._sorted_rows(self._send(values))
 
     def labels_to_curve(self, labels: Labels) -> Labels:
         """Turn the labels of the caller's points into padded labels in curve order."""
@@ -85,18 +76,16 @@ class Layout:
     def to_input(self, labels: Labels, k: int) -> Labels:
         """Turn labels from -1 to k - 1 in curve order into those of the caller's points."""
         # Scattered writes are three times as fast into an array that fits the cache.
-        narrow, received = (
-            np.empty(self.count, np.min_scalar_type(k)),
-            np.empty(self.count, np.int32),
-        )
-        order, shares = self._order, (self.count, self._threads)
-        over_ranges(lambda a, b: _scatter(labels[a:b], order[a:b], narrow), *shares)
-        over_ranges(lambda a, b: _widen(narrow[a:b], received[a:b]), *shares)
+        narrow, order = np.empty(self.count, np.min_scalar_type(k)), self._order
+        threads = self._threads
+        over_ranges(lambda a, b: _scatter(labels[a:b], order[a:b], narrow), self.count, threads)
         if self._comm.size == 1:
-            return received
-        returned, _ = self._comm.exchange(received, self._received)
-        own = np.empty(len(self._slots), np.int32)
-        _take(returned, self._slots, own)
+            own = np.empty(self.count, np.int32)
+            over_ranges(lambda a, b: _widen(narrow[a:b], own[a:b]), self.count, threads)
+        else:
+            narrow, _ = self._comm.exchange(narrow, self._received)
+            own = np.empty(len(narrow), np.int32)
+            _take(narrow, self._slots, own)
         return own
 
     def differences(self, labels: Labels, others: Labels) -> Ints:
@@ -104,7 +93,7 @@ class Layout:
         compared = 0 if labels is others else self.count
         differ = labels[:compared] != others[:compared]
         if self._comm.size == 1:
-            return np.sort(self._order[:compared][differ].astype(np.uint32)).astype(np.int64)
+            return np.sort(self._order[:compared][differ]).astype(np.int64)
         if not on_any_rank(differ.any(), self._comm):
             return np.empty(0, np.int64)
         return np.flatnonzero(self.to_input((labels != others).astype(np.int32), 2))
@@ -112,14 +101,28 @@ class Layout:
     def input_indices(self, first_input: int, places: slice) -> Ints:
         """Return the global input indices of some points of this rank's stretch."""
         if self._comm.size == 1:
-            return self._order[places].copy()
+            return self._order[places].astype(np.int64)
         indices = np.arange(first_input, first_input + len(self._slots), dtype=np.float64)
         return self._send(indices[:, None])[self._order[places], 0].astype(np.int64)
 
-    def _send(self, values: Array) -> Array:
+    def _arrivals(
+        self, curve: Curve, points: Floats, words: UInt32s, n: int, threads: int
+    ) -> tuple[UInt32s, Iterator[Floats]]:
+        """Send the points. Return the first words of those that come, and batches of their axes."""
+        if n // self._comm.size**2 < _LONG_MESSAGE:
+            arrived = self._send(points)
+            return first_words(curve, arrived, threads), iter([arrived])
+        # An axis at a time, so that no rank holds a second copy of its points.
+        words = self._send(words.view(np.int32)[:, None]).reshape(-1).view(np.uint32)
+        return words, (self._send(points, range(a, a + 1)) for a in range(points.shape[1]))
+
+    def _send(self, values: Array, columns: range | None = None) -> Array:
+        if self._comm.size == 1:
+            return values
         # Points with equal keys arrive in input order, so places break ties as indices would.
-        outgoing = np.empty(values.shape, values.dtype)
-        _place_rows(values, self._slots, outgoing)
+        columns = columns or range(values.shape[1])
+        outgoing = np.empty((len(values), len(columns)), values.dtype)
+        _place_rows(values, columns.start, self._slots, outgoing)
         incoming, self._received = self._comm.exchange(outgoing, self._sent)
         return incoming
 
@@ -135,18 +138,19 @@ class Layout:
 
 # A loop over two or three columns costs more than the copying, so both kernels spell them out.
 @lean_kernel
-def _place_rows(values: Values, slots: Int32s, placed: Values) -> None:
-    width = values.shape[1]
+def _place_rows(values: Values, first_column: int, slots: Int32s, placed: Values) -> None:
+    width = placed.shape[1]
     for a in range(0, width, 3):
         b, c = min(a + 1, width - 1), min(a + 2, width - 1)
         for point in range(len(values)):
-            slot = np.uint64(slots[point])
-            placed[slot, a], placed[slot, b] = values[point, a], values[point, b]
-            placed[slot, c] = values[point, c]
+            slot, row = np.uint64(slots[point]), values[point, first_column:]
+            placed[slot, a] = row[a]
+            if b > a:
+                placed[slot, b], placed[slot, c] = row[b], row[c]
 
 
 @lean_kernel
-def _gather_rows(values: Values, order: Ints, start: int, stop: int, rows: Values) -> None:
+def _gather_rows(values: Values, order: UInt32s, start: int, stop: int, rows: Values) -> None:
     width = values.shape[1]
     for a in range(0, width, 3):
         b, c = min(a + 1, width - 1), min(a + 2, width - 1)
@@ -163,19 +167,19 @@ def _gather_rows(values: Values, order: Ints, start: int, stop: int, rows: Value
 
 
 @lean_kernel
-def _scatter(labels: Labels, order: Ints, scattered: Bytes | UInt16s | UInt32s) -> None:
+def _scatter(labels: Labels, order: UInt32s, scattered: NarrowLabels) -> None:
     for place in range(len(order)):
         prefetch(scattered, order[np.uint64(min(place + _LOOKAHEAD, len(order) - 1))])
         scattered[np.uint64(order[place])] = labels[place] + 1
 
 
 @lean_kernel
-def _widen(scattered: Bytes | UInt16s | UInt32s, labels: Labels) -> None:
+def _widen(scattered: NarrowLabels, labels: Labels) -> None:
     for point in range(len(labels)):
         labels[point] = np.int64(scattered[point]) - 1
 
 
 @lean_kernel
-def _take(labels: Labels, slots: Int32s, taken: Labels) -> None:
+def _take(labels: NarrowLabels, slots: Int32s, taken: Labels) -> None:
     for point in range(len(slots)):
-        taken[point] = labels[np.uint32(slots[point])]
+        taken[point] = np.int64(labels[np.uint32(slots[point])]) - 1

@@ -13,15 +13,15 @@ import numpy as np
 from geotool.base.arrays import Array, Floats, Ints, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import (
+    ALL_LANES,
     WIDTH,
     Lanes,
     bits,
     first_lane,
-    greatest,
-    least,
     load,
     maximum,
     minimum,
+    prefetch,
     rounded,
     splat,
     store,
@@ -29,12 +29,11 @@ from geotool.base.lanes import (
     where,
 )
 from geotool.base.threads import on_threads, over_ranges, useful_threads
-from geotool.curve.layout import empty_rows
+from geotool.curve.rows import empty_rows
 from geotool.kmeans.bias import Bias, bias_boxes, bias_points, nodes_with_group
 from geotool.kmeans.tiles import Tree, family_row, tile_offsets, tile_row, tile_weights
 
 NO_LABELS = np.empty(0, np.int32)
-_ALL_LANES = (1 << WIDTH) - 1
 _MOST_LAYERS = 8
 
 
@@ -118,7 +117,8 @@ def _walk(
             if threads > 1 and layer >= shared_layer:
                 mine = _turns(stack.first_node[layer], thread, threads)
                 settled &= mine
-                contested &= mine if layer == shared_layer else _ALL_LANES
+                contested &= mine if layer == shared_layer else ALL_LANES
+            _fetch_ahead(tree, layer, stack.first_node[layer], contested)
             _credit_nodes(tree, stack, layer, settled, sums, labels)
             stack.contested[layer], is_new = contested, False
         if stack.contested[layer] == 0:
@@ -145,6 +145,30 @@ def _turns(first_node: int, thread: int, threads: int) -> int:
     for lane in range(WIDTH):
         mine |= ((first_node + lane) % threads == thread) << lane
     return mine
+
+
+@inlined
+def _fetch_ahead(tree: Tree, layer: int, first_node: int, contested: int) -> None:
+    """Ask for what opening these nodes will read, which lies too scattered to be foreseen."""
+    while contested and layer <= 1:
+        node = first_node + first_lane(contested)
+        contested &= contested - 1
+        if layer == 0:
+            for axis in range(len(tree.coordinates)):
+                _fetch(tree.coordinates, axis * tree.coordinates.shape[1] + node * WIDTH)
+            for row in range(len(tree.weights)):
+                _fetch(tree.weights, row * tree.weights.shape[1] + node * WIDTH)
+        else:
+            for row in range(tree.boxes.shape[1]):
+                _fetch(tree.boxes, (node * tree.boxes.shape[1] + row) * WIDTH)
+            for row in range(tree.sums.shape[1]):
+                _fetch(tree.sums, (node * tree.sums.shape[1] + row) * WIDTH)
+
+
+@inlined
+def _fetch(array: Floats, offset: int) -> None:
+    prefetch(array, offset)
+    prefetch(array, offset + WIDTH // 2)  # the lanes fill two cache lines
 
 
 @inlined
@@ -283,7 +307,15 @@ def _credit_points(
 
 @inlined
 def _credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Floats) -> None:
-    """Add a tile's points to their blocks, which are given both as lanes and as an array."""
+    """Add a tile's points to their blocks, which are given both as lanes and as an array.
+
+    The first point's block takes the tile's sums, and hands on what is not its own.
+    """
+    first = listed[0]
+    _add_row(tree.sums[tile], sums[first])
+    uncredited = ALL_LANES & ~bits(winners == first)
+    if not uncredited:
+        return
     dim, middle = len(tree.coordinates), tree.quantizer.middle
     mass_row = sums.shape[1] - dim - 1
     mass = tile_weights(tree, mass_row, tile)
@@ -291,18 +323,24 @@ def _credit_tile(tree: Tree, tile: int, winners: Lanes, listed: Labels, sums: Fl
     x = rounded(scaled * tile_offsets(tree, 0, middle[0], tile))
     y = rounded(scaled * tile_offsets(tree, 1, middle[1], tile))
     z = rounded(scaled * tile_offsets(tree, dim - 1, middle[2], tile))
-    uncredited = _ALL_LANES
     while uncredited:
         block = listed[first_lane(uncredited)]
         won = winners == block
         uncredited &= ~bits(won)
-        sums[block, 0] += total(where(won, x, 0.0))
-        sums[block, 1] += total(where(won, y, 0.0))
+        _hand_on(sums, first, block, 0, where(won, x, 0.0))
+        _hand_on(sums, first, block, 1, where(won, y, 0.0))
         if dim == 3:
-            sums[block, 2] += total(where(won, z, 0.0))
-        sums[block, dim + mass_row] += total(where(won, mass, 0.0))
+            _hand_on(sums, first, block, 2, where(won, z, 0.0))
+        _hand_on(sums, first, block, dim + mass_row, where(won, mass, 0.0))
         for row in range(mass_row):
-            sums[block, dim + row] += total(where(won, tile_weights(tree, row, tile), 0.0))
+            _hand_on(sums, first, block, dim + row, where(won, tile_weights(tree, row, tile), 0.0))
+
+
+@inlined
+def _hand_on(sums: Floats, giver: int, taker: int, column: int, amounts: Lanes) -> None:
+    amount = total(amounts)
+    sums[giver, column] -= amount
+    sums[taker, column] += amount
 
 
 def sums_of(tree: Tree, labels: Labels, k: int, threads: int) -> Floats:
@@ -321,8 +359,4 @@ def sums_of(tree: Tree, labels: Labels, k: int, threads: int) -> Floats:
 @lean_kernel
 def _sum_labelled(tree: Tree, labels: Labels, start: int, stop: int, sums: TwoD[Floats]) -> None:
     for tile in range(start, stop):
-        blocks = load(labels, tile * WIDTH)
-        if least(blocks) == greatest(blocks):
-            _add_row(tree.sums[tile], sums[labels[tile * WIDTH]])
-        else:
-            _credit_tile(tree, tile, blocks, labels[tile * WIDTH :], sums)
+        _credit_tile(tree, tile, load(labels, tile * WIDTH), labels[tile * WIDTH :], sums)

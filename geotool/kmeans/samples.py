@@ -10,21 +10,30 @@ from typing import NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Array, Flags, Floats, Ints, TwoD
-from geotool.base.jit import lean_kernel
+from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import WIDTH
 from geotool.base.threads import over_ranges, useful_threads
-from geotool.curve.layout import empty_rows, pad
+from geotool.curve.rows import empty_rows, pad
 from geotool.kmeans.tiles import Tree, build_tree
 
 # A run that weighs more than this many average ones is split into average ones.
 _HEAVY_RUN = 2
+_USUAL_RUN = 4  # of the sample that is finer than the tiles
+_LANES = np.uint64(WIDTH)
 
 
 class Runs(NamedTuple):
     """A tree with a point for each run, and where the runs lie on the rank's stretch."""
 
     tree: Tree
-    starts: Ints
+    stride: int
+    split_starts: Ints | None = None  # where the runs begin, if any heavy one was split
+
+    @property
+    def starts(self) -> Ints:
+        if self.split_starts is None:
+            return np.arange(self.tree.count) * self.stride
+        return self.split_starts
 
     def lengths(self, count: int) -> Ints:
         return np.diff(self.starts, append=count)
@@ -57,9 +66,7 @@ def merge_runs(tree: Tree, length: int, threads: int) -> Tree:
         if length == WIDTH:
             _merge_tiles(tree, start, stop, centroids, weights)
         else:
-            runs = np.arange(start, stop)
-            bounds = np.minimum(np.arange(start, stop + 1) * length, tree.count)
-            _merge(tree, bounds, runs, start, centroids, weights)
+            _merge_even_runs(tree, length, start, stop, centroids, weights)
 
     over_ranges(merge, count, useful_threads(tree.count // 4, threads))
     return _sample_tree(tree, count, centroids, weights, threads)
@@ -67,15 +74,18 @@ def merge_runs(tree: Tree, length: int, threads: int) -> Tree:
 
 def split_heavy_runs(tree: Tree, merged: Tree, length: int, average: float, threads: int) -> Runs:
     """Take the `merged` runs of a tree, of which an `average` one has that mass."""
-    is_heavy = merged.weights[-1, : merged.count] > _HEAVY_RUN * average
-    if not is_heavy.any():
-        return Runs(merged, np.arange(0, tree.count, length))
+    masses, heavy = merged.weights[-1, : merged.count], _HEAVY_RUN * average
+    if not len(tree.weights) or masses.max(initial=0) <= heavy:
+        return Runs(merged, length)
+    is_heavy = masses > heavy
     bounds = np.empty(tree.count + 1, np.int64)  # the system backs only the pages that are written
     count = _cut_runs(tree.weights[-1, : tree.count], is_heavy, length, average, bounds)
     origins = bounds[:count] // length
     centroids, weights = picked(merged.coordinates, origins), picked(merged.weights, origins)
-    _merge(tree, bounds, np.flatnonzero(is_heavy[origins]), 0, centroids, weights)
-    return Runs(_sample_tree(tree, count, centroids, weights, threads), bounds[:count].copy())
+    _merge_listed_runs(tree, bounds, np.flatnonzero(is_heavy[origins]), centroids, weights)
+    return Runs(
+        _sample_tree(tree, count, centroids, weights, threads), length, bounds[:count].copy()
+    )
 
 
 def _sample_tree(tree: Tree, count: int, centroids: Floats, weights: Floats, threads: int) -> Tree:
@@ -104,40 +114,55 @@ def _merge_tiles(
 ) -> None:
     """Do what `_merge` does, from the sums that the tree has for its tiles."""
     dim, quantizer = len(tree.coordinates), tree.quantizer
-    for row in range(len(weights)):
-        for tile in range(start, stop):
-            weights[row, tile] = tree.sums[tile, dim + row]
-    for axis in range(dim):
-        for tile in range(start, stop):
-            offset = tree.sums[tile, axis] / (max(tree.sums[tile, -1], 1.0) * quantizer.scale)
+    for tile in range(np.uint64(start), np.uint64(stop)):
+        sums, box, lane = tree.sums[tile], tree.boxes[tile // _LANES], tile % _LANES
+        for row in range(len(weights)):
+            weights[row, tile] = sums[dim + row]
+        for axis in range(dim):
+            mean = quantizer.middle[axis] + sums[axis] / (max(sums[-1], 1.0) * quantizer.scale)
             # Rounding, weightless points and outliers could all put the mean outside the tile.
-            box = tree.boxes[tile // WIDTH]
-            low, high = box[2 * axis, tile % WIDTH], box[2 * axis + 1, tile % WIDTH]
-            centroids[axis, tile] = min(max(quantizer.middle[axis] + offset, low), high)
+            centroids[axis, tile] = min(max(mean, box[2 * axis, lane]), box[2 * axis + 1, lane])
 
 
 @lean_kernel
-def _merge(
-    tree: Tree, bounds: Ints, runs: Ints, shift: int, centroids: TwoD[Floats], weights: TwoD[Floats]
+def _merge_even_runs(
+    tree: Tree, length: int, start: int, stop: int, centroids: TwoD[Floats], weights: TwoD[Floats]
 ) -> None:
-    """Merge each of `runs`. Run r begins at `bounds[r - shift]`."""
-    points, masses, dim = tree.coordinates, tree.weights, len(tree.coordinates)
+    for run in range(start, stop):
+        first, last = run * length, min((run + 1) * length, tree.count)
+        if last - first == _USUAL_RUN:  # the same call, but compiled without a loop
+            _merge(tree, first, _USUAL_RUN, run, centroids, weights)
+        else:
+            _merge(tree, first, last - first, run, centroids, weights)
+
+
+@lean_kernel
+def _merge_listed_runs(
+    tree: Tree, bounds: Ints, runs: Ints, centroids: TwoD[Floats], weights: TwoD[Floats]
+) -> None:
     for run in runs:
-        first, last = np.uint64(bounds[run - shift]), np.uint64(bounds[run - shift + 1])
-        mass = x = y = z = 0.0
-        for point in range(first, last):
-            weight = masses[len(masses) - 1, point] if len(masses) else 1.0
-            mass += weight
-            # Offsets from the first point keep the digits that large coordinates would cost.
-            x += weight * (points[0, point] - points[0, first])
-            y += weight * (points[1, point] - points[1, first])
-            z += weight * (points[dim - 1, point] - points[dim - 1, first])
-        share = 1 / max(mass, 1.0)
-        centroids[0, run] = points[0, first] + x * share
-        centroids[1, run] = points[1, first] + y * share
-        centroids[dim - 1, run] = points[dim - 1, first] + z * share
-        weights[len(weights) - 1, run] = mass
-        for row in range(len(masses) - 1):
-            weights[row, run] = 0.0
-            for point in range(first, last):
-                weights[row, run] += masses[row, point]
+        _merge(tree, bounds[run], bounds[run + 1] - bounds[run], run, centroids, weights)
+
+
+@inlined
+def _merge(tree: Tree, start: int, size: int, run: int, centroids: Floats, weights: Floats) -> None:
+    points, masses, dim = tree.coordinates, tree.weights, len(tree.coordinates)
+    first, column = np.uint64(start), np.uint64(run)
+    mass = x = y = z = 0.0
+    for step in range(size):
+        point = first + np.uint64(step)
+        weight = masses[len(masses) - 1, point] if len(masses) else 1.0
+        mass += weight
+        # Offsets from the first point keep the digits that large coordinates would cost.
+        x += weight * (points[0, point] - points[0, first])
+        y += weight * (points[1, point] - points[1, first])
+        z += weight * (points[dim - 1, point] - points[dim - 1, first])
+    share = 1 / max(mass, 1.0)
+    centroids[0, column] = points[0, first] + x * share
+    centroids[1, column] = points[1, first] + y * share
+    centroids[dim - 1, column] = points[dim - 1, first] + z * share
+    weights[len(weights) - 1, column] = mass
+    for row in range(len(masses) - 1):
+        weights[row, column] = 0.0
+        for place in range(start, start + size):
+            weights[row, column] += masses[row, place]

@@ -22,7 +22,11 @@ _HALVES = Search(parts=2, tries=3, sweeps=20)
 
 
 def local_numbers(
-    contacts: Contacts, levels: tuple[Labels, ...], shares: Floats, effort: float = 1.0
+    contacts: Contacts,
+    levels: tuple[Labels, ...],
+    shares: Floats,
+    threads: int = 1,
+    effort: float = 1.0,
 ) -> tuple[Labels, ...]:
     """Return new numbers for the groups on each of a hierarchy's `levels`; see `groups_of`.
 
@@ -38,7 +42,7 @@ def local_numbers(
         kinds = np.column_stack([parent_of[firsts], _kinds(firsts, levels[depth:], shares)])
         borders = np.flatnonzero(np.diff(kinds[order], axis=0, prepend=-1, append=-1).any(axis=1))
         graph = contacts if group_of is levels[-1] else contacts.between(group_of)
-        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]), effort)
+        _arrange(graph, order, np.column_stack([borders[:-1], borders[1:]]), threads, effort)
         numbers.append(np.argsort(order).astype(np.int32))
         parent_of = numbers[-1][group_of]
     return tuple(numbers)
@@ -53,7 +57,7 @@ def _kinds(firsts: Ints, levels: tuple[Labels, ...], shares: Floats) -> Ints:
     return np.cumsum(differs | (np.diff(sizes, prepend=0) != 0))
 
 
-def _arrange(graph: Contacts, order: Ints, runs: Ints, effort: float) -> None:
+def _arrange(graph: Contacts, order: Ints, runs: Ints, threads: int, effort: float) -> None:
     """Sort each of the `runs` (start, stop) of `order`, in place."""
     tiers = []
     while len(runs := runs[runs[:, 1] - runs[:, 0] > 1]):
@@ -64,6 +68,6 @@ def _arrange(graph: Contacts, order: Ints, runs: Ints, effort: float) -> None:
         if depth != 1:  # the quarters come at once
             search = _HALVES if depth else _QUARTERS
             tries = math.ceil(search.tries * min(effort, 1))
-            split_runs(graph, order, runs, search._replace(tries=tries))
+            split_runs(graph, order, runs, search._replace(tries=tries), threads)
     if tiers:
         turn_runs(graph, order, np.concatenate(tiers * _TURNING_PASSES))
