@@ -1,18 +1,13 @@
 """A progress line for runs that take long enough to need one."""
 
-import sys
 from threading import Lock
 from time import perf_counter
 from typing import Any
 
-from geotool.base.notices import progress_bar
+from geotool.base.notices import is_watched, progress_bar
 from geotool.results.snapshot import Snapshot
 
 _QUIET_SECONDS = 2.0
-
-
-def _someone_is_watching() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class ProgressLine:
@@ -20,7 +15,7 @@ class ProgressLine:
 
     def __init__(self, wanted: bool | None) -> None:
         self._show_from = float("inf")
-        if wanted or (wanted is None and _someone_is_watching()):
+        if wanted or (wanted is None and is_watched()):
             self._show_from = perf_counter() + (0.0 if wanted else _QUIET_SECONDS)
         self._bar: Any = None
         self._step, self._activity, self._lock = 0, "", Lock()

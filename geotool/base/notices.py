@@ -16,7 +16,7 @@ def notebook_shell() -> Any:
     return shell if hasattr(shell, "kernel") else None
 
 
-def _is_watched() -> bool:
+def is_watched() -> bool:
     return notebook_shell() is not None or (sys.stderr is not None and sys.stderr.isatty())
 
 
@@ -32,7 +32,7 @@ class _StatusLine:
     _width = 0
 
     def __call__(self, message: str) -> None:
-        if (message or self._width) and _is_watched():
+        if (message or self._width) and is_watched():
             text = message and f"geotool: {message}"
             _write(f"\r{text:<{self._width}}\r")
             self._width = len(text)

@@ -44,11 +44,15 @@ class Layout:
     """
 
     def __init__(self, points: Floats, n: int, box: Box, comm: Communicator, threads: int) -> None:
-        self._comm = comm
+        self._comm, self.first = comm, 0
+        if comm.size == 1 and np.array_equal(*box):  # on one spot, as a bare graph's points may be
+            self.count, self._threads = n, useful_threads(n, threads)
+            self._order = np.arange(n, dtype=np.uint32)
+            self.coordinates = self._sorted_rows(points)
+            return
         curve, dim = curve_through(box), points.shape[1]
         words = first_words(curve, points, threads)
         columns: Iterable[Floats] = [points]
-        self.first = 0
         if comm.size > 1:
             stride = largest_stride(n)
             starts = n * np.arange(comm.size) // comm.size // stride * stride

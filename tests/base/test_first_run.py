@@ -116,7 +116,7 @@ def test_helpers_start_only_where_they_help(monkeypatch, misses, variables, chan
 
 
 def test_a_terminal_sees_the_count_rise_and_keeps_no_trace_of_it(monkeypatch, capsys):
-    monkeypatch.setattr(notices, "_is_watched", lambda: True)
+    monkeypatch.setattr(notices, "is_watched", lambda: True)
     run = first_run.FirstRun()
     for _ in range(3):
         with run.compiling(None):
