@@ -7,7 +7,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, TwoD
 from geotool.base.contacts import Contacts
-from geotool.base.jit import inlined, kernel, subroutine
+from geotool.base.jit import inlined, lean_kernel, subroutine
 from geotool.base.threads import each_on_a_thread, even_ranges
 from geotool.refine.chance import next_random
 from geotool.refine.queue import Queue, clear, is_empty, new_queue, pop, put
@@ -55,17 +55,17 @@ def split_runs(graph: Contacts, order: Ints, runs: Ints, search: Search, threads
             Contacts._make(map(np.empty_like, graph)),
             (orders[portion], contacts[portion]),
         )
-        _split_runs(graph, places, runs, search, portions[portion], inner, split, found)
+        _split_runs(graph, (order, places), runs, search, portions[portion], inner, split, found)
 
     each_on_a_thread(try_out, len(portions), threads)
     run_of_place = (runs[:, 0].searchsorted(np.arange(k), "right") - 1).clip(0)
     order[:] = orders[contacts.argmin(axis=0)[run_of_place], np.arange(k)]
 
 
-@kernel
+@lean_kernel
 def _split_runs(
     graph: Contacts,
-    places: Ints,
+    given: tuple[Ints, Ints],
     runs: TwoD[Ints],
     search: Search,
     tries: tuple[int, int],
@@ -74,10 +74,10 @@ def _split_runs(
     found: tuple[Ints, Floats],
 ) -> None:
     """Sort the order in `found` by the best of some `tries`, and note each run's contact there."""
-    (order, contacts), random = found, tries[0]
+    (old_order, places), (order, contacts), random = given, found, tries[0]
     for run in range(len(runs)):
         start, size = runs[run, 0], runs[run, 1] - runs[run, 0]
-        blocks, least = order[start : start + size].copy(), np.inf
+        blocks, least = old_order[start : start + size], np.inf
         _copy_inner(graph, blocks, places, start, inner)
         sweeps = min(search.sweeps, _SWEEPS_PER_BLOCK * size)
         for turn in range(tries[0], min(tries[1], size // 2 + 1)):

@@ -4,7 +4,7 @@ import numpy as np
 
 from geotool.base.arrays import Floats, Ints, TwoD
 from geotool.base.contacts import Contacts
-from geotool.base.jit import inlined, kernel
+from geotool.base.jit import inlined, lean_kernel
 
 # A way to turn a run has a bit each for reversing its first half, its second, and then the whole.
 _FIRST, _SECOND, _WHOLE = 1, 2, 4
@@ -15,15 +15,17 @@ def turn_runs(graph: Contacts, order: Ints, runs: Ints) -> None:
     """Turn one after another of the `runs` (start, stop) of `order` the cheapest way."""
     # Blocks that are far apart are on different nodes anyway, so the price grows ever more slowly.
     prices = np.sqrt(np.arange(len(order)))
-    _turn_runs(graph, order, np.argsort(order), runs, prices)
+    _turn_runs(graph, order, np.argsort(order), runs, prices, np.empty(_WAYS))
 
 
-@kernel
+@lean_kernel
 def _turn_runs(
-    graph: Contacts, order: Ints, places: Ints, runs: TwoD[Ints], prices: Floats
+    graph: Contacts, order: Ints, places: Ints, runs: TwoD[Ints], prices: Floats, costs: Floats
 ) -> None:
     for run in range(len(runs)):
-        start, stop, costs = runs[run, 0], runs[run, 1], np.zeros(_WAYS)
+        start, stop = runs[run, 0], runs[run, 1]
+        for way in range(_WAYS):
+            costs[way] = 0.0
         for place in range(start, stop):
             for arc in range(graph.starts[order[place]], graph.starts[order[place] + 1]):
                 other = places[graph.others[arc]]
@@ -34,10 +36,15 @@ def _turn_runs(
                     far_end = _turned(other, start, stop, way) if is_inner else other
                     length = abs(_turned(place, start, stop, way) - far_end)
                     costs[way] += graph.amounts[arc] * prices[length]
-        way = int(costs.argmin())
-        for block in order[start:stop].copy():
-            places[block] = _turned(places[block], start, stop, way)
-            order[places[block]] = block
+        cheapest = 0
+        for way in range(_WAYS):
+            cheapest = way if costs[way] < costs[cheapest] else cheapest
+        for block in order[start:stop]:
+            places[block] = _turned(places[block], start, stop, cheapest)
+        for place in range(start, stop):  # each swap puts one block in its place
+            while places[order[place]] != place:
+                goal = places[order[place]]
+                order[place], order[goal] = order[goal], order[place]
 
 
 @inlined
