@@ -90,7 +90,7 @@ def _metis_share(source: Source, comm: Communicator, choices: Choices) -> Mesh:
         _require(not text.counts[lines[count:]].any())
         rows = metis.read_rows(text, lines[:count], header, first)
     del text
-    totals = comm.gather((rows.graph.nnz, rows.loops, rows.asymmetry))
+    totals = comm.gather((rows.graph.nnz, rows.survey.loops, rows.survey.asymmetry))
     entries, loops, asymmetry = map(sum, zip(*totals, strict=True))
     _require(header.agrees_with(entries, loops) and asymmetry % 2**64 == 0)
     path = coordinate_file(source, FORMATS["metis"].coordinates, choices)

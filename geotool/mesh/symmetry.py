@@ -3,14 +3,16 @@
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Floats, Indices, Ints, as_kind, index_type
-from geotool.base.checksums import arc_checksum, stirred
+from geotool.base.arrays import Indices, Ints, as_kind, index_type
+from geotool.base.checksums import stirred
 from geotool.base.communicator import Communicator, on_any_rank, together
 from geotool.base.halo import count_by_rank, rank_starts
 from geotool.base.jit import lean_kernel
+from geotool.base.threads import over_ranges, useful_threads
 from geotool.errors import InputError
 from geotool.mesh.adjacency import drop_loops
 from geotool.mesh.mesh import Mesh, graph_for
+from geotool.mesh.soundness import Survey
 
 # The ranks' checksums are added modulo this, which leaves room for millions of them.
 _MODULUS = 2**40
@@ -35,14 +37,19 @@ def require_rank_order(mesh: Mesh, comm: Communicator) -> None:
     _require_both_ends(rows, int(starts[comm.rank]), comm, refuse_one_way=False)
 
 
-def edges_checksum(mesh: Mesh, comm: Communicator) -> int | None:
+def edges_checksum(mesh: Mesh, comm: Communicator, threads: int = 1) -> int | None:
     """Return a checksum of which points are linked, or None unless the ranks hold one graph."""
     starts, rows = rank_starts(len(mesh), comm), mesh.graph
     if on_any_rank(len(mesh) and (rows is None or rows.shape[1] != starts[-1]), comm):
         return None
     rows = graph_for("a checksum", mesh, int(starts[-1]))
-    own = _sum_arcs(as_kind(rows.indptr, np.int64), rows.indices, int(starts[comm.rank]))
-    return int(comm.sum(np.array([int(own) % _MODULUS], np.int64))[0] % _MODULUS)
+    first = int(starts[comm.rank])
+    shares = over_ranges(
+        lambda start, stop: _sum_arcs(rows.indptr[start : stop + 1], rows.indices, first + start),
+        len(mesh),
+        useful_threads(len(mesh), threads),
+    )
+    return _summed(sum(map(int, shares)), comm)
 
 
 def symmetric_rows(
@@ -52,7 +59,7 @@ def symmetric_rows(
     if comm.size == 1:
         return rows
     first = int(starts[comm.rank])
-    loops, is_symmetric = _surveyed(rows, as_kind(rows.data, np.float64), first, comm)
+    loops, is_symmetric = _surveyed(rows, first, comm)
     if not is_symmetric:
         _require_both_ends(rows, first, comm, refuse_one_way)
     if is_symmetric and not loops:
@@ -80,7 +87,10 @@ def _require_both_ends(
 
     A whole diagonal or a triangular shape shows that the order is right all the same.
     """
-    loops, is_symmetric = _surveyed(rows, np.empty(0), first, comm)
+    if _surveyed(rows, first, comm)[1]:
+        return
+    pattern = sparse.csr_array((np.ones(rows.nnz), rows.indices, rows.indptr), rows.shape)
+    loops, is_symmetric = _surveyed(pattern, first, comm)
     if is_symmetric:
         return
     offsets = rows.indices - np.repeat(first + np.arange(rows.shape[0]), np.diff(rows.indptr))
@@ -93,27 +103,18 @@ def _require_both_ends(
         )
 
 
-def _surveyed(
-    rows: sparse.csr_array, weights: Floats, first: int, comm: Communicator
-) -> tuple[int, bool]:
+def _surveyed(rows: sparse.csr_array, first: int, comm: Communicator) -> tuple[int, bool]:
     """Return the number of this rank's loops, and whether the whole graph is symmetric."""
-    loops, checksum = _survey(as_kind(rows.indptr, np.int64), rows.indices, weights, first)
-    total = comm.sum(np.array([int(checksum) % _MODULUS], np.int64))[0]
-    return loops, not total % _MODULUS
+    survey = Survey.of(rows, first, threads=1)
+    return survey.loops, not _summed(survey.asymmetry, comm)
+
+
+def _summed(checksum: int, comm: Communicator) -> int:
+    return int(comm.sum(np.array([checksum % _MODULUS], np.int64))[0] % _MODULUS)
 
 
 @lean_kernel
-def _survey(indptr: Ints, heads: Indices, weights: Floats, first: int) -> tuple[int, np.uint64]:
-    loops, checksum = 0, np.uint64(0)
-    for row in range(len(indptr) - 1):
-        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            loops += heads[arc] == first + row
-            checksum += arc_checksum(first + row, heads[arc], weights[arc] if len(weights) else 1.0)
-    return loops, checksum
-
-
-@lean_kernel
-def _sum_arcs(indptr: Ints, heads: Indices, first: int) -> np.uint64:
+def _sum_arcs(indptr: Indices, heads: Indices, first: int) -> np.uint64:
     checksum = np.uint64(0)
     for row in range(len(indptr) - 1):
         tail = stirred(np.uint64(first + row + 1))

@@ -74,7 +74,7 @@ def imprint_of(
     """
     points, n = inputs.mesh.points, inputs.n
     outside = n if moved is None else int(comm.sum(np.array([len(moved)], np.int64))[0])
-    edges = edges_checksum(inputs.mesh, comm) if is_refined or points is None else None
+    edges = edges_checksum(inputs.mesh, comm, threads) if is_refined or points is None else None
     if points is None:
         return Imprint(n, cells_hold=False, edges=edges)
     imprint = Imprint(

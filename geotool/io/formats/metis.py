@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from geotool.base.arrays import Array, Floats, Indices, Ints, index_type, offsets_of
-from geotool.base.checksums import arc_checksum
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import available_threads, over_ranges, useful_threads
 from geotool.io.parsing.source import Choices, Source
 from geotool.io.parsing.text import Text
 from geotool.mesh import Mesh
 from geotool.mesh.adjacency import Checked, drop_loops
+from geotool.mesh.soundness import Survey
 
 COMMENTS = "%#"
 _BYTES_PER_VERTEX = 32
@@ -50,8 +50,7 @@ class Rows(NamedTuple):
     graph: sparse.csr_array
     weights: Floats | None
     fields: dict[str, Array]
-    loops: int
-    asymmetry: int  # a checksum; over all rows, it is 0 modulo 2**64 if every edge is mutual
+    survey: Survey
 
 
 def read_metis(source: Source, choices: Choices) -> Mesh:
@@ -59,10 +58,10 @@ def read_metis(source: Source, choices: Choices) -> Mesh:
     header = read_header(text)
     lines = _vertex_lines(text, header)
     rows = read_rows(text, lines, header, 0)
-    if rows.asymmetry % 2**64:
+    if rows.survey.asymmetry:
         _refuse_one_way_edge(text, lines, rows.graph)
-    if not header.agrees_with(rows.graph.nnz, rows.loops):
-        found = (rows.graph.nnz - rows.loops) // 2
+    if not header.agrees_with(rows.graph.nnz, rows.survey.loops):
+        found = (rows.graph.nnz - rows.survey.loops) // 2
         raise text.error(
             f"the header says {header.edges:,} edges, but the file lists {found:,}", header.line
         )
@@ -127,18 +126,18 @@ def read_rows(text: Text, lines: Ints, header: Header, first: int) -> Rows:
     listed = text.counts[lines] - header.leading
     if header.has_edge_weights and (listed % 2).any():
         raise text.error("the last neighbour has no edge weight", lines[(listed % 2).argmax()])
-    graph, loops, asymmetry = _read_edges(text, lines, listed // header.stride, header, first)
-    graph.sort_indices()
-    if not graph.has_canonical_format:
+    graph = _read_edges(text, lines, listed // header.stride, header)
+    survey = Survey.of(graph, first, available_threads())
+    if survey.faults:
+        graph.sort_indices()
+    if survey.faults and not graph.has_canonical_format:
         owners = np.repeat(np.arange(len(lines)), np.diff(graph.indptr))
         twice = ((np.diff(graph.indices) == 0) & (np.diff(owners) == 0)).argmax()
         raise text.error(
             f"neighbour {graph.indices[twice] + 1} is listed twice", lines[owners[twice]]
         )
     weights = values[:, header.has_sizes :] if header.weights else None
-    return Rows(
-        graph, weights, {"size": values[:, 0]} if header.has_sizes else {}, loops, asymmetry
-    )
+    return Rows(graph, weights, {"size": values[:, 0]} if header.has_sizes else {}, survey)
 
 
 class _Vertices(NamedTuple):
@@ -146,25 +145,21 @@ class _Vertices(NamedTuple):
 
     places: Ints  # of each one's first neighbour among the file's values
     indptr: Ints  # where each one's edges go
-    first: int
 
 
-def _read_edges(
-    text: Text, lines: Ints, degrees: Ints, header: Header, first: int
-) -> tuple[sparse.csr_array, int, int]:
+def _read_edges(text: Text, lines: Ints, degrees: Ints, header: Header) -> sparse.csr_array:
     indptr = offsets_of(degrees)
     index = index_type(max(indptr[-1], header.vertices))
     neighbours = np.empty(indptr[-1], index)
     weights = np.empty(indptr[-1] * header.has_edge_weights)
     places = text.offsets[lines] + header.leading
 
-    def copy(start: int, stop: int) -> tuple[int, int, int]:
-        own = _Vertices(places[start:stop], indptr[start:], first + start)
+    def copy(start: int, stop: int) -> int:
+        own = _Vertices(places[start:stop], indptr[start:])
         return _copy_edges(text.values, own, header.stride, header.vertices, neighbours, weights)
 
     threads = useful_threads(len(lines), available_threads())
-    bad, loops, checksums = zip(*over_ranges(copy, len(lines), threads), strict=True)
-    for place in (np.array([place]) for place in bad if place >= 0):
+    for place in (np.array([bad]) for bad in over_ranges(copy, len(lines), threads) if bad >= 0):
         text.integers(place, "neighbour", 1, header.vertices)
         weight = text.numbers(place + 1, "edge weight")
         text.refuse(weight < 0, place + 1, "the edge weight {} is negative")
@@ -172,40 +167,35 @@ def _read_edges(
         weights = text.values[: indptr[-1]]
         over_ranges(lambda start, stop: weights[start:stop].fill(1), len(weights), threads)
     shape = (len(lines), header.vertices)
-    graph = sparse.csr_array((weights, neighbours, indptr.astype(index)), shape=shape)
-    return graph, sum(loops), sum(checksums)
+    return sparse.csr_array((weights, neighbours, indptr.astype(index)), shape=shape)
 
 
 @lean_kernel
 def _copy_edges(
     values: Floats, vertices: _Vertices, stride: int, n: int, neighbours: Indices, weights: Floats
-) -> tuple[int, int, np.uint64]:
-    """Return the place of the first bad entry or -1, the self loops, and the checksum."""
-    places, indptr, first = vertices
-    loops, checksum = 0, np.uint64(0)
+) -> int:
+    """Return the place of the first bad entry, or -1."""
+    places, indptr = vertices
     for row in range(len(places)):
-        vertex, place = first + row, places[row]
+        place = places[row]
         for entry in range(indptr[row], indptr[row + 1]):
             number = values[np.uint64(place)]
             weight = values[place + 1] if stride == 2 else 1.0
             if not (1 <= number <= n and number == np.floor(number) and weight >= 0):
-                return place, loops, checksum
-            other = int(number) - 1
-            neighbours[np.uint64(entry)] = other
+                return place
+            neighbours[np.uint64(entry)] = int(number) - 1
             if stride == 2:
                 weights[entry] = weight
-            loops += other == vertex
-            checksum += arc_checksum(vertex, other, weight)
             place += stride
-    return -1, loops, checksum
+    return -1
 
 
 def mesh_of_rows(points: Floats | None, rows: Rows, first: int) -> Mesh:
     """Return the vertices from `first` on, without self loops and edges that weigh nothing."""
     graph = rows.graph
-    if rows.loops:
+    if rows.survey.loops:
         drop_loops(graph, first)
-    elif graph.nnz and graph.data.min() == 0:
+    elif rows.survey.faults and graph.data.min() == 0:
         graph.eliminate_zeros()
     sizes = rows.fields.get("size")
     return Mesh(points, Checked(graph), rows.weights, point_data=rows.fields, sizes=sizes)
