@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Int32s, Labels, TwoD, UInt32s
+from geotool.base.arrays import Array, Floats, Int32s, Labels, TwoD, UInt32s
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.threads import even_ranges, on_threads, useful_threads
 from geotool.refine.graph import Graph, signed
@@ -211,12 +211,18 @@ def contracted(
         return _merge(graph, families, *ranges[thread], scratch, rows)
 
     used, *others = on_threads(merge, len(ranges))
-    for (begin, end), place, size in zip(ranges[1:], places[1:], others, strict=True):
-        for array in (neighbours, costs):
-            array[used : used + size] = array[place : place + size]
-        starts[begin + 1 : end + 1] += used
-        used += size
-    return Graph(starts, neighbours[:used], costs[:used], weights, fixed, cores)
+    ends = np.cumsum([used, *others]).tolist()
+
+    def close_gaps(array: Array) -> None:
+        for place, size, end in zip(places[1:], others, ends[1:], strict=True):
+            array[end - size : end] = array[place : place + size]
+        array.resize(ends[-1], refcheck=False)  # which frees the pages that they came from
+
+    if others:
+        on_threads(lambda turn: close_gaps((neighbours, costs)[turn]), 2)
+    for (begin, end), shift in zip(ranges[1:], ends, strict=False):
+        starts[begin + 1 : end + 1] += shift
+    return Graph(starts, neighbours[: ends[-1]], costs[: ends[-1]], weights, fixed, cores)
 
 
 @lean_kernel
