@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Int32s, Labels, as_kind, stable_order
+from geotool.base.arrays import Floats, Labels, stable_order
 from geotool.base.communicator import Alone
 from geotool.base.contacts import Contacts
+from geotool.base.crossings import crossings
 from geotool.base.halo import References, rank_starts
 from geotool.base.hierarchy import groups_of
-from geotool.base.jit import lean_kernel
 from geotool.curve.box import bounding_box
 from geotool.kmeans.assignment import Walker
 from geotool.kmeans.neighbours import PROBES_PER_BLOCK, find_neighbours, probed_contacts
@@ -27,31 +27,16 @@ def numbering_by_graph(points: LocalPoints, mesh: Mesh, labels: Labels, effort: 
     """Number the blocks by the edges between them. `labels` are in the caller's order."""
     problem, comm = points.problem, points.comm
     rows = spread_graph_for("refine", mesh, comm)
-    places, halo = References.to(rows.indices, rank_starts(len(labels), comm), comm)
-    every_label, starts = halo.with_ghosts(labels), as_kind(rows.indptr, np.int32)
-    # The system backs only the pages that are written.
-    cut, tails = np.empty((2, len(places)), np.int32)
-    count = _list_cut_arcs(starts, places, every_label, cut, tails)
-    heads, weights = every_label.take(places.take(cut[:count])), rows.data.take(cut[:count])
+    starts = rank_starts(len(labels), comm)
+    rim, arcs = crossings(rows.indptr, rows.indices, labels, points.threads, starts[comm.rank])
+    tails, heads = labels[rim], References.to(rows.indices[arcs], starts, comm).fetch(labels)
+    cut = np.flatnonzero(tails < heads)
+    weights = rows.data[arcs[cut]]
     heaviest = comm.max(np.array([weights.max(initial=0)], float))[0]
     amounts = np.ceil(weights / (heaviest or 1) * _HEAVIEST_EDGE)
-    contacts = Contacts.of(tails[:count], heads, amounts, problem.k, comm)
+    contacts = Contacts.of(tails[cut], heads[cut], amounts, problem.k, comm)
     groups, shares = problem.groups, problem.weight_shares
     return Numbering(local_numbers(contacts, groups, shares, points.threads, effort))
-
-
-@lean_kernel
-def _list_cut_arcs(
-    starts: Int32s, heads: Int32s, labels: Labels, arcs: Int32s, tails: Labels
-) -> int:
-    """List the arcs that lead to a higher block, and the blocks that they leave."""
-    count = 0
-    for vertex in range(len(starts) - 1):
-        for arc in range(np.uint32(starts[vertex]), np.uint32(starts[vertex + 1])):
-            if labels[vertex] < labels[np.uint32(heads[arc])]:
-                arcs[count], tails[count] = arc, labels[vertex]
-                count += 1
-    return count
 
 
 def numbering_by_centers(points: LocalPoints, state: State, labels: Labels) -> Numbering:
