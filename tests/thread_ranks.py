@@ -44,7 +44,7 @@ class Turns:
 class ThreadRank(Communicator):
     def __init__(self, rank, turns):
         self.rank, self.size, self._turns = rank, turns.size, turns
-        self.most_received = self.most_gathered = 0
+        self.most_received = self.most_bytes = self.most_gathered = 0
 
     def gather(self, value):
         return self._turns.gather(self.rank, value)
@@ -67,6 +67,7 @@ class ThreadRank(Communicator):
         assert len({part.dtype for part in parts}) == 1
         received = np.concatenate(parts)
         self.most_received = max(self.most_received, len(received))
+        self.most_bytes = max(self.most_bytes, received.nbytes)
         self.gather(None)
         return received, np.array([len(part) for part in parts], np.int64)
 

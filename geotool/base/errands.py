@@ -1,5 +1,7 @@
 """Rows that travel to other ranks, and the answers that come back."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -78,3 +80,43 @@ class Lookup:
 def ranks_of(numbers: Array, starts: Ints) -> Ints:
     """Return the rank that has each item."""
     return starts.searchsorted(numbers, "right") - 1
+
+
+def exchanged_at_once(
+    parts: Sequence[tuple[Array, Ints]], comm: Communicator
+) -> tuple[list[Array], Ints]:
+    """Exchange several arrays, each with its counts, in one message between any two ranks.
+
+    Returns what arrives of each, and how many rows of the first one each rank sent.
+    """
+    if comm.size == 1:
+        return [rows for rows, _ in parts], parts[0][1]
+    counts = np.column_stack([each for _, each in parts]).astype(np.int64)
+    widths = np.array([rows.itemsize * math.prod(rows.shape[1:]) for rows, _ in parts])
+    ends = np.cumsum(counts * widths, axis=0)
+    flat = [np.ascontiguousarray(rows).reshape(-1).view(np.uint8) for rows, _ in parts]
+
+    def letter(rank: int) -> list[Array]:
+        """Return the counts for a rank, and then its bytes of each array."""
+        bounds = zip(flat, ends[rank] - counts[rank] * widths, ends[rank], strict=True)
+        return [counts[rank].view(np.uint8), *(each[start:stop] for each, start, stop in bounds)]
+
+    is_partner = counts.any(axis=1) & (np.arange(comm.size) != comm.rank)
+    pieces = [piece for rank in np.flatnonzero(is_partner).tolist() for piece in letter(rank)]
+    heading = counts[0].nbytes
+    mail, sizes = comm.exchange(
+        np.concatenate([flat[0][:0], *pieces]), (heading + counts @ widths) * is_partner
+    )
+    letters, starts = {comm.rank: letter(comm.rank)}, offsets_of(sizes)
+    for rank in np.flatnonzero(sizes).tolist():
+        data = mail[starts[rank] : starts[rank + 1]]
+        lengths = data[:heading].view(np.int64) * widths
+        letters[rank] = np.split(data, heading + offsets_of(lengths)[:-1])
+    senders, received = sorted(letters), np.zeros_like(counts)
+    headings, *columns = zip(*map(letters.__getitem__, senders), strict=True)
+    received[senders] = np.concatenate(headings).view(np.int64).reshape(len(senders), -1)
+    arrays = [
+        np.concatenate(column).view(rows.dtype).reshape(total, *rows.shape[1:])
+        for (rows, _), column, total in zip(parts, columns, received.sum(axis=0), strict=True)
+    ]
+    return arrays, received[:, 0].copy()

@@ -6,7 +6,10 @@ import numpy as np
 
 from geotool.base.arrays import Array, Indices, Int32s, Ints, UInt64s, as_kind, offsets_of
 from geotool.base.communicator import Communicator
+from geotool.base.indexing import taken
 from geotool.base.jit import lean_kernel
+
+_BATCH = 256
 
 
 class Halo:
@@ -34,7 +37,11 @@ class Halo:
         return np.concatenate([values, self.of_ghosts(values)]) if self.comm.size > 1 else values
 
     def of_ghosts(self, values: Array) -> Array:
-        return self.comm.exchange(values.take(self.shared, axis=0), self._shared_counts)[0]
+        return self.of_shared(values.take(self.shared, axis=0))
+
+    def of_shared(self, values: Array) -> Array:
+        """Return the ghosts' values, given just those of the `shared` items."""
+        return self.comm.exchange(values, self._shared_counts)[0]
 
     def numbers(self) -> Ints:
         """Return the global numbers of the own items and the ghosts."""
@@ -48,22 +55,26 @@ class References(NamedTuple):
     halo: Halo
 
     @classmethod
-    def to(cls, numbers: Array, starts: Ints, comm: Communicator) -> "References":
+    def to(
+        cls, numbers: Array, starts: Ints, comm: Communicator, *, overwrite: bool = False
+    ) -> "References":
+        """With `overwrite`, the places may take the memory of the `numbers`."""
         if comm.size == 1:
             return cls(as_kind(numbers, np.int32), Halo(np.empty(0, np.int64), starts, comm))
         first, stop = starts[comm.rank : comm.rank + 2].tolist()
+        is_reused = overwrite and numbers.dtype == np.int32
+        places = numbers if is_reused else np.empty(len(numbers), np.int32)
         # Sorting each number with its place in the low bits is much faster than `np.unique`.
-        places, keys = np.empty(len(numbers), np.int32), np.empty(len(numbers), np.uint64)
-        bits = len(numbers).bit_length()
+        keys, bits = np.empty(len(numbers), np.uint64), len(numbers).bit_length()
         keys = keys[: _place_own(np.ascontiguousarray(numbers), first, stop, bits, places, keys)]
         keys.sort()
         ghosts = keys[: _place_ghosts(keys, bits, stop - first, places)].astype(np.int64)
         del keys
         return cls(places, Halo(ghosts, starts, comm))
 
-    def fetch(self, values: Array) -> Array:
+    def fetch(self, values: Array, threads: int = 1) -> Array:
         """Return the value of each item referred to, given those of the own. All ranks call it."""
-        return self.halo.with_ghosts(values).take(self.places, axis=0)
+        return taken(self.halo.with_ghosts(values), self.places, threads)
 
     def combined(self, values: Array, how: np.ufunc, initial: float) -> Array:
         """Combine a value for each reference into one for each own item. All ranks call it."""
@@ -82,10 +93,17 @@ def _place_own(
     numbers: Indices, first: int, stop: int, bits: int, places: Int32s, keys: UInt64s
 ) -> int:
     foreign = 0
-    for place, number in enumerate(numbers):
-        places[place] = number - first
-        keys[foreign] = np.uint64(number) << np.uint64(bits) | np.uint64(place)
-        foreign += (number < first) | (number >= stop)
+    for start in range(0, len(numbers), _BATCH):
+        # Most batches have no ghost, and need only vector instructions.
+        batch, outside = numbers[start : start + _BATCH], 0
+        for turn in range(len(batch)):
+            outside += (batch[turn] < first) | (batch[turn] >= stop)
+        for turn in range(len(batch) if outside else 0):
+            key = np.uint64(batch[turn]) << np.uint64(bits) | np.uint64(start + turn)
+            keys[np.uint64(foreign)] = key
+            foreign += (batch[turn] < first) | (batch[turn] >= stop)
+    for place in range(len(numbers)):
+        places[place] = numbers[place] - first
     return foreign
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 from numba.np.ufunc import parallel
@@ -102,6 +102,11 @@ def each_on_a_thread(work: Callable[[int], T], count: int, threads: int) -> list
 
     on_threads(take_turns, max(min(count, threads), 1))
     return [results[number] for number in range(count)]
+
+
+def side_by_side(threads: int, *works: Callable[[], Any]) -> list[Any]:
+    """Return the results of different `works`, computed on up to `threads` threads."""
+    return each_on_a_thread(lambda number: works[number](), len(works), threads)
 
 
 def usable_cores() -> frozenset[int]:

@@ -33,7 +33,7 @@ def coordinates_of(
     tags = np.zeros((count, GROUP + 1), np.int32)
     # Each seam between stretches is a shortcut in a coarse grid, so they are as few as can be.
     stretches = replace(strategy.STRETCHES, least=1)
-    tags[:, STRETCH] = stretches.of(shard.halo.numbers()[:count], shard.halo.total)
+    tags[:, STRETCH] = stretches.of(shard.halo.first, count, shard.halo.total)
     steps = [corners] if (corners := on_corners(shard, anchors, tags)) else []
     if steps:
         shard, tags, _ = steps[-1]

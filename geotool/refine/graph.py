@@ -62,30 +62,21 @@ def subgraph(graph: Graph, members: Array) -> Graph:
 
 def within(graph: Graph, groups: Labels) -> Graph:
     """Return the graph without its edges between `groups`."""
-    return _filtered(graph, groups, inner=True)
-
-
-def between(graph: Graph, groups: Labels) -> Graph:
-    """Return the graph with only its edges between `groups`."""
-    return _filtered(graph, groups, inner=False)
-
-
-def _filtered(graph: Graph, groups: Labels, inner: bool) -> Graph:
     room = len(graph.costs)  # the system backs only the pages that are written
     kept = Graph(
         np.zeros_like(graph.starts), np.empty(room, np.uint32), np.empty(room, np.int32), *graph[3:]
     )
-    used = _copy_arcs(graph, groups, inner, kept)
+    used = _copy_inner_arcs(graph, groups, kept)
     return kept._replace(neighbours=kept.neighbours[:used], costs=kept.costs[:used])
 
 
 @lean_kernel
-def _copy_arcs(graph: Graph, groups: Labels, inner: bool, kept: Graph) -> int:
+def _copy_inner_arcs(graph: Graph, groups: Labels, kept: Graph) -> int:
     used = 0
     for vertex in range(len(graph.weights)):
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             other = graph.neighbours[arc]
-            if (groups[other] == groups[vertex]) == inner:
+            if groups[other] == groups[vertex]:
                 kept.neighbours[used], kept.costs[used] = other, graph.costs[arc]
                 used += 1
         kept.starts[vertex + 1] = used

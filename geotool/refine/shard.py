@@ -12,10 +12,13 @@ from geotool.base.arrays import (
     Indices,
     Int32s,
     Ints,
+    Labels,
+    TwoD,
     as_kind,
     offsets_of,
 )
 from geotool.base.communicator import Communicator, on_any_rank, together
+from geotool.base.crossings import crossings
 from geotool.base.halo import Halo, References, rank_starts
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
@@ -27,6 +30,9 @@ from geotool.refine.graph import Graph
 _COST_BUDGET = 2**30
 # A graph too large for that keeps this mean cost, and is scaled again once it is coarse.
 _LEAST_MEAN_COST = 16
+# So many costs show that a coarse graph is one.
+_GLANCE = 1024
+_PIECE = 2**18
 
 
 class Shard(NamedTuple):
@@ -42,7 +48,9 @@ class Shard(NamedTuple):
 
     def has_unit_costs(self) -> bool:
         """Tell whether every rank's edges all cost 1. All ranks call it."""
-        return not on_any_rank(self.graph.costs.max(initial=1) > 1, self.comm)
+        costs = self.graph.costs
+        is_weighted = costs[:_GLANCE].max(initial=1) > 1 or _range_of(costs, self.threads)[1] > 1
+        return not on_any_rank(is_weighted, self.comm)
 
     def without_costs(self) -> "Shard":
         """Leave out costs that the receiver knows to be 1, which halves the traffic."""
@@ -55,14 +63,14 @@ class Parcel(NamedTuple):
     degrees: Int32s
     heads: Indices  # the edges' far ends, under names that the receiver understands
     costs: Int32s  # may be left out, by all ranks alike
-    weights: Floats
+    weights: TwoD[Floats]
     fixed: Flags
 
-    def sent(self, counts: Ints, comm: Communicator) -> "Parcel":
-        """Send `counts[r]` rows to rank r, and return what arrives."""
+    def parts(self, counts: Ints) -> list[tuple[Array, Ints]]:
+        """Return what `exchanged_at_once` needs to send `counts[r]` rows to rank r."""
         arcs = np.diff(offsets_of(self.degrees)[offsets_of(counts)])
         sizes = counts, arcs, arcs * bool(len(self.costs)), counts, counts
-        return Parcel(*(comm.exchange(*pair)[0] for pair in zip(self, sizes, strict=True)))
+        return list(zip(self, sizes, strict=True))
 
     def graph(self, places: Array) -> Graph:
         """Return the rows, with `places` for their `heads`."""
@@ -78,7 +86,7 @@ def shard_of(
     with together(comm):
         require_room(rows.nnz)
     places, halo = References.to(rows.indices, rank_starts(rows.shape[0], comm), comm)
-    costs = _whole_costs(rows, comm) if weighted else np.ones(rows.nnz, np.int32)
+    costs = _whole_costs(rows, comm, threads) if weighted else _ones(rows.nnz, threads)
     starts = as_kind(rows.indptr, np.int32).view(np.uint32)
     fixed = np.zeros(rows.shape[0], np.bool_)
     graph = Graph(starts, places.view(np.uint32), costs, as_kind(weights, np.float64), fixed)
@@ -93,14 +101,35 @@ def require_room(arcs: int) -> None:
         )
 
 
-def _whole_costs(rows: sparse.csr_array, comm: Communicator) -> Int32s:
+def _ones(count: int, threads: int) -> Int32s:
+    ones = np.empty(count, np.int32)
+    over_ranges(lambda start, stop: ones[start:stop].fill(1), count, _threads_for(ones, threads))
+    return ones
+
+
+def _range_of(values: Array, threads: int) -> tuple[float, float]:
+    """Return the least and the largest of positive values; infinity and 0 if there are none."""
+
+    def of_share(start: int, stop: int) -> list[tuple[float, float]]:
+        # In pieces, so that the second pass finds them in the cache.
+        pieces = (values[at : min(at + _PIECE, stop)] for at in range(start, stop, _PIECE))
+        return [(np.inf, 0), *((piece.min(), piece.max()) for piece in pieces)]
+
+    found = np.concatenate(over_ranges(of_share, len(values), _threads_for(values, threads)))
+    return found[:, 0].min(), found[:, 1].max()
+
+
+def _threads_for(of_arcs: Array, threads: int) -> int:
+    return useful_threads(len(of_arcs) // 16, threads)
+
+
+def _whole_costs(rows: sparse.csr_array, comm: Communicator, threads: int) -> Int32s:
     """Keep small whole edge weights as they are; scale and round any others."""
     values = rows.data
-    largest, negated_least = comm.max(
-        np.array([values.max(initial=0), -values.min(initial=np.inf)])
-    )
+    least, largest = _range_of(values, threads)
+    largest, negated_least = comm.max(np.array([largest, -least]))
     if largest <= -negated_least:
-        return np.ones(values.size, np.int32)
+        return _ones(values.size, threads)
     scaled = values / largest
     by_row = np.add.reduceat(scaled, rows.indptr[:-1][np.diff(rows.indptr) > 0])
     total = block_sums(by_row, np.zeros(len(by_row), np.int32), 1, comm)[0]
@@ -112,6 +141,10 @@ def _whole_costs(rows: sparse.csr_array, comm: Communicator) -> Int32s:
     return np.maximum(scaled, 1, out=scaled).astype(np.int32)
 
 
+def crossings_of(graph: Graph, labels: Labels, threads: int) -> tuple[Ints, Ints]:
+    return crossings(graph.starts.view(np.int32), graph.neighbours.view(np.int32), labels, threads)
+
+
 def packed(shard: Shard, members: Array, names: Array) -> Parcel:
     """Return the rows of `members`. `names` has one for each own vertex. All ranks call it."""
     return rows_of(shard.graph, members, shard.halo.with_ghosts(names), shard.threads)
@@ -119,7 +152,7 @@ def packed(shard: Shard, members: Array, names: Array) -> Parcel:
 
 def rows_of(graph: Graph, members: Array, names: Array, threads: int) -> Parcel:
     members = as_kind(members, np.int64)
-    degrees = np.diff(graph.starts).view(np.int32).take(members)
+    degrees = (graph.starts[1:].take(members) - graph.starts.take(members)).view(np.int32)
     begins = offsets_of(degrees)
     heads = np.empty(begins[-1], names.dtype)
     costs = np.empty(begins[-1] if len(graph.costs) else 0, np.int32)

@@ -78,7 +78,7 @@ def refinement(task: Task, labels: Labels | None, options: Options) -> list[Refi
         return [Refined(task.previous.labels, STAYS)]
     large = strategy.WHOLE * strategy.OVERVIEW.size_for(problem.k)
     stretches = strategy.STRETCHES.local(problem.shard, task.layout) if problem.size > large else 0
-    tags = new_tags(stretches, given, task.mesh.points, task.mesh.comm)
+    tags = new_tags(stretches, given, task.mesh.points, task.mesh.comm, task.mesh.threads)
     del stretches
     corners = on_corners(problem.shard, task.anchors, tags, at_least=problem.k)
     merged = corners or on_leaders(problem.shard, task.leaders, tags)
@@ -174,6 +174,8 @@ def _with_migration(
 
 def _after(moved: Moved, problem: SpreadProblem, parents: list[References]) -> SpreadProblem:
     """Return the problem on the `moved` graph, and add the way back to `parents`."""
+    if moved.shard is problem.shard:
+        return problem
     parents.append(moved.parents)
     carried = (each.carried(lambda t: alongside(t, moved.parents)) for each in problem.objectives)
     return problem.changed(objectives=tuple(carried)).on(moved.shard, moved.tags)

@@ -160,10 +160,11 @@ def star(n):
 )
 def test_no_rank_receives_much_more_than_its_share(make):
     mesh = make()
-    n, arcs = len(mesh), max(mesh.graph.nnz, len(mesh))
+    n = len(mesh)
+    whole = 4 * mesh.graph.nnz + 41 * n  # the bytes of all rows, with their weights and tags
     with as_if_large(overview=500, sector=256):
         parts, ranks = on_shares(mesh, 4, [n * rank // 8 for rank in range(1, 8)], refine=True)
-    assert max(rank.most_received for rank in ranks) <= 1.5 * arcs / 8
+    assert max(rank.most_bytes for rank in ranks) <= 1.5 * whole / 8
     assert max(rank.most_gathered for rank in ranks) <= 10_000
     assert cut(mesh.graph, np.concatenate([part.labels for part in parts])) <= 1.5 * 2 * 160
 

@@ -4,21 +4,23 @@ Vertices are paired within stretches, which are runs of vertices that one rank h
 stretches follow from the number of vertices alone, so the ranks play no part in the result.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from geotool.base.arrays import Floats, Int32s, Ints, Labels, TwoD, index_type
+from geotool.base.arrays import Floats, Int32s, Ints, Labels, TwoD
 from geotool.base.communicator import on_any_rank
+from geotool.base.errands import ranks_of
 from geotool.base.halo import References
 from geotool.base.jit import lean_kernel
-from geotool.base.threads import each_on_a_thread
+from geotool.base.threads import each_on_a_thread, over_ranges
 from geotool.curve.layout import Layout
 from geotool.refine.coarsening import Coarsening, Level, match, may_merge
 from geotool.refine.distributed.problem import spread
-from geotool.refine.distributed.renumbering import Moved, alongside, merged, moved, positions_by
+from geotool.refine.distributed.renumbering import Moved, alongside, merged, moved, numbers_by
 from geotool.refine.distributed.tags import GROUP, LABEL, STRETCH
 from geotool.refine.graph import Graph, signed
 from geotool.refine.objectives.cut import edge_cut
@@ -35,10 +37,14 @@ class Stretches:
     most_leaving: float  # the share of the edges that may leave stretches of the numbering
     joined: int  # once they have shrunk by this factor, that many are joined
 
-    def of(self, places: Ints, n: int) -> Labels:
-        """Return the stretch of each place in a row of `n` vertices."""
+    def of(self, first: int, count: int, n: int) -> Labels:
+        """Return the stretches of `count` places from `first` on, in a row of `n` vertices."""
+        sizes = np.diff(self._begins(n).clip(first, first + count))
+        return np.arange(len(sizes), dtype=np.int32).repeat(sizes)
+
+    def _begins(self, n: int) -> Ints:
         count = max(1 << ((n - 1) // self.longest).bit_length(), self.least)
-        return (((places + 1) * count - 1) // n).astype(np.int32)
+        return np.arange(count + 1) * n // count
 
     def local(self, shard: Shard, sort: Callable[[], Layout]) -> Labels:
         """Return stretches that few edges leave: of the numbering if it allows, else of the curve.
@@ -46,31 +52,31 @@ class Stretches:
         The numbering is preferred, since matching in its order keeps a structured grid structured.
         """
         graph, halo, threads = shard
-        stretches = self.of(halo.numbers(), halo.total)
-        costs = 2 * edge_cut(graph, stretches, threads), graph.costs.sum(dtype=np.int64)
+        own = self.of(halo.first, halo.count, halo.total)
+        of_ghosts = ranks_of(halo.ghosts, self._begins(halo.total))
+        stretches = np.concatenate([own, of_ghosts], dtype=np.int32) if len(of_ghosts) else own
+        sums = over_ranges(
+            lambda a, b: graph.costs[a:b].sum(dtype=np.int64), len(graph.costs), threads
+        )
+        costs = 2 * edge_cut(graph, stretches, threads), sum(sums)
         leaving, total = halo.comm.sum(np.array(costs))
         if leaving <= self.most_leaving * total:
-            return stretches[: graph.size]
+            return own
         layout = sort()
-        on_curve = self.of(np.arange(layout.first, layout.first + layout.count), halo.total)
-        return layout.to_input(on_curve, min(halo.total, 2**31 - 1))
+        on_curve = self.of(layout.first, layout.count, halo.total)
+        return layout.to_input(on_curve, len(self._begins(halo.total)))
 
 
 def by_stretch(shard: Shard, tags: Int32s) -> Moved:
     """Sort the vertices by their stretch, and give each rank about equally many."""
-    comm, stretches = shard.comm, tags[:, STRETCH]
-    order, positions, begins = positions_by(stretches, _stretch_count(shard, tags), comm)
-    numbers = np.empty(len(order), index_type(begins[-1]))
-    numbers[order] = positions
-    del order, positions
+    comm, stretches = shard.comm, tags[:, STRETCH].copy()
+    count = int(comm.max(np.array([stretches.max(initial=0)], np.int64))[0]) + 1
+    numbers, begins = numbers_by(stretches, count, comm)
+    del stretches
     even = np.arange(comm.size + 1) * begins[-1] / comm.size
     starts = begins[np.searchsorted((begins[:-1] + begins[1:]) / 2, even)]
     starts[-1] = begins[-1]
     return moved(shard, numbers, starts, tags)
-
-
-def _stretch_count(shard: Shard, tags: Int32s) -> int:
-    return int(shard.comm.max(np.array([tags[:, STRETCH].max(initial=0)], np.int64))[0]) + 1
 
 
 @dataclass(frozen=True)
@@ -89,7 +95,8 @@ class SpreadCoarsening(Coarsening):
         finest.tags[:, LABEL], finest.tags[:, GROUP] = labels, groups
         for shard, tags, parents in self.shards(finest.shard, finest.tags, finest.k, rng)[1:]:
             coarse, merge = spread(problem).on(shard, tags), partial(alongside, parents=parents)
-            levels.append(Level.above(problem, coarse, parents.fetch, merge))
+            project = partial(parents.fetch, threads=shard.threads)
+            levels.append(Level.above(problem, coarse, project, merge))
             problem = levels[-1].problem
         return levels, spread(problem).tags[:, LABEL].copy()
 
@@ -114,25 +121,34 @@ class SpreadCoarsening(Coarsening):
     def _leaders(self, shard: Shard, tags: Int32s, heaviest: Floats, salt: int) -> Int32s:
         """Pair the vertices; return for each the leader of its pair, which may be a ghost."""
         graph, halo, threads = shard
-        groups, leaders = tags[:, GROUP].copy(), np.full(graph.size, -1, np.int32)
-        begins = [0, *np.flatnonzero(tags[1:, STRETCH] != tags[:-1, STRETCH]) + 1, graph.size]
+        groups, leaders = np.empty(graph.size, np.int32), np.empty(graph.size, np.int32)
+        begins = _stretch_begins(tags)
 
-        def match_stretch(turn: int) -> None:
-            match(graph, groups, heaviest, begins[turn], begins[turn + 1], 0, leaders)
+        def match_stretch(turn: int) -> int:
+            own = slice(begins[turn], begins[turn + 1])
+            groups[own], leaders[own] = tags[own, GROUP], -1
+            match(graph, groups, heaviest, own.start, own.stop, 0, leaders)
+            return int(np.count_nonzero(leaders[own] >= 0))
 
-        def paired_share() -> float:
-            return (
-                halo.comm.sum(np.array([np.count_nonzero(leaders >= 0)], np.int64))[0] / halo.total
-            )
+        def is_below(share: float, paired: int) -> bool:
+            return bool(halo.comm.sum(np.array([paired], np.int64))[0] / halo.total < share)
 
-        each_on_a_thread(match_stretch, len(begins) - 1, threads)
-        if paired_share() < self.well_matched:
+        paired = sum(each_on_a_thread(match_stretch, len(begins) - 1, threads))
+        if is_below(self.well_matched, paired):
             _shake_hands(shard, groups, heaviest, salt, self.handshakes, leaders)
-            if paired_share() < self.hardly_matched:
+            if is_below(self.hardly_matched, int(np.count_nonzero(leaders >= 0))):
                 _pair_leftovers(shard, tags, heaviest, leaders)
         single = np.flatnonzero(leaders < 0)
         leaders[single] = single
         return leaders
+
+
+def _stretch_begins(tags: Int32s) -> list[int]:
+    """Return where each stretch begins, and the last one ends."""
+    stretches, begins = tags[:, STRETCH], [0]
+    while begins[-1] < len(stretches):
+        begins.append(bisect_right(stretches, stretches[begins[-1]], begins[-1]))
+    return begins
 
 
 def _dealt_again(level: Moved) -> Moved:

@@ -5,9 +5,10 @@ import numpy as np
 from geotool.base.arrays import Array, Ints, Labels, distinct, offsets_of
 from geotool.base.communicator import on_any_rank, summed_by_key
 from geotool.base.halo import Halo
-from geotool.refine.graph import Graph, between, block_loads
+from geotool.base.indexing import taken
+from geotool.refine.graph import Graph, block_loads
 from geotool.refine.pieces import Pieces, find_pieces, pieces_of_blocks
-from geotool.refine.shard import Shard
+from geotool.refine.shard import Shard, crossings_of
 
 
 def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
@@ -18,10 +19,8 @@ def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
     """
     (graph, halo, threads), comm = shard, shard.comm
     fragments, firsts = find_pieces(graph, labels, threads)
-    outline = between(graph, np.r_[fragments, np.full(len(halo.ghosts), -1, np.int32)])
-    rim = np.flatnonzero(outline.starts[1:] > outline.starts[:-1])
-    tails = np.repeat(fragments[rim], outline.starts[rim + 1] - outline.starts[rim])
-    heads = outline.neighbours.astype(np.int64)
+    rim, arcs = crossings_of(graph, fragments, threads)
+    tails, heads = fragments[rim].astype(np.int64), graph.neighbours[arcs].astype(np.int64)
     inner = labels[firsts[tails]] == halo.with_ghosts(labels)[heads]
     names = halo.first + firsts.astype(np.int64)
     _spread_lowest(names, fragments, tails[inner], heads[inner] - graph.size, halo)
@@ -30,9 +29,9 @@ def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
     touching = distinct(comm.gather_rows(distinct(names[tails])))
     count = len(touching)
     places = np.where(np.isin(names, touching), np.searchsorted(touching, names), -1)
-    of_vertices = places.astype(np.int32).take(fragments)
+    of_vertices = taken(places.astype(np.int32), fragments, threads)
     keys = places[tails] * count + halo.with_ghosts(of_vertices)[heads]
-    edges, (costs,) = summed_by_key(keys, outline.costs[None, ~inner].astype(float), comm)
+    edges, (costs,) = summed_by_key(keys, graph.costs[None, arcs[~inner]].astype(float), comm)
     tails, heads = np.divmod(edges, max(count, 1))
     own_blocks = np.zeros(count + 1, np.int64)
     own_blocks[places] = labels[firsts]
@@ -50,8 +49,9 @@ def pieces_of(shard: Shard, labels: Labels, k: int) -> Pieces:
 
 def _spread_lowest(names: Ints, fragments: Labels, tails: Array, ghosts: Ints, halo: Halo) -> None:
     """Give all fragments of a piece the lowest of their `names`, along their edges to `ghosts`."""
+    shared = fragments.take(halo.shared)
     while halo.comm.size > 1:
-        heard = halo.of_ghosts(names.take(fragments))[ghosts]
+        heard = halo.of_shared(names[shared])[ghosts]
         is_news = heard < names[tails]
         if not on_any_rank(is_news.any(), halo.comm):
             return

@@ -7,6 +7,8 @@ import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Int32s, Ints, Labels
 from geotool.base.communicator import Communicator, on_any_rank
+from geotool.base.indexing import counts_of
+from geotool.base.threads import over_ranges, useful_threads
 from geotool.refine.distributed.pieces import pieces_of
 from geotool.refine.distributed.renumbering import positions_by
 from geotool.refine.graph import block_loads, within
@@ -52,10 +54,14 @@ class SpreadProblem(Problem):
         return on_any_rank(self.graph.fixed.any(), self.comm)
 
     def count_loads(self, labels: Labels) -> Floats:
-        return self.comm.sum(block_loads(self.graph.weights, labels, self.k))
+        weights, threads = self.graph.weights, useful_threads(len(labels), self.shard.threads)
+        shares = over_ranges(
+            lambda a, b: block_loads(weights[a:b], labels[a:b], self.k), len(labels), threads
+        )
+        return self.comm.sum(np.sum(shares, axis=0))
 
     def counts(self, labels: Labels) -> Ints:
-        return self.comm.sum(np.bincount(labels, minlength=self.k))
+        return self.comm.sum(counts_of(labels, self.k))
 
     def count_cost(self, objective: Objective, labels: Labels) -> float:
         return objective.summed_cost(self.shard, labels, self.k)

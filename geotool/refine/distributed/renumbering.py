@@ -6,6 +6,7 @@ import numpy as np
 
 from geotool.base.arrays import (
     Array,
+    Indices,
     Int32s,
     Ints,
     Labels,
@@ -14,11 +15,15 @@ from geotool.base.arrays import (
     offsets_of,
     stable_order,
 )
-from geotool.base.communicator import Communicator, on_any_rank, together
+from geotool.base.communicator import Communicator, on_any_rank
 from geotool.base.halo import References, rank_starts
+from geotool.base.indexing import counts_of, taken
+from geotool.base.jit import lean_kernel
+from geotool.base.threads import even_ranges, on_threads, side_by_side, useful_threads
 from geotool.refine.coarsening import contracted, members_of
+from geotool.refine.distributed.relocation import relocated
 from geotool.refine.graph import block_loads
-from geotool.refine.shard import Shard, packed, require_room, rows_of
+from geotool.refine.shard import Shard
 
 
 def positions_by(keys: Labels, count: int, comm: Communicator) -> tuple[Ints, Ints, Ints]:
@@ -26,10 +31,26 @@ def positions_by(keys: Labels, count: int, comm: Communicator) -> tuple[Ints, In
 
     Returns the own items in that order, their positions in it, and where each key begins.
     """
-    sizes = np.bincount(keys, minlength=count)
+    sizes = counts_of(keys, count)
     begins = offsets_of(comm.sum(sizes))
     shifts = begins[:-1] + comm.sum_before(sizes) - offsets_of(sizes)[:-1]
     return stable_order(keys), np.arange(len(keys)) + np.repeat(shifts, sizes), begins
+
+
+def numbers_by(keys: Labels, count: int, comm: Communicator) -> tuple[Indices, Ints]:
+    """Like `positions_by`, but return the own items' positions in the order that they have now."""
+    sizes = counts_of(keys, count)
+    begins = offsets_of(comm.sum(sizes))
+    numbers = np.empty(len(keys), index_type(begins[-1]))
+    _count_off(keys, begins[:-1] + comm.sum_before(sizes), numbers)
+    return numbers, begins
+
+
+@lean_kernel
+def _count_off(keys: Labels, next_numbers: Ints, numbers: Indices) -> None:
+    for item in range(len(keys)):
+        numbers[item] = next_numbers[np.uint32(keys[item])]
+        next_numbers[np.uint32(keys[item])] += 1
 
 
 class Moved(NamedTuple):
@@ -47,14 +68,16 @@ def moved(shard: Shard, numbers: Array, starts: Ints, tags: Array) -> Moved:
     """
     comm, numbers = shard.comm, as_kind(numbers, index_type(starts[-1]))
     parents = References.to(numbers, starts, comm)
+    if starts[-1] < shard.halo.total:
+        return Moved(*_merged(shard, numbers, parents, tags), parents)
     if np.array_equal(starts, shard.halo.starts) and not on_any_rank(
-        not _is_identity(parents.places), comm
+        len(parents.halo.ghosts) or (parents.places[1:] < parents.places[:-1]).any(), comm
     ):
         return Moved(shard, tags, parents)
+    if not shard.has_unit_costs():
+        return Moved(*relocated(shard, numbers, parents, tags)[:2], parents)
     costs = shard.graph.costs
-    if starts[-1] < shard.halo.total or not shard.has_unit_costs():
-        return _moved(shard, numbers, parents, tags)
-    shard, tags, _ = _moved(shard.without_costs(), numbers, parents, tags)
+    shard, tags, _ = relocated(shard.without_costs(), numbers, parents, tags)
     arcs = len(shard.graph.neighbours)
     costs = costs[:arcs] if arcs <= len(costs) else np.ones(arcs, np.int32)
     return Moved(shard._replace(graph=shard.graph._replace(costs=costs)), tags, parents)
@@ -69,46 +92,58 @@ def alongside(table: Shard, parents: References) -> Shard:
     return table._replace(graph=table.graph._replace(weights=weights))
 
 
-def _moved(shard: Shard, numbers: Array, parents: References, tags: Int32s) -> Moved:
-    graph, comm, starts = shard.graph, shard.comm, parents.halo.starts
-    merges = starts[-1] < shard.halo.total
-    if on_any_rank(len(parents.halo.ghosts), comm):
-        ranks = np.searchsorted(starts[1:], numbers, "right")
-        order, counts = stable_order(ranks), np.bincount(ranks, minlength=comm.size)
-        del ranks
-        parcel = packed(shard, order, numbers).sent(counts, comm)
-        numbers, tags = (comm.exchange(each.take(order, 0), counts)[0] for each in (numbers, tags))
-        places, halo = References.to(parcel.heads, starts, comm)
-        graph, owners = parcel.graph(places), as_kind(numbers - halo.first, np.int32)
+def _merged(shard: Shard, numbers: Array, parents: References, tags: Array) -> tuple[Shard, Array]:
+    if on_any_rank(len(parents.halo.ghosts), shard.comm):
+        shard, tags, owners = relocated(shard, numbers, parents, tags)
+        halo = shard.halo
         names = np.arange(halo.count + len(halo.ghosts), dtype=np.int32)
-        del parcel, order
-        with together(comm):
-            require_room(len(places))
-        if not merges and _is_identity(owners):
-            return Moved(Shard(graph, halo, shard.threads), tags, parents)
     else:
-        names, halo = References.to(shard.halo.with_ghosts(numbers), starts, comm)
-        owners = parents.places
-    members, firsts = members_of(owners, halo.count)
-    if merges:
-        weights = block_loads(graph.weights, owners, halo.count)
-        graph = contracted(graph, names, members, firsts, weights, threads=shard.threads)
-    else:
-        rows = rows_of(graph, members, names, shard.threads)
-        graph = rows.graph(rows.heads)
-    tags = tags.take(members.take(firsts[:-1]), axis=0)
-    return Moved(Shard(graph, halo, shard.threads), tags, parents)
-
-
-def _is_identity(places: Int32s) -> bool:
-    return np.array_equal(places, np.arange(len(places), dtype=np.int32))
+        owners, every_number = parents.places, shard.halo.with_ghosts(numbers)
+        names, halo = References.to(every_number, parents.halo.starts, shard.comm)
+    graph, threads = shard.graph, useful_threads(shard.graph.size, shard.threads)
+    (members, firsts), weights = side_by_side(
+        threads,
+        lambda: members_of(owners, halo.count),
+        lambda: block_loads(graph.weights, owners, halo.count),
+    )
+    graph = contracted(graph, names, members, firsts, weights, threads=threads)
+    children = members.take(firsts[:-1]) if tags.shape[1] else firsts[:-1]  # empty rows are alike
+    return Shard(graph, halo, shard.threads), taken(tags, children.view(np.int32))
 
 
 def merged(shard: Shard, leaders: References, tags: Int32s) -> Moved:
     """Merge each vertex into its leader, which leads itself and keeps its row of `tags`."""
-    leads = leaders.places == np.arange(shard.graph.size, dtype=np.int32)
-    starts = rank_starts(int(np.count_nonzero(leads)), shard.comm)
-    numbers = np.cumsum(leads, dtype=index_type(starts[-1]))
-    numbers += int(starts[shard.comm.rank]) - 1
-    result = moved(shard, leaders.fetch(numbers), starts, tags[:, :0])
-    return result._replace(tags=tags.compress(leads, axis=0))
+    comm, places, size = shard.comm, leaders.places, shard.graph.size
+    ranges = even_ranges(size, threads := useful_threads(size, shard.threads))
+    counts = offsets_of(np.array(on_threads(lambda i: _count_leaders(places, *ranges[i]), threads)))
+    starts = rank_starts(int(counts[-1]), comm)
+    numbers, leading = np.empty(size, index_type(starts[-1])), np.empty(counts[-1], np.int32)
+
+    def number(i: int) -> None:
+        first = int(starts[comm.rank] + counts[i])
+        _number_leaders(places, *ranges[i], first, numbers, leading[counts[i] :])
+
+    on_threads(number, threads)
+    numbers = leaders.fetch(numbers, threads)
+    return moved(shard, numbers, starts, tags[:, :0])._replace(tags=taken(tags, leading, threads))
+
+
+@lean_kernel
+def _count_leaders(leaders: Int32s, start: int, stop: int) -> int:
+    count = 0
+    for vertex in range(start, stop):
+        count += leaders[np.uint64(vertex)] == vertex
+    return count
+
+
+@lean_kernel
+def _number_leaders(
+    leaders: Int32s, start: int, stop: int, first: int, numbers: Indices, leading: Int32s
+) -> None:
+    """Number the vertices that lead themselves from `first` on, and list them."""
+    count = 0
+    for vertex in range(start, stop):
+        numbers[np.uint64(vertex)] = first + count
+        if leaders[np.uint64(vertex)] == vertex:
+            leading[np.uint64(count)] = vertex
+            count += 1

@@ -8,16 +8,18 @@ from itertools import pairwise
 import numpy as np
 
 from geotool.base.arrays import Flags, Floats, Indices, Int32s, Ints, Labels, index_type, offsets_of
+from geotool.base.errands import exchanged_at_once
 from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.refine.chance import new_seed
 from geotool.refine.coarsening import contracted
 from geotool.refine.distributed.band import Band
 from geotool.refine.distributed.problem import SpreadProblem
+from geotool.refine.facts import Facts
 from geotool.refine.graph import Graph, block_loads
 from geotool.refine.objectives.objective import Objective
 from geotool.refine.problem import Problem, Random, Step
-from geotool.refine.shard import packed
+from geotool.refine.shard import Parcel, packed
 from geotool.refine.workers import Workers
 
 
@@ -47,12 +49,17 @@ def refine_sectors(
         sectors.labels[sectors.rows[turn]] = blocks.take(result[graph.cores :])
 
     Workers(comm, problem.shard.threads).each_here(refine, len(sectors.rows))
-    refined = labels.copy()
-    refined[band.members] = comm.exchange(sectors.labels, sectors.received)[0]
+    old, new = labels.take(band.members), comm.exchange(sectors.labels, sectors.received)[0]
+    movers = band.members[changed := np.flatnonzero(old != new)]
+    amounts = np.column_stack([np.ones(len(movers)), problem.graph.weights.take(movers, axis=0)])
+    gained, lost = (block_loads(amounts, each.take(changed), problem.k) for each in (new, old))
+    growth = comm.sum(gained - lost)
     # Each sector may have counted on another to keep a block from vanishing.
-    moved = np.bincount(refined[band.members], minlength=problem.k)
-    moved -= np.bincount(labels[band.members], minlength=problem.k)
-    return refined if (sectors.counts + comm.sum(moved)).all() else labels
+    if not (sectors.counts + growth[:, 0]).all():
+        return labels
+    refined = labels.copy()
+    refined[movers] = new.take(changed)
+    return problem.recent.add(Facts(refined, loads=problem.loads(labels) + growth[:, 1:]))
 
 
 def _in_sector(
@@ -81,9 +88,13 @@ class _Sectors:
             problem.shard.without_costs() if problem.shard.has_unit_costs() else problem.shard
         ]
         shards += [each.table.without_costs() for each in problem.objectives if each.table]
-        self._parcels = [packed(each, band.members, names).sent(sent, comm) for each in shards]
+        parts = [(names.take(band.members), sent)]
+        parts += [part for each in shards for part in packed(each, band.members, names).parts(sent)]
+        (names, *arrays), self.received = exchanged_at_once(parts, comm)
+        del parts
+        width = len(Parcel._fields)
+        self._parcels = [Parcel(*arrays[at : at + width]) for at in range(0, len(arrays), width)]
         self._starts = [offsets_of(parcel.degrees) for parcel in self._parcels]
-        names, self.received = comm.exchange(names.take(band.members), sent)
         self.labels = (names & (1 << self._bits) - 1).astype(np.int32)
         self._begins = band.begins[self.first : dealt[comm.rank + 1] + 1]
         order = np.argsort(names, kind="stable")

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from geotool.base.arrays import Flags, Labels
+from geotool.base.arrays import Ints, Labels
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
 from geotool.base.threads import over_ranges, useful_threads
 from geotool.refine.graph import Graph
 from geotool.refine.objectives.objective import LocalMesh, Objective
-from geotool.refine.shard import Shard
+from geotool.refine.shard import Shard, crossings_of
 
 # If the heaviest cut edge is rounded to a cost below this, the lighter ones may all cost the same.
 _FINE_COST = 256
@@ -30,12 +30,12 @@ class Cut(Objective):
         return not shard.has_unit_costs()
 
     def true_cost(self, mesh: LocalMesh, shard: Shard, labels: Labels, k: int) -> float:
-        crossing = mesh.rows.data[_is_cut(shard, labels)]
+        crossing = mesh.rows.data[_cut_arcs(shard, labels)]
         return block_sums(crossing, np.zeros(len(crossing), np.int32), 1, mesh.comm)[0] / 2
 
     def lower_ceiling(self, mesh: LocalMesh, shard: Shard, labels: Labels) -> float | None:
         """Edges far heavier than all that are cut may have rounded those to one cost."""
-        weights, crossing = mesh.rows.data, mesh.rows.data[_is_cut(shard, labels)]
+        weights, crossing = mesh.rows.data, mesh.rows.data[_cut_arcs(shard, labels)]
         own = [each.max(initial=0) for each in (weights, crossing, shard.graph.costs)]
         heaviest, heaviest_cut, dearest = mesh.comm.max(np.array(own, float))
         heaviest, ceiling = min(heaviest, mesh.ceiling), _HEADROOM * heaviest_cut
@@ -46,9 +46,8 @@ class Cut(Objective):
 CUT = Cut()
 
 
-def _is_cut(shard: Shard, labels: Labels) -> Flags:
-    far = shard.halo.with_ghosts(labels).take(shard.graph.neighbours)
-    return np.repeat(labels, np.diff(shard.graph.starts)) != far
+def _cut_arcs(shard: Shard, labels: Labels) -> Ints:
+    return crossings_of(shard.graph, shard.halo.with_ghosts(labels), shard.threads)[1]
 
 
 def edge_cut(graph: Graph, labels: Labels, threads: int = 1) -> float:
