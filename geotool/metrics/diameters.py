@@ -1,25 +1,28 @@
 """Block diameters by the paper's bound: the first three rounds of iFUB (Crescenzi et al. 2013).
 
 iFUB searches from a central point, and then from the points of the outermost levels around it,
-a level a round. Here all blocks take each search together, so ranks need agree only on k numbers.
+a level a round. Here many blocks take each search together, so ranks need agree only on k numbers.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Indices, Ints, UInt32s, spans
+from geotool.base.arrays import Array, Flags, Indices, Ints, Labels, UInt32s, spans
 from geotool.base.communicator import on_any_rank
 from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.lanes import prefetch
-from geotool.base.threads import on_threads
-from geotool.metrics.interiors import Interiors
+from geotool.base.threads import each_on_a_thread
+from geotool.mesh.rows import Rows
+from geotool.metrics.interiors import Interiors, Regrouping
 
 ROUNDS = 3
 # In a graph that is no mesh, three levels can hold most points and would take quadratic time.
 MAX_SEARCHES = 256
 
+# A thread takes blocks with about so many points at a time, which then stay in the cache.
+_BATCH = 2**17
 _LOOKAHEAD = 8
 _NONE = -1
 _UNREACHED = np.uint32(2**32 - 1)
@@ -32,9 +35,29 @@ class _Visits(NamedTuple):
     distances: UInt32s
 
 
-def bound_diameters(interiors: Interiors, threads: int) -> Ints:
-    """Return a lower bound on each connected block's diameter that is at least half of it."""
-    search = _Search(interiors, threads)
+def bound_diameters(rows: Rows, labels: Labels, kept: Flags, k: int, threads: int) -> Ints:
+    """Return a lower bound on each connected block's diameter that is at least half of it.
+
+    `labels` covers the ghosts too. Only the `kept` points count.
+    """
+    blocks: Regrouping | Interiors = Regrouping(rows, labels, kept, k)
+    if isinstance(blocks, Regrouping) and rows.comm.size > 1:
+        blocks = blocks.dealt(threads)
+        if not blocks.blocks_are_whole:
+            return _bounds(blocks)
+    starts = blocks.local_starts
+    size = min(_BATCH, starts[-1] // threads + 1)
+    cuts = [*np.flatnonzero(np.diff(starts[:-1] // size, prepend=-1)), k]
+    found = each_on_a_thread(
+        lambda turn: _bounds(blocks.of_blocks(slice(*cuts[turn : turn + 2]))),
+        len(cuts) - 1,
+        threads,
+    )
+    return rows.comm.max(np.concatenate(found))
+
+
+def _bounds(interiors: Interiors) -> Ints:
+    search = _Search(interiors)
     radii = search.start_from(_central_points(search))
     fringe = np.flatnonzero(search.distances > search.spread(radii) - ROUNDS)
     blocks, levels = search.blocks_of(fringe), search.distances[fringe]
@@ -73,10 +96,10 @@ class _Search:
         The longest distance seen in each block.
     """
 
-    def __init__(self, interiors: Interiors, threads: int) -> None:
-        self._graph, self._threads = interiors, threads
+    def __init__(self, interiors: Interiors) -> None:
+        self._graph = interiors
         self._starts, self._whole = interiors.local_starts, interiors.blocks_are_whole
-        self._queues = np.empty((threads, np.diff(self._starts).max() + 1), np.uint32)
+        self._queue = np.empty(np.diff(self._starts).max() + 1, np.uint32)
         self.distances = np.zeros(interiors.count, np.int32)
         self.bounds = np.zeros(len(self._starts) - 1, np.int64)
 
@@ -85,7 +108,7 @@ class _Search:
         local = sources - self._graph.first
         blocks = np.flatnonzero((sources != _NONE) & (local >= 0) & (local < self._graph.count))
         if self._whole:
-            eccentricities = self._graph.comm.max(self._search_locally(blocks, local))
+            eccentricities = self._search_locally(blocks, local)
         else:
             self.distances[self.spread(sources != _NONE)] = _NONE
             self._search_across_ranks(local[blocks])
@@ -128,13 +151,9 @@ class _Search:
 
     def _search_locally(self, blocks: Ints, sources: Ints) -> Ints:
         graph = self._graph.indptr, self._graph.indices, self._starts
-        shares, eccentricities = np.array_split(blocks, self._threads), np.zeros_like(self.bounds)
-
-        def search(thread: int) -> None:
-            visits = _Visits(self._queues[thread], self.distances.view(np.uint32))
-            _search_blocks(*graph, shares[thread], sources, visits, eccentricities)
-
-        on_threads(search, self._threads)
+        visits = _Visits(self._queue, self.distances.view(np.uint32))
+        eccentricities = np.zeros_like(self.bounds)
+        _search_blocks(*graph, blocks, sources, visits, eccentricities)
         return eccentricities
 
     def _search_across_ranks(self, frontier: Ints) -> None:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotool.base.arrays import Array, Indices, Ints, Labels, offsets_of, spans, stable_order
-from geotool.base.communicator import Communicator
+from geotool.base.arrays import Array, Flags, Indices, Int32s, Ints, Labels, offsets_of, spans
+from geotool.base.communicator import Alone, Communicator
 from geotool.base.halo import count_by_rank
+from geotool.base.indexing import counts_of
 from geotool.base.jit import lean_kernel
 from geotool.base.lanes import prefetch
 from geotool.base.threads import over_ranges
@@ -55,23 +56,59 @@ class Interiors:
         """Whether each block lies on a single rank."""
         return bool(np.isin(self.rank_starts, self.block_starts).all())
 
+    def of_blocks(self, blocks: slice) -> "Interiors":
+        """Return just some blocks, as far as this rank has them."""
+        starts = self.local_starts[blocks.start : blocks.stop + 1]
+        indptr = self.indptr[starts[0] : starts[-1] + 1]
+        indices = self.indices[indptr[0] : indptr[-1]] - int(starts[0])
+        return _by_themselves(starts, indptr - indptr[0], indices)
 
-def extract_interiors(rows: Rows, labels: Labels, kept: Array, k: int, threads: int) -> Interiors:
-    """Regroup the `kept` points, which have no edge to any other point of their blocks."""
-    comm = rows.comm
-    order = np.flatnonzero(kept)
-    order = order[stable_order(labels[order])]
-    sizes = np.bincount(labels[order], minlength=k)
-    block_starts = offsets_of(comm.sum(sizes))
-    new_numbers = spans(block_starts[:-1] + comm.sum_before(sizes), sizes)
 
-    renumbering = np.zeros(rows.count, rows.indices.dtype)
-    renumbering[order] = new_numbers
-    degrees, columns = _inner_edges(rows, labels, rows.with_ghosts(renumbering), order, threads)
-    rank_starts = _deal_blocks(block_starts, comm.size)
-    if comm.size > 1:
-        degrees, columns = _send_rows(new_numbers, degrees, columns, rank_starts, comm)
-    return Interiors(block_starts, rank_starts, offsets_of(degrees), columns, comm)
+def _by_themselves(starts: Ints, indptr: Ints, indices: Array) -> Interiors:
+    starts = starts - starts[0]
+    return Interiors(starts, starts[[0, -1]], indptr, indices, Alone())
+
+
+class Regrouping:
+    """New numbers for the `kept` points, which have no edge to any other point of their blocks."""
+
+    def __init__(self, rows: Rows, labels: Labels, kept: Flags, k: int) -> None:
+        comm, self._rows, self._labels = rows.comm, rows, labels
+        blocks = np.where(kept, labels[: rows.count], np.int32(k))
+        sizes = counts_of(blocks, k + 1)
+        self.local_starts, self._block_starts = offsets_of(sizes), offsets_of(comm.sum(sizes))
+        self._order = np.empty(rows.count, np.int32)
+        self._numbers = np.empty(rows.count, rows.indices.dtype)
+        shifts = self._block_starts[:-1] + comm.sum_before(sizes) - self.local_starts[:-1]
+        _sort_by_block(blocks, self.local_starts.copy(), shifts, self._order, self._numbers)
+        self.local_starts, self._block_starts = self.local_starts[:-1], self._block_starts[:-1]
+        self._numbers = rows.with_ghosts(self._numbers)
+
+    def of_blocks(self, blocks: slice) -> Interiors:
+        """Return some blocks of a graph that one process has whole."""
+        starts = self.local_starts[blocks.start : blocks.stop + 1]
+        degrees, columns = self._inner_edges(self._order[starts[0] : starts[-1]], starts[0])
+        return _by_themselves(starts, offsets_of(degrees), columns)
+
+    def dealt(self, threads: int) -> Interiors:
+        """Return this rank's share of all blocks. All ranks call it."""
+        comm, order = self._rows.comm, self._order[: self.local_starts[-1]]
+        shares = over_ranges(lambda a, b: self._inner_edges(order[a:b], 0), len(order), threads)
+        degrees, columns = map(np.concatenate, zip(*shares, strict=True))
+        del shares
+        rank_starts = _deal_blocks(self._block_starts, comm.size)
+        degrees, columns = _send_rows(self._numbers[order], degrees, columns, rank_starts, comm)
+        return Interiors(self._block_starts, rank_starts, offsets_of(degrees), columns, comm)
+
+    def _inner_edges(self, points: Int32s, first: int) -> tuple[Ints, Array]:
+        """Return the degrees and the columns, counted from `first`, without the cut edges."""
+        indptr, indices = graph = self._rows.indptr, self._rows.indices
+        degrees = np.empty(len(points), np.int64)
+        columns = np.empty((indptr[1:][points] - indptr[points]).sum(), indices.dtype)
+        used = _copy_inner_edges(
+            graph, self._labels, self._numbers, first, points, degrees, columns
+        )
+        return degrees, columns[:used]
 
 
 def _deal_blocks(block_starts: Ints, ranks: int) -> Ints:
@@ -84,25 +121,8 @@ def _deal_blocks(block_starts: Ints, ranks: int) -> Ints:
     return np.where(2 * ranks * abs(nearest - even) <= total, nearest, even)
 
 
-def _inner_edges(
-    rows: Rows, labels: Labels, renumbering: Array, order: Ints, threads: int
-) -> tuple[Ints, Array]:
-    """Return the degrees and renumbered columns of the rows in `order`, without cut edges."""
-    degrees = np.empty(len(order), np.int64)
-
-    def copy(start: int, stop: int) -> Array:
-        points = order[start:stop]
-        room = int((rows.indptr[points + 1] - rows.indptr[points]).sum())
-        columns = np.empty(room, renumbering.dtype)
-        graph = rows.indptr, rows.indices
-        used = _copy_inner_edges(*graph, labels, renumbering, points, degrees[start:stop], columns)
-        return columns[:used]
-
-    return degrees, np.concatenate(over_ranges(copy, len(order), threads))
-
-
 def _send_rows(
-    numbers: Ints, degrees: Ints, columns: Array, rank_starts: Ints, comm: Communicator
+    numbers: Array, degrees: Ints, columns: Array, rank_starts: Ints, comm: Communicator
 ) -> tuple[Ints, Array]:
     """Send rows, sorted by their new `numbers`, to their ranks, and sort those that arrive."""
     row_counts = count_by_rank(numbers, rank_starts)
@@ -115,16 +135,27 @@ def _send_rows(
 
 
 @lean_kernel
+def _sort_by_block(
+    blocks: Labels, next_places: Ints, shifts: Ints, order: Int32s, numbers: Indices
+) -> None:
+    for point in range(len(blocks)):
+        block = np.uint32(blocks[point])
+        order[np.uint64(next_places[block])] = point
+        numbers[point] = next_places[block] + shifts[block]
+        next_places[block] += 1
+
+
+@lean_kernel
 def _copy_inner_edges(
-    indptr: Indices,
-    indices: Indices,
+    graph: tuple[Indices, Indices],
     labels: Labels,
-    renumbering: Indices,
-    points: Ints,
+    numbers: Indices,
+    first: int,
+    points: Int32s,
     degrees: Ints,
     columns: Indices,
 ) -> int:
-    used = 0
+    (indptr, indices), used = graph, 0
     for row, point in enumerate(points):
         before = used
         # A block's points may lie anywhere.
@@ -133,7 +164,7 @@ def _copy_inner_edges(
         for edge in range(np.uint64(indptr[point]), np.uint64(indptr[point + 1])):
             other = np.uint64(indices[edge])
             if labels[other] == labels[point]:
-                columns[np.uint64(used)] = renumbering[other]
+                columns[np.uint64(used)] = numbers[other] - first
                 used += 1
         degrees[row] = used - before
     return used

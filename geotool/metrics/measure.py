@@ -9,13 +9,13 @@ from geotool.base.arrays import Array, Floats, Ints, Labels, read_only
 from geotool.base.balance import as_columns, block_targets, imbalances, target_shares
 from geotool.base.communicator import Communicator
 from geotool.base.hierarchy import Hierarchy, block_count, groups_of
+from geotool.base.indexing import counts_of, taken
 from geotool.mesh.cells import Cells
 from geotool.mesh.mesh import Mesh
 from geotool.mesh.rows import Rows
 from geotool.mesh.stencil import Stencil, counted_from, coupling_cells
 from geotool.metrics.cuts import measure_boundaries
 from geotool.metrics.diameters import bound_diameters
-from geotool.metrics.interiors import extract_interiors
 from geotool.metrics.measurement import summed_weights
 from geotool.metrics.pieces import count_pieces
 from geotool.metrics.result import Level, Metrics
@@ -86,7 +86,7 @@ def measure(request: Request, diameters: bool, threads: int, comm: Communicator)
     stencil = Stencil(rows, counted_from(rows.first, request.cells), request.sizes)
     boundaries = measure_boundaries(stencil, labels, k, threads)
     pieces = count_pieces(rows, labels, request.counted, k, threads)
-    sizes = comm.sum(np.bincount(request.labels, minlength=k))
+    sizes = comm.sum(counts_of(request.labels, k))
     weights, targets = _weigh_blocks(request, sizes, comm)
     shape = (k,) if weights.shape[1] == 1 else weights.shape
     bounds = _diameters(request, rows, labels, pieces, threads) if diameters else None
@@ -128,6 +128,6 @@ def _weigh_blocks(request: Request, sizes: Ints, comm: Communicator) -> tuple[Fl
 
 
 def _diameters(request: Request, rows: Rows, labels: Labels, pieces: Ints, threads: int) -> Floats:
-    kept = request.counted & (pieces == 1)[request.labels]
-    bounds = bound_diameters(extract_interiors(rows, labels, kept, request.k, threads), threads)
+    kept = request.counted & taken(pieces == 1, request.labels, threads)
+    bounds = bound_diameters(rows, labels, kept, request.k, threads)
     return read_only(np.select([pieces == 0, pieces > 1], [np.nan, np.inf], bounds))
