@@ -14,7 +14,7 @@ from geotool.io.registry import FORMATS, Format
 _OF_SUFFIX = {
     suffix: name for name, format in FORMATS.items() for suffix in format.suffixes.split()
 }
-_GRAPH_OR_TABLE = FORMATS["metis"]._replace(reader="whole_numbers:read_graph_or_table")
+_GRAPH_OR_TABLE = FORMATS["metis"]._replace(reader="whole_numbers:read_graph_or_table", shortcut="")
 _PRESUMED_TABLE = Format("tables:read_presumed_table")
 _ANY_HDF5 = Format("hdf5:read_hdf5", isolated=True)
 # These names also stand for formats that have readers of their own.

@@ -34,6 +34,7 @@ FORMATS = {
         "metis:read_metis",
         ".graph .mgraph .metis .chaco",
         coordinates="{name}.xyz {name}.coords {stem}.xyz {stem}.coords",
+        shortcut="metis_chunks:read_in_chunks",
     ),
     "metis-mesh": Format("metis_mesh:read_metis_mesh", coordinates="{name}.xyz {stem}.xyz"),
     "scotch": Format("scotch:read_scotch", ".grf", coordinates="{stem}.xyz"),

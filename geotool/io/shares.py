@@ -63,13 +63,8 @@ def _require(condition: object) -> None:
 def _own_text(source: Source, comm: Communicator) -> Text:
     """Tokenize the lines that start in this rank's share of the bytes."""
     _require(source.is_plain_text() and not source.head().startswith(b"\x1f\x8b"))
-    cuts = []
-    with source.plain.open("rb") as file:
-        for rank in (comm.rank, comm.rank + 1):
-            byte = source.size * rank // comm.size
-            file.seek(max(byte - 1, 0))
-            cuts.append(byte and byte - 1 + len(file.readline()))
-    return Text(source, metis.COMMENTS, data=source.text_between(*cuts))
+    cuts = source.line_starts(source.size * (comm.rank + end) // comm.size for end in (0, 1))
+    return Text(source, metis.COMMENTS, data=source.text_between(cuts[0], cuts[1]))
 
 
 def _metis_share(source: Source, comm: Communicator, choices: Choices) -> Mesh:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geotool.base.arrays import Array, Floats, Indices, Ints, index_type, offsets_of
+from geotool.base.arrays import Array, Floats, Indices, Ints, as_kind, index_type, offsets_of
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import available_threads, over_ranges, useful_threads
 from geotool.io.parsing.source import Choices, Source
@@ -51,6 +51,37 @@ class Rows(NamedTuple):
     weights: Floats | None
     fields: dict[str, Array]
     survey: Survey
+
+    @property
+    def has_repeats(self) -> bool:
+        return bool(self.survey.faults) and not self.graph.has_canonical_format
+
+
+class Listed(NamedTuple):
+    """What the lines of consecutive vertices say."""
+
+    leading: Floats  # (vertices, `Header.leading`)
+    degrees: Array
+    neighbours: Indices
+    edge_weights: Floats  # empty if the file has none
+
+    def as_rows(self, header: Header, first: int, spare: Floats | None = None) -> Rows:
+        """Make the rows of the vertices from `first` on. Unit weights may go into `spare`."""
+        (values, degrees, neighbours, weights), threads = self, available_threads()
+        if not header.has_edge_weights:
+            weights = np.empty(len(neighbours)) if spare is None else spare[: len(neighbours)]
+            busy = useful_threads(len(degrees), threads)
+            over_ranges(lambda start, stop: weights[start:stop].fill(1), len(weights), busy)
+        indptr = np.zeros(len(degrees) + 1, index_type(max(len(neighbours), header.vertices)))
+        np.cumsum(degrees, out=indptr[1:])
+        arrays = weights, as_kind(neighbours, indptr.dtype), indptr
+        graph = sparse.csr_array(arrays, shape=(len(degrees), header.vertices))
+        if (survey := Survey.of(graph, first, threads)).faults:
+            graph.sort_indices()
+        fields = {"size": values[:, 0]} if header.has_sizes else {}
+        return Rows(
+            graph, values[:, header.has_sizes :] if header.weights else None, fields, survey
+        )
 
 
 def read_metis(source: Source, choices: Choices) -> Mesh:
@@ -120,24 +151,15 @@ def read_rows(text: Text, lines: Ints, header: Header, first: int) -> Rows:
 
     It overwrites `text.values`.
     """
-    leading = text.columns(lines, header.leading, "vertex's size and weights")
-    values = text.numbers(leading, "vertex weight")
-    text.refuse(values < 0, leading, "the vertex weight {} is negative")
-    listed = text.counts[lines] - header.leading
-    if header.has_edge_weights and (listed % 2).any():
-        raise text.error("the last neighbour has no edge weight", lines[(listed % 2).argmax()])
-    graph = _read_edges(text, lines, listed // header.stride, header)
-    survey = Survey.of(graph, first, available_threads())
-    if survey.faults:
-        graph.sort_indices()
-    if survey.faults and not graph.has_canonical_format:
-        owners = np.repeat(np.arange(len(lines)), np.diff(graph.indptr))
-        twice = ((np.diff(graph.indices) == 0) & (np.diff(owners) == 0)).argmax()
-        raise text.error(
-            f"neighbour {graph.indices[twice] + 1} is listed twice", lines[owners[twice]]
-        )
-    weights = values[:, header.has_sizes :] if header.weights else None
-    return Rows(graph, weights, {"size": values[:, 0]} if header.has_sizes else {}, survey)
+    listed = read_listed(text, lines, header, available_threads())
+    # The tokens have served, and fresh memory is slow to get.
+    rows = listed.as_rows(header, first, spare=text.values)
+    if rows.has_repeats:
+        owners = np.repeat(np.arange(len(lines)), listed.degrees)
+        neighbours = rows.graph.indices
+        twice = ((np.diff(neighbours) == 0) & (np.diff(owners) == 0)).argmax()
+        raise text.error(f"neighbour {neighbours[twice] + 1} is listed twice", lines[owners[twice]])
+    return rows
 
 
 class _Vertices(NamedTuple):
@@ -147,27 +169,30 @@ class _Vertices(NamedTuple):
     indptr: Ints  # where each one's edges go
 
 
-def _read_edges(text: Text, lines: Ints, degrees: Ints, header: Header) -> sparse.csr_array:
-    indptr = offsets_of(degrees)
-    index = index_type(max(indptr[-1], header.vertices))
-    neighbours = np.empty(indptr[-1], index)
+def read_listed(text: Text, lines: Ints, header: Header, threads: int) -> Listed:
+    """Check each value on the `lines` by itself."""
+    leading = text.columns(lines, header.leading, "vertex's size and weights")
+    values = text.numbers(leading, "vertex weight")
+    text.refuse(values < 0, leading, "the vertex weight {} is negative")
+    degrees = text.counts[lines] - header.leading
+    if header.has_edge_weights:
+        if (degrees % 2).any():
+            raise text.error("the last neighbour has no edge weight", lines[(degrees % 2).argmax()])
+        degrees //= 2
+    indptr, places = offsets_of(degrees), text.offsets[lines] + header.leading
+    neighbours = np.empty(indptr[-1], index_type(header.vertices))
     weights = np.empty(indptr[-1] * header.has_edge_weights)
-    places = text.offsets[lines] + header.leading
 
     def copy(start: int, stop: int) -> int:
         own = _Vertices(places[start:stop], indptr[start:])
         return _copy_edges(text.values, own, header.stride, header.vertices, neighbours, weights)
 
-    threads = useful_threads(len(lines), available_threads())
-    for place in (np.array([bad]) for bad in over_ranges(copy, len(lines), threads) if bad >= 0):
+    found = over_ranges(copy, len(lines), useful_threads(len(lines), threads))
+    for place in (np.array([bad]) for bad in found if bad >= 0):
         text.integers(place, "neighbour", 1, header.vertices)
         weight = text.numbers(place + 1, "edge weight")
         text.refuse(weight < 0, place + 1, "the edge weight {} is negative")
-    if not header.has_edge_weights:  # the tokens have served, and fresh memory is slow to get
-        weights = text.values[: indptr[-1]]
-        over_ranges(lambda start, stop: weights[start:stop].fill(1), len(weights), threads)
-    shape = (len(lines), header.vertices)
-    return sparse.csr_array((weights, neighbours, indptr.astype(index)), shape=shape)
+    return Listed(values, degrees, neighbours, weights)
 
 
 @lean_kernel

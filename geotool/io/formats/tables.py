@@ -171,9 +171,10 @@ def _regular_values(
     ]
     if not all(map(comments.is_comment, marked)):
         return None
-    if np.isnan(text.values.sum()) or (text.counts[text.filled] != layout.width).any():
+    count = np.count_nonzero(text.counts)
+    if np.isnan(text.values.sum()) or np.count_nonzero(text.counts == layout.width) != count:
         return None
-    delimiters = len(text.filled) * (layout.width - 1) + "".join(marked).count(delimiter)
+    delimiters = count * (layout.width - 1) + "".join(marked).count(delimiter)
     if delimiter != dialect.SPACES and np.count_nonzero(body == ord(delimiter)) != delimiters:
         return None
     return text.values.reshape(-1, layout.width)

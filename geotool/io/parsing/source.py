@@ -155,7 +155,12 @@ class Source:
         data = data.rstrip(_DOS_END).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         return np.frombuffer(data if data.endswith(b"\n") else data + b"\n", np.uint8)
 
-    def text_between(self, start: int, stop: int) -> Array:
+    def line_starts(self, places: Iterable[int]) -> list[int]:
+        """Return where the first line begins from each of these bytes of a plain text file on."""
+        with self.plain.open("rb") as file:
+            return [place and file.seek(place - 1) + len(file.readline()) for place in places]
+
+    def text_between(self, start: int, stop: int, threads: int | None = None) -> Array:
         """Return a range of a plain text file's bytes, ending in a newline unless it is empty."""
         from geotool.base.threads import available_threads, over_ranges, useful_threads
 
@@ -169,7 +174,7 @@ class Source:
                     raise self.error("the file became shorter while it was read")
 
         # Most of the time goes into getting fresh memory, which threads can share.
-        over_ranges(read, size, useful_threads(size // 256, available_threads()))
+        over_ranges(read, size, useful_threads(size // 256, threads or available_threads()))
         if size and data[size - 1] == _DOS_END[0]:
             size -= 1
         data[size] = _NEWLINE

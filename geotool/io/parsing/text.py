@@ -25,21 +25,28 @@ class Text:
         NaN where a token is not a finite number.
     offsets, starts : ndarray of shape (lines + 1,)
         Each line's first place, and its first byte.
+    counts : ndarray of shape (lines,)
+        The number of tokens on each line.
     has_comment : ndarray of shape (lines,)
     """
 
     def __init__(
-        self, source: Source, comments: str = "", separators: str = "", data: Array | None = None
+        self,
+        source: Source,
+        comments: str = "",
+        separators: str = "",
+        data: Array | None = None,
+        threads: int | None = None,
     ) -> None:
         self.source = source
         self.data = source.text() if data is None else data
         self._classes = tokens.byte_classes(comments, separators)
         self._taken = 0
-        if self._scan():
+        if self._scan(threads or available_threads()):
             self._round_hard_numbers()
 
-    def _scan(self) -> int:
-        threads = max(1, min(available_threads(), len(self.data) // _BYTES_PER_THREAD))
+    def _scan(self, threads: int) -> int:
+        threads = max(1, min(threads, len(self.data) // _BYTES_PER_THREAD))
         cuts = [0, *(self._line_end(len(self.data) * i // threads) for i in range(1, threads))]
         pieces = [self.data[a:b] for a, b in pairwise([*cuts, len(self.data)])]
         counts = on_threads(lambda i: tokens.count_tokens(pieces[i], self._classes), threads)
@@ -47,6 +54,7 @@ class Text:
         self.values: Floats = np.empty(places[-1])
         self.offsets: Ints = np.zeros(lines[-1] + 1, np.int64)
         self.starts: Ints = np.zeros(lines[-1] + 1, np.int64)
+        self.counts: Ints = np.empty(lines[-1], np.int64)
         self.has_comment = np.zeros(lines[-1], bool)
         powers = tokens.powers_of_ten()
 
@@ -57,6 +65,9 @@ class Text:
             hard = tokens.read_tokens(
                 pieces[i], self._classes, powers, values, *ends, self.has_comment[own]
             )
+            counts = self.counts[own]
+            counts[:1] = ends[0][:1]
+            np.subtract(ends[0][1:], ends[0][:-1], out=counts[1:])
             self.offsets[1:][own] += places[i]
             self.starts[1:][own] += cuts[i]
             return hard
@@ -73,11 +84,6 @@ class Text:
                 if np.isinf(self.values[place]):
                     value = float(word.lower().replace("d", "e"))
                     self.values[place] = value if np.isfinite(value) else np.nan
-
-    @cached_property
-    def counts(self) -> Ints:
-        """The number of tokens on each line."""
-        return np.diff(self.offsets)
 
     @cached_property
     def filled(self) -> Ints:
