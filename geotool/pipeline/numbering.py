@@ -34,7 +34,7 @@ def numbering_by_graph(points: LocalPoints, mesh: Mesh, labels: Labels, effort: 
     weights = rows.data[arcs[cut]]
     heaviest = comm.max(np.array([weights.max(initial=0)], float))[0]
     amounts = np.ceil(weights / (heaviest or 1) * _HEAVIEST_EDGE)
-    contacts = Contacts.of(tails[cut], heads[cut], amounts, problem.k, comm)
+    contacts = Contacts.of_scattered(tails[cut], heads[cut], amounts, problem.k, comm)
     groups, shares = problem.groups, problem.weight_shares
     return Numbering(local_numbers(contacts, groups, shares, points.threads, effort))
 
