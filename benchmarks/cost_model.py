@@ -38,7 +38,16 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 # These carry the overview, whose size follows k once that is large.
 OF_THE_OVERVIEW = ("shard.gathered", "compose.__call__", "workers.each")
 # These run once for each level between the graph and its overview.
-ON_EACH_LEVEL = ("levels.", "shard.", "band.", "sectors.", "problem.", "objective.")
+ON_EACH_LEVEL = (
+    "levels.",
+    "renumbering.",
+    "relocation.",
+    "shard.",
+    "band.",
+    "sectors.",
+    "problem.",
+    "objective.",
+)
 
 Recording = dict[str, Any]
 
@@ -61,7 +70,7 @@ def call_seconds(kind: str, size: float, unpickling: float, partners: int) -> fl
     if kind == "reduce":
         return 3 * tree + 2 * transfer
     if kind == "exchange":  # the counts, then the rows
-        if partners == MEASURED_RANKS[-1]:  # in random order, every pair has some
+        if partners == MEASURED_RANKS[-1] - 1:  # in random order, every pair has some
             return 2 * tree + 2 * RANKS * LATENCY + transfer
         counts = math.log2(RANKS) * 4 * RANKS / BYTES_PER_SECOND  # by Bruck's method
         return 3 * tree + counts + partners * LATENCY + transfer
@@ -120,7 +129,7 @@ def report(
     }
     if full_k["overview"]:
         seconds, vertices = full_k["sectors"]
-        parts["the overview, whose two starts run on two ranks"] = full_k["overview"] / 2
+        parts["the overview, with a rank for each start and each group"] = full_k["overview"]
         parts["a full sector on each level"] = (
             levels(POINTS, RANKS) * SECTORING.largest * seconds / vertices
         )
@@ -163,7 +172,8 @@ def main() -> None:
     print(
         f"\nAssumed: {LATENCY * 1e6:g} us latency, {BYTES_PER_SECOND / 1e6:g} MB/s for each rank."
     )
-    print_targets(targets)
+    refining = Target("projected seconds with refinement", float(totals[-1][-1]), at_most=15)
+    print_targets([*targets, refining])
 
 
 if __name__ == "__main__":

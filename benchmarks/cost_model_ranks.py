@@ -25,11 +25,15 @@ from geotool.base.threads import even_ranges
 from geotool.mesh import Mesh
 from geotool.mesh.adjacency import Checked
 from geotool.refine.distributed import compose
+from geotool.refine.workers import Workers
 from geotool_mpi.communicator import MpiCommunicator
 
 T = TypeVar("T")
 
-_PLUMBING = ("communicator.py", "halo.py", "sums.py", "contextlib.py", Path(__file__).name)
+_PLUMBING = (
+    *("communicator.py", "errands.py", "halo.py", "sums.py", "contextlib.py"),
+    Path(__file__).name,
+)
 
 
 class Recorder(Communicator):
@@ -40,7 +44,7 @@ class Recorder(Communicator):
         self.rank, self.size = inner.rank, inner.size
         self.calls: defaultdict[str, list[int]] = defaultdict(list)
         self.unpickling: dict[str, float] = {}
-        self.partners: defaultdict[str, int] = defaultdict(int)  # the most that sent to this rank
+        self.partners: defaultdict[str, int] = defaultdict(int)  # the most others that sent to it
         self.cpu_seconds = 0.0
 
     def sum(self, values: Array) -> Array:
@@ -71,7 +75,8 @@ class Recorder(Communicator):
         else:
             size = (result[0] if kind == "exchange" else result).nbytes
         if kind == "exchange":
-            self.partners[site] = max(self.partners[site], int(np.count_nonzero(result[1])))
+            others = np.count_nonzero(np.delete(result[1], self.rank))
+            self.partners[site] = max(self.partners[site], int(others))
         self.calls[site].append(size)
         self.cpu_seconds += time.process_time() - start
         return result
@@ -114,13 +119,41 @@ def _timing(owner: Any, name: str, size: Callable[..., int]) -> Iterator[list[fl
         yield totals
 
 
+@contextmanager
+def _overview_timing() -> Iterator[list[float]]:
+    """Time the search of the overview as if each piece of work that it shares out had a rank."""
+    search, each, seconds = compose.Gathered.__call__, Workers.each, [0.0]
+
+    def shared_out(workers: Workers, work: Callable[[int], T], count: int) -> list[T]:
+        pieces = [0.0]
+
+        def timed(number: int) -> T:
+            with mock.patch.object(Workers, "each", each):  # a rank does its piece alone
+                start, result = time.process_time(), work(number)
+            pieces.append(time.process_time() - start)
+            return result
+
+        results = each(workers, timed, count)
+        seconds[0] -= sum(pieces) - max(pieces)
+        return results
+
+    def timed_search(*arguments: Any) -> Any:
+        with mock.patch.object(Workers, "each", shared_out):
+            start, result = time.process_time(), search(*arguments)
+        seconds[0] += time.process_time() - start
+        return result
+
+    with mock.patch.object(compose.Gathered, "__call__", timed_search):
+        yield seconds
+
+
 def recorded_run(comm: MPI.Comm, per_rank: int, k: int, options: dict[str, Any]) -> dict[str, Any]:
     points = np.random.default_rng(comm.rank).random((per_rank, 2))
     data = shuffled_triangles(comm, per_rank) if options.get("refine") else points
     recorder = Recorder(MpiCommunicator(comm))
     start = time.process_time()
     with (
-        _timing(compose.Gathered, "__call__", lambda *_: 1) as overview,
+        _overview_timing() as overview,
         _timing(
             compose, "refine_sectors", lambda _, __, band, *___: int(band.begins[-1])
         ) as sectors,

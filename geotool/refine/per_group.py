@@ -57,6 +57,26 @@ class PerGroup:
         )
 
 
+@dataclass(frozen=True)
+class InGroups:
+    """Shares a search for very many blocks among the workers, as if they formed a hierarchy."""
+
+    search: Step
+    afterwards: Step  # on all blocks, for what no group can see
+    most_blocks: int  # of a group
+    least_groups: int  # with fewer, all blocks are searched together
+    room: float  # as for `PerGroup`
+
+    def __call__(self, problem: Problem, labels: Labels, rng: Random) -> Labels:
+        # A power of two of runs of blocks, which a bisection and the curve both keep compact.
+        count = 1 << ((problem.k - 1) // self.most_blocks).bit_length()
+        if count < self.least_groups:
+            return self.search(problem, labels, rng)
+        nesting = Nesting(((np.arange(problem.k) * count // problem.k).astype(np.int32),))
+        step = PerGroup(self.search, lambda: self.search, self.room)
+        return self.afterwards(problem, step(problem.changed(nesting=nesting), labels, rng), rng)
+
+
 def _part(problem: Problem, members: Array, blocks: slice) -> Problem:
     numbers, (floors, limits, firm) = np.full(problem.k, -1, np.int32), problem.bounds
     numbers[blocks] = np.arange(blocks.stop - blocks.start)

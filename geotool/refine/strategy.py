@@ -35,7 +35,7 @@ from geotool.refine.initial.by_degree import by_degree
 from geotool.refine.initial.fresh import Renumbered, Starts
 from geotool.refine.initial.given import fill_empty_blocks, matched_numbers, previous_blocks
 from geotool.refine.initial.straight import StraightCuts
-from geotool.refine.per_group import PerGroup
+from geotool.refine.per_group import InGroups, PerGroup
 from geotool.refine.problem import Priorities, Problem, Step
 from geotool.refine.refiners.anneal import Anneal, Schedule
 from geotool.refine.refiners.balance import AlongChains, ByForce
@@ -171,8 +171,12 @@ def nested(flat: Step) -> Step:
 
 def large(effort: float, is_afresh: bool) -> Step:
     """Search a coarse overview whole, and then each finer level in sectors."""
-    keeping = large_cycle(effort, default(effort, MANY_STARTS, is_afresh), lambda flow: flow)
-    cycles = If(ask.has_fixed_vertices, keeping, replace(keeping, keeps_blocks=False))
+    search = default(effort, MANY_STARTS, is_afresh)
+    keeping, free = (
+        large_cycle(effort, each, lambda flow: flow)
+        for each in (search, replace(IN_GROUPS, search=search))
+    )
+    cycles = If(ask.has_fixed_vertices, keeping, replace(free, keeps_blocks=False))
     return large_promise(If(ask.has_several_weights, keeping, cycles))
 
 
@@ -565,6 +569,9 @@ OVERVIEW = SpreadCoarsening(
     well_matched=0.6,
     hardly_matched=0.25,
 )
+# Only its starts can share the search of an overview, so very many blocks are searched in groups.
+PLANES = Try(After(StraightCuts(lead=1, most_blocks=0, lattice_share=0.2), SETTLE))
+IN_GROUPS = InGroups(KEEP, PLANES, most_blocks=512, least_groups=8, room=0.15)
 # A graph of up to this many overviews is searched whole.
 WHOLE = 3.5
 # Seams cost cut, so sectors are few and not small. A band stops growing at 15% of the graph.

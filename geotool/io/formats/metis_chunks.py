@@ -72,4 +72,4 @@ def _listed(source: Source, header: Header, chunks: list[tuple[int, int]]) -> Li
         if any(end > len(array) for end, array in zip(ends, whole, strict=True)):
             return None
         on_threads(partial(store, parts, begins), len(batch))
-    return Listed(*(array[:end] for array, end in zip(whole, ends, strict=True)))
+    return Listed._make(array[:end] for array, end in zip(whole, ends, strict=True))

@@ -67,9 +67,9 @@ def moved(shard: Shard, numbers: Array, starts: Ints, tags: Array) -> Moved:
     Vertices with the same number become one, which keeps the row of `tags` of the first.
     """
     comm, numbers = shard.comm, as_kind(numbers, index_type(starts[-1]))
-    parents = References.to(numbers, starts, comm)
     if starts[-1] < shard.halo.total:
-        return Moved(*_merged(shard, numbers, parents, tags), parents)
+        return _merged(shard, numbers, starts, tags)
+    parents = References.to(numbers, starts, comm)
     if np.array_equal(starts, shard.halo.starts) and not on_any_rank(
         len(parents.halo.ghosts) or (parents.places[1:] < parents.places[:-1]).any(), comm
     ):
@@ -92,14 +92,15 @@ def alongside(table: Shard, parents: References) -> Shard:
     return table._replace(graph=table.graph._replace(weights=weights))
 
 
-def _merged(shard: Shard, numbers: Array, parents: References, tags: Array) -> tuple[Shard, Array]:
+def _merged(shard: Shard, numbers: Array, starts: Ints, tags: Array) -> Moved:
+    parents = References.to(numbers, starts, shard.comm)
     if on_any_rank(len(parents.halo.ghosts), shard.comm):
         shard, tags, owners = relocated(shard, numbers, parents, tags)
         halo = shard.halo
         names = np.arange(halo.count + len(halo.ghosts), dtype=np.int32)
     else:
         owners, every_number = parents.places, shard.halo.with_ghosts(numbers)
-        names, halo = References.to(every_number, parents.halo.starts, shard.comm)
+        names, halo = References.to(every_number, starts, shard.comm)
     graph, threads = shard.graph, useful_threads(shard.graph.size, shard.threads)
     (members, firsts), weights = side_by_side(
         threads,
@@ -108,7 +109,7 @@ def _merged(shard: Shard, numbers: Array, parents: References, tags: Array) -> t
     )
     graph = contracted(graph, names, members, firsts, weights, threads=threads)
     children = members.take(firsts[:-1]) if tags.shape[1] else firsts[:-1]  # empty rows are alike
-    return Shard(graph, halo, shard.threads), taken(tags, children.view(np.int32))
+    return Moved(Shard(graph, halo, shard.threads), taken(tags, children.view(np.int32)), parents)
 
 
 def merged(shard: Shard, leaders: References, tags: Int32s) -> Moved:
