@@ -22,6 +22,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from numba.core import serialize
 from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
@@ -97,13 +98,13 @@ class KernelCache(NullCache):
             if self._kernel.targetoptions["_nrt"]:
                 target_context.refresh()
             with suppress(Exception):
-                return CompileResult._rebuild(target_context, *pickle.loads(pickled))
+                return _rebuilt(target_context, *pickle.loads(pickled))
         require_compiler()
         say_once("compiling kernels as they are needed; `geotool compile` builds all in a minute")
         return None
 
     def save_overload(self, sig: Signature, data: CompileResult) -> None:
-        name, pickled = self._name(sig), serialize.dumps(data._reduce())
+        name, pickled = self._name(sig), serialize.dumps(_reduced(data))
         for folder in cache_folders():
             try:
                 os.makedirs(folder, exist_ok=True)
@@ -120,6 +121,27 @@ class KernelCache(NullCache):
             stem = self._kernel.py_func.__name__.strip("_")
             self._names[signature] = f"{stem}-{_digest(repr(facts).encode())}"
         return self._names[signature]
+
+
+def _reduced(compiled: CompileResult) -> tuple[Any, ...]:
+    """Leave out the helpers' empty environments, each of which would import a part of numba."""
+    *rest, environments = compiled._reduce()
+    return *rest, tuple(each for each in environments if each.consts)
+
+
+def _rebuilt(context: Any, library: Any, described: Any, *rest: Any) -> CompileResult:
+    """Load the machine code. The bitcode takes longer, and only a new caller needs it to link."""
+    name, kind, (code, bitcode) = library
+    entries = described.llvm_func_name, described.llvm_cpython_wrapper_name
+    context.codegen()._engine._defined_symbols.update(entries)
+    loaded = CompileResult._rebuild(context, (name, kind, (code, _no_bitcode())), described, *rest)
+    loaded.library._get_module_for_linking = functools.cache(lambda: llvm.parse_bitcode(bitcode))
+    return loaded
+
+
+@functools.cache
+def _no_bitcode() -> bytes:
+    return llvm.parse_assembly("").as_bitcode()
 
 
 def _digest(data: bytes) -> str:

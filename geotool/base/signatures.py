@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
@@ -41,6 +42,7 @@ def accepts(declared: Any, given: Any) -> bool:
     return declared == (types.float64 if isinstance(given, types.Float) else given)
 
 
+@cache
 def _hints(owner: Any) -> dict[str, Any]:
     return get_type_hints(owner, include_extras=True)
 
