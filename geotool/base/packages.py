@@ -1,6 +1,7 @@
-"""Names the package that a lean installation lacks."""
+"""Names the package that a lean installation lacks, and puts off the import of others."""
 
-from importlib.util import find_spec
+import sys
+from importlib.util import LazyLoader, find_spec, module_from_spec
 
 _PACKAGE_OF_MODULE = {
     "IPython": "ipython",
@@ -21,3 +22,15 @@ def require(*modules: str) -> None:
     for module in modules:
         if find_spec(module) is None:
             raise ModuleNotFoundError(f"this {missing_in_words(module)}", name=module)
+
+
+def import_when_used(*submodules: str) -> None:
+    """Let others import these, but run each only once one of its names is asked for."""
+    for name in submodules:
+        spec = None if name in sys.modules else find_spec(name)
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+            module = sys.modules[name] = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            package, _, attribute = name.rpartition(".")
+            setattr(sys.modules[package], attribute, module)

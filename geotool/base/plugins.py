@@ -1,21 +1,26 @@
 """Finds the installed backends. It lies this low since meshes and pieces take `backend=` too."""
 
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, distributions, entry_points
 from typing import Any
 
 from geotool.base.communicator import Alone, Communicator
 from geotool.errors import InputError
 
+_GROUP = "geotool.backends"
+
 
 def registered() -> dict[str, EntryPoint]:
     """Return the installed backends by name, without importing them."""
-    return {entry.name: entry for entry in entry_points(group="geotool.backends")}
+    return {entry.name: entry for entry in entry_points(group=_GROUP)}
 
 
 @cache
 def _named(name: str) -> Any:
-    entries = registered()
+    # Looking through all packages takes longer than a small partition.
+    own = (entry for each in distributions(name="geotool") for entry in each.entry_points)
+    entries = {entry.name: entry for entry in own if entry.group == _GROUP}
+    entries = entries if name in entries else registered()
     if name not in entries:
         known = ", ".join(map(repr, sorted(entries))) or "none, as geotool is not installed"
         raise InputError(f"unknown backend {name!r}; the registered ones are {known}")

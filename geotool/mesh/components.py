@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from geotool.base.arrays import Array, Flags, Floats, Indices, Ints, as_kind, index_type
-from geotool.base.jit import lean_kernel
+from geotool.base.jit import inlined, lean_kernel
 from geotool.base.union_find import find_root
 
 _MANY = 10
@@ -20,41 +20,59 @@ def count_components(offsets: Array, members: Array, n: int, *, is_graph: bool) 
 
     Each row of members is a cell's nodes, or in a graph the neighbours of that row's point.
     """
-    parents, is_linked = _forest(offsets, members, n, is_graph)
-    return int((is_linked & (parents == np.arange(n))).sum()), n - int(is_linked.sum())
+    if not is_graph:
+        parents, is_linked = _forest(offsets, members, n)
+        return int((is_linked & (parents == np.arange(n))).sum()), n - int(is_linked.sum())
+    alone = int(np.count_nonzero(offsets[1:] == offsets[:-1]))
+    return n and _count_trees(offsets, members, np.arange(n, dtype=members.dtype)) - alone, alone
+
+
+@lean_kernel
+def _count_trees(indptr: Indices, heads: Indices, parents: Indices) -> int:
+    """Two edges of each point join most of a mesh. Those in that part need not look at others."""
+    for point in range(len(parents)):
+        if indptr[point] < indptr[point + 1]:
+            _join(parents, point, np.int64(heads[indptr[point]]))
+            _join(parents, point, np.int64(heads[indptr[point + 1] - 1]))
+    for point in range(len(parents)):  # a parent comes before its children
+        parents[point] = parents[parents[point]]
+    member = len(parents) // 2
+    for point in range(len(parents)):
+        if find_root(parents, point) != find_root(parents, member):
+            for arc in range(indptr[point], indptr[point + 1]):
+                _join(parents, point, np.int64(heads[arc]))
+    trees = 0
+    for point in range(len(parents)):
+        trees += parents[point] == point
+    return trees
+
+
+@inlined
+def _join(parents: Indices, one: int, other: int) -> None:
+    one, other = find_root(parents, one), find_root(parents, other)
+    parents[max(one, other)] = min(one, other)
 
 
 def bodies_of(offsets: Array, nodes: Array, n: int) -> Ints:
     """Number the cells with these runs of nodes alike if a chain of shared nodes joins them."""
-    parents, _ = _forest(offsets, nodes, n, is_graph=False)
+    parents, _ = _forest(offsets, nodes, n)
     while ((grandparents := parents[parents]) != parents).any():
         parents = grandparents
     return parents[nodes[offsets[:-1]]]
 
 
-def _forest(offsets: Array, members: Array, n: int, is_graph: bool) -> tuple[Ints, Flags]:
+def _forest(offsets: Array, nodes: Array, n: int) -> tuple[Ints, Flags]:
     parents, is_linked = np.arange(n), np.zeros(n, bool)
-    offsets, members = as_kind(offsets, np.int64), as_kind(members, index_type(n))
-    _join_rows(offsets, members, is_graph, parents, is_linked)
+    _join_cells(as_kind(offsets, np.int64), as_kind(nodes, index_type(n)), parents, is_linked)
     return parents, is_linked
 
 
 @lean_kernel
-def _join_rows(
-    offsets: Ints, members: Indices, is_graph: bool, parents: Ints, is_linked: Flags
-) -> None:
-    for row in range(len(offsets) - 1):
-        first = offsets[row] + (not is_graph)
-        if first >= offsets[row + 1]:
-            continue
-        point = row if is_graph else np.int64(members[first - 1])
-        root, is_linked[point] = find_root(parents, point), True
-        for place in range(first, offsets[row + 1]):
-            other = np.int64(members[place])
-            if not (is_graph and other > row):  # each edge comes up twice
-                found, is_linked[other] = find_root(parents, other), True
-                parents[max(root, found)] = min(root, found)
-                root = min(root, found)
+def _join_cells(offsets: Ints, nodes: Indices, parents: Ints, is_linked: Flags) -> None:
+    for cell in range(len(offsets) - 1):
+        for place in range(offsets[cell] + 1, offsets[cell + 1]):
+            is_linked[nodes[place - 1]] = is_linked[nodes[place]] = True
+            _join(parents, np.int64(nodes[place - 1]), np.int64(nodes[place]))
 
 
 def components_note(count: int, points: Floats | None) -> str:

@@ -25,7 +25,7 @@ from geotool.base.communicator import Alone, on_any_rank
 from geotool.base.halo import References
 from geotool.base.jit import lean_kernel
 from geotool.base.sums import block_sums
-from geotool.base.threads import over_ranges
+from geotool.base.threads import over_ranges, useful_threads
 from geotool.mesh.adjacency import drop_loops
 from geotool.mesh.cells import Cells, select_cells
 from geotool.mesh.mesh import Mesh, graph_for
@@ -97,9 +97,14 @@ class Stencil:
         """
         rows = self.rows
         rim = np.arange(rows.count) if rim is None else rim
-        found = np.empty(len(rows.indices), np.int64)  # only the pages that are written take memory
-        graph, last_seen = (rows.indptr, rows.indices), np.full(k, -1, np.int64)
-        found = found[: _list_copies(*graph, rows.with_ghosts(labels), rim, last_seen, found)]
+        graph, every_label = (rows.indptr, rows.indices), rows.with_ghosts(labels)
+
+        def search(start: int, stop: int) -> Ints:
+            # Only the pages that are written take memory.
+            found, last_seen = np.empty(len(rows.indices), np.int64), np.full(k, -1, np.int64)
+            return found[: _list_copies(*graph, every_label, rim[start:stop], last_seen, found)]
+
+        found = np.concatenate(over_ranges(search, len(rim), useful_threads(len(rim), threads)))
         if not self.has_cells:
             return found
         every_label, is_cut = self._halo.with_ghosts(labels), np.empty(len(self._offsets) - 1, bool)

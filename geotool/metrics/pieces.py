@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from geotool.base.arrays import Array, Indices, Ints, Labels
+from geotool.base.arrays import Array, Indices, Int32s, Ints, Labels
 from geotool.base.communicator import on_any_rank
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges
@@ -17,15 +17,15 @@ def count_pieces(rows: Rows, labels: Labels, counted: Array, k: int, threads: in
 
     `labels` covers the ghosts too. A piece is counted at its lowest-numbered point.
     """
-    roots = np.arange(len(labels))
+    roots = np.arange(len(labels), dtype=np.int32)
     over_ranges(partial(_join_neighbours, rows.indptr, rows.indices, labels, roots), k, threads)
-    is_lowest = roots[: rows.count] == np.arange(rows.count)
+    is_lowest = roots[: rows.count] == np.arange(rows.count, dtype=np.int32)
     if rows.comm.size > 1:
         is_lowest &= _lowest_numbers(rows, roots) == rows.first + np.arange(rows.count)
     return rows.comm.sum(np.bincount(labels[: rows.count][is_lowest & counted], minlength=k))
 
 
-def _lowest_numbers(rows: Rows, roots: Ints) -> Ints:
+def _lowest_numbers(rows: Rows, roots: Int32s) -> Ints:
     """Spread the lowest global number of each piece over its fragments on all ranks."""
     own_roots, ghost_roots = roots[: rows.count], roots[rows.count :]
     lowest = np.concatenate([rows.first + np.arange(rows.count), rows.ghosts])
@@ -39,7 +39,7 @@ def _lowest_numbers(rows: Rows, roots: Ints) -> Ints:
 
 @lean_kernel
 def _join_neighbours(
-    indptr: Indices, indices: Indices, labels: Labels, roots: Ints, low: int, high: int
+    indptr: Indices, indices: Indices, labels: Labels, roots: Int32s, low: int, high: int
 ) -> None:
     """Point each point of the blocks `low` to `high` at the lowest of its piece, by union-find."""
     count = len(indptr) - 1
@@ -50,7 +50,8 @@ def _join_neighbours(
         for edge in range(np.uint64(indptr[point]), np.uint64(indptr[point + 1])):
             other = np.int64(indices[edge])
             # An edge between own points comes up twice; one to a ghost only here.
-            if (other < point or other >= count) and labels[np.uint64(other)] == block:
+            is_new = (other < point or other >= count) and roots[np.uint64(other)] != root
+            if is_new and labels[np.uint64(other)] == block:
                 other_root = find_root(roots, other)
                 roots[np.uint64(max(root, other_root))] = min(root, other_root)
                 root = min(root, other_root)
