@@ -12,7 +12,6 @@ from geotool.base.errands import exchanged_at_once
 from geotool.base.halo import count_by_rank
 from geotool.base.jit import lean_kernel
 from geotool.refine.chance import new_seed
-from geotool.refine.coarsening import contracted
 from geotool.refine.distributed.band import Band
 from geotool.refine.distributed.problem import SpreadProblem
 from geotool.refine.facts import Facts
@@ -113,38 +112,47 @@ class _Sectors:
 
     def graphs(self, turn: int) -> tuple[list[Graph], Labels, Ints]:
         """Return a sector's graph and tables, its labels, and the blocks those stand for."""
-        labels, k = self.labels[self.rows[turn]], len(self.counts)
-        size = len(labels)
-        # A lone sector may give to blocks that it does not touch.
-        present = np.full(size + k, self._is_lone)
-        own, *tables = (self._unpacked(turn, each, present) for each in range(len(self._parcels)))
+        rows, k = self.rows[turn], len(self.counts)
+        labels, naming = self.labels[rows], (int(self._begins[turn]) + 1, self._bits)
         sizes = np.bincount(labels, minlength=k)
-        blocks = np.flatnonzero(present[size:] | (sizes > 0))
+        present = (
+            sizes > 0
+        ) | self._is_lone  # a lone sector may give to blocks that it does not touch
+        for starts, parcel in zip(self._starts, self._parcels, strict=True):
+            _mark_blocks(starts, parcel.heads, rows, self._bits, present)
+        blocks = np.flatnonzero(present)
         cores = blocks[sizes[blocks] < self.counts[blocks]]
-        first, parents = len(cores), np.zeros(size + k, np.int32)
-        parents[:size], parents[size + cores] = np.arange(first, first + size), np.arange(first)
-        members = np.arange(size, dtype=np.uint32)
-        firsts = np.arange(-first, size + 1).clip(0).astype(np.uint32)
+        core_of = np.zeros(k, np.int32)
+        core_of[cores] = np.arange(len(cores))
 
-        def with_cores(graph: Graph, of_cores: Floats) -> Graph:
-            weights = np.concatenate([of_cores, graph.weights])
-            return contracted(graph, parents, members, firsts, weights, first)
+        def unpacked(starts: Ints, parcel: Parcel) -> Graph:
+            own, first = parcel.weights.take(rows, axis=0), len(cores)
+            if parcel is self._parcels[0]:
+                of_cores = (self._loads - block_loads(own, labels, k))[cores]
+            else:  # in a table, a core is like an average vertex
+                of_cores = np.tile(own.mean(axis=0).round(), (first, 1))
+            room = parcel.degrees.take(rows).sum(dtype=np.int64)
+            graph = Graph(
+                np.zeros(first + len(rows) + 1, np.uint32),
+                np.empty(room, np.uint32),
+                np.empty(room, np.int32),
+                np.concatenate([of_cores, own]),
+                np.concatenate([np.zeros(first, np.bool_), parcel.fixed.take(rows)]),
+                first,
+            )
+            to_cores = core_of, np.full(k, -1, np.int64)
+            used = _unpack(starts, parcel.heads, parcel.costs, rows, naming, to_cores, graph)
+            return graph._replace(neighbours=graph.neighbours[:used], costs=graph.costs[:used])
 
-        graphs = [with_cores(own, (self._loads - block_loads(own.weights, labels, k))[cores])]
-        for each in tables:  # a core is like an average vertex
-            graphs.append(with_cores(each, np.tile(each.weights.mean(axis=0).round(), (first, 1))))
         start = np.searchsorted(blocks, np.concatenate([cores, labels]))
-        return graphs, start.astype(np.int32), blocks
+        return [*map(unpacked, self._starts, self._parcels)], start.astype(np.int32), blocks
 
-    def _unpacked(self, turn: int, number: int, present: Flags) -> Graph:
-        """Return a sector's rows of one parcel, and mark the vertices that they lead to."""
-        rows, parcel = self.rows[turn], self._parcels[number]
-        starts = offsets_of(parcel.degrees[rows]).astype(np.uint32)
-        arcs = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32)
-        own = Graph(starts, *arcs, parcel.weights[rows], parcel.fixed[rows])
-        naming = int(self._begins[turn]) + 1, self._bits
-        _unpack(self._starts[number], parcel.heads, parcel.costs, rows, naming, own, present)
-        return own
+
+@lean_kernel
+def _mark_blocks(starts: Ints, names: Indices, rows: Ints, bits: int, present: Flags) -> None:
+    for row in rows:
+        for arc in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            present[np.uint64(names[arc] & (1 << bits) - 1)] = True
 
 
 @lean_kernel
@@ -154,15 +162,26 @@ def _unpack(
     costs: Int32s,
     rows: Ints,
     naming: tuple[int, int],
-    own: Graph,
-    present: Flags,
-) -> None:
-    """Copy a sector's `rows`. An edge that leaves it leads to `len(rows)` plus the block there."""
-    (begin, bits), slot = naming, np.uint64(0)
-    for row in rows:
-        for arc in range(starts[row], starts[row + 1]):
-            place, block = (names[arc] >> bits) - begin, names[arc] & (1 << bits) - 1
-            head = np.uint32(place if 0 <= place < len(rows) else len(rows) + block)
-            own.neighbours[slot], present[head] = head, True
-            own.costs[slot] = costs[arc] if len(costs) else 1
-            slot += np.uint64(1)
+    to_cores: tuple[Int32s, Ints],
+    graph: Graph,
+) -> int:
+    """Copy a sector's `rows`. A row's edges that leave it for one block become one, to the core.
+
+    `to_cores` has each block's core, and where the latest edge to that lies.
+    """
+    (begin, bits), (core_of, core_slots), used = naming, to_cores, 0
+    for turn, row in enumerate(rows):
+        row_begin = used
+        for arc in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            head, cost = (names[arc] >> bits) - begin, costs[arc] if len(costs) else 1
+            if not 0 <= head < len(rows):
+                block = np.uint64(names[arc] & (1 << bits) - 1)
+                if core_slots[block] >= row_begin:
+                    graph.costs[np.uint64(core_slots[block])] += cost
+                    continue
+                head, core_slots[block] = core_of[block] - graph.cores, used
+            graph.neighbours[np.uint64(used)] = graph.cores + head
+            graph.costs[np.uint64(used)] = cost
+            used += 1
+        graph.starts[graph.cores + turn + 1] = used
+    return used
