@@ -8,18 +8,19 @@ import click
 
 import geotool
 from geotool.backend import resolve
-from geotool.base.communicator import together
+from geotool.base.communicator import Communicator, together
 from geotool.base.packages import require
 from geotool.cli.outputs import check_outputs, metrics_report
 from geotool.cli.task import Task, percentages
 from geotool.cli.terminal import announce, as_one, fact
 from geotool.io.parsing.source import as_path
+from geotool.mesh.mesh import unchanging
 from geotool.metrics.result import Metrics, lightest_row
 from geotool.results.partition import Partition
 
 
 def run(backend: str, **given: Any) -> None:
-    comm, k = resolve(backend).communicator(), given["k"]
+    comm = resolve(backend).communicator()
     if given["record"] and given["method"] != "kmeans":
         raise click.UsageError("--record needs the steps of --method kmeans")
     if given["times"] and not given["previous"]:
@@ -30,6 +31,14 @@ def run(backend: str, **given: Any) -> None:
             if given["record"]:
                 require("holoviews")
         task = Task.of(given, comm)
+        task.share.mesh.recheck()
+    with unchanging(task.share.mesh):
+        _partition(task, backend, comm)
+
+
+def _partition(task: Task, backend: str, comm: Communicator) -> None:
+    given, k = task.given, task.given["k"]
+    with as_one(comm):
         share, arguments, start = task.share, _arguments(task, backend), perf_counter()
         announce(f"Partitioning {share.total:,} points")
         part = geotool.partition(share.mesh, k, **arguments)

@@ -174,5 +174,5 @@ def write_labels(path: PathLike, labels: Any) -> None:
 def _as_lines(labels: Labels) -> bytes:
     if labels.max() >= len(labels):
         return b"%d\n" * len(labels) % tuple(labels.tolist())
-    padded_lines = np.array([b"%d\n" % block for block in range(labels.max() + 1)], "S8")
+    padded_lines = np.array([b"%d\n" % block for block in range(labels.max() + 1)])
     return padded_lines.take(labels).tobytes().translate(None, b"\0")

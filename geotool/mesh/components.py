@@ -29,16 +29,21 @@ def count_components(offsets: Array, members: Array, n: int, *, is_graph: bool) 
 
 @lean_kernel
 def _count_trees(indptr: Indices, heads: Indices, parents: Indices) -> int:
-    """Two edges of each point join most of a mesh. Those in that part need not look at others."""
+    """Two edges of each point join most of a mesh, and the points of one part need no others."""
+    for point in range(len(parents)):
+        if indptr[point] < indptr[point + 1] and heads[np.uint64(indptr[point])] < point:
+            parents[point] = parents[np.uint64(heads[np.uint64(indptr[point])])]
     for point in range(len(parents)):
         if indptr[point] < indptr[point + 1]:
-            _join(parents, point, np.int64(heads[indptr[point]]))
-            _join(parents, point, np.int64(heads[indptr[point + 1] - 1]))
+            last = np.uint64(heads[np.uint64(indptr[point + 1] - 1)])
+            if parents[point] != parents[last]:
+                _join(parents, point, np.int64(last))
     for point in range(len(parents)):  # a parent comes before its children
-        parents[point] = parents[parents[point]]
+        parents[point] = parents[np.uint64(parents[point])]
     member = len(parents) // 2
     for point in range(len(parents)):
-        if find_root(parents, point) != find_root(parents, member):
+        is_apart = parents[point] != parents[member]
+        if is_apart and find_root(parents, point) != find_root(parents, member):
             for arc in range(indptr[point], indptr[point + 1]):
                 _join(parents, point, np.int64(heads[arc]))
     trees = 0

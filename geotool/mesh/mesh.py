@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 
 # The name under which every mesh offers a weight of 1 for each point.
 UNIT = "unit"
+_UNCHANGING: ContextVar[Mesh | None] = ContextVar("unchanging", default=None)
 _DIMENSIONS = "maximal", "highest", "all"
 
 
@@ -263,6 +266,8 @@ class Mesh:
 
         The arrays are open to change, and a kernel would crash on what it does not expect.
         """
+        if _UNCHANGING.get() is self:
+            return self
         if self.points is not None:
             self.points = as_points(self.points)
         elif self.__dict__.get("graph") is None:
@@ -450,6 +455,16 @@ class Mesh:
         raise InputError(f"the mesh has no field {name!r}; it offers {', '.join(map(repr, known))}")
 
 
+@contextmanager
+def unchanging(mesh: Mesh) -> Iterator[None]:
+    """Spare a checked mesh further checks in a body, during which no user's code can reach it."""
+    token = _UNCHANGING.set(mesh)
+    try:
+        yield
+    finally:
+        _UNCHANGING.reset(token)
+
+
 def field_names(argument: Any) -> list[str]:
     """Return the fields that an argument such as `weights` names; none if it holds values."""
     names = argument if isinstance(argument, list | tuple) else [argument]
@@ -460,7 +475,9 @@ def drop_constant_z(mesh: Mesh) -> None:
     """Make a fresh mesh 2D if all its points have the same z."""
     points = mesh.points
     if points is not None and points[:, 2:].size and (points[:, 2] == points[0, 2]).all():
-        mesh.points, mesh.z_offset = np.ascontiguousarray(points[:, :2]), float(points[0, 2])
+        # As one complex number, each pair is copied at once.
+        pairs = np.ascontiguousarray(points, np.float64)[:, :2].view(np.complex128).copy()
+        mesh.points, mesh.z_offset = pairs.view(np.float64), float(points[0, 2])
 
 
 def graph_for(purpose: str, mesh: Mesh, columns: int | None = None) -> csr_array:

@@ -96,6 +96,12 @@ def read_tokens(
     """
     at = token = line = hard = 0
     while at < len(data):
+        while at + 8 < len(data):  # graphs and cells are mostly short whole numbers and blanks
+            count, whole = _leading_digits(load_word(data, at))
+            if count == 0 or _byte(data, at + count) != _BLANK:
+                break
+            values[np.uint64(token)] = whole
+            token, at = token + 1, at + count + 1
         kind = classes[_byte(data, at)]
         if kind == SPACE:
             at += 1
