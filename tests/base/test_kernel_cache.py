@@ -216,3 +216,12 @@ except KeyboardInterrupt:
 @pytest.mark.parametrize("name", ["SIGINT", "SIGURG"])
 def test_an_interrupt_waits_until_a_kernel_is_loaded(warm, name):
     assert run(INTERRUPTED.format(name)) == ("1", False)
+
+
+def test_a_new_kernel_takes_in_a_loaded_one_that_it_calls(warm):
+    caller = "@lean_kernel\ndef twice(values: Ints, start: int) -> int:\n"
+    caller += "    return 2 * total(values, start)\n"
+    (warm / "calling.py").write_text(f"from summing import *\n{caller}")
+    call = "from calling import *; print(twice(np.arange(4), 0))"
+    assert run(f"{CALL}; {call}") == ("10\n20", True)
+    assert run(call) == ("20", False)

@@ -223,3 +223,20 @@ def test_passing_on_one_blocks_excess_leaves_the_other_boundaries_alone(monkeypa
         result = strategy.balance_all(force=False)(problem, labels, np.random.default_rng(seed))
         assert not problem.overload(result)
         assert np.count_nonzero(result != labels) < 100
+
+
+@pytest.mark.parametrize("is_bare", [False, True])
+def test_many_blocks_are_searched_in_groups_as_well_on_any_ranks(is_bare, monkeypatch):
+    mesh = examples.delaunay(6000)
+    mesh = Mesh(None if is_bare else mesh.points, mesh.graph)
+    with as_if_large(per_block=16):
+        together = geotool.partition(mesh, 50)
+        grouped = replace(strategy.IN_GROUPS, most_blocks=16, least_groups=2)
+        monkeypatch.setattr(strategy, "IN_GROUPS", grouped)
+        alone = geotool.partition(mesh, 50, threads=2)
+        parts, _ = on_shares(mesh, 50, [500, 4000])
+    assert np.array_equal(np.concatenate([part.labels for part in parts]), alone.labels)
+    assert not np.array_equal(alone.labels, together.labels)
+    assert alone.balanced
+    assert count_pieces(mesh.graph, alone.labels) == 50
+    assert cut(mesh.graph, alone.labels) <= 1.05 * cut(mesh.graph, together.labels)
