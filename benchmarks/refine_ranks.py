@@ -97,7 +97,7 @@ def compare(name: str, mesh: Mesh, scratch: Path) -> tuple[list[tuple], list[Tar
     ]
     one, two, four = runs.values()
     return rows, [
-        Target(f"{name}: speed on 2 ranks over 1", one["seconds"] / two["seconds"], at_least=1.4),
+        Target(f"{name}: speed on 2 ranks over 1", one["seconds"] / two["seconds"], at_least=1.5),
         Target(f"{name}: peak memory on 4 ranks over 1", four["bytes"] / one["bytes"], at_most=0.4),
         Target(f"{name}: cut over PT-Scotch's, 2 ranks", two["cut"] / peers[2][0], at_most=1),
         Target(f"{name}: different cuts", len({run["cut"] for run in runs.values()}), at_most=1),

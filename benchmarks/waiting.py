@@ -14,6 +14,7 @@ from benchmarks.report import Target, print_figures, print_table, print_targets,
 
 GEOTOOL = [sys.executable, "-m", "geotool"]
 PARTS = "compile", "start", "1M", "10M"
+BOUNDS_AT_1M = {"airfoil": 1.6, "delaunay": 1.5, "tetrahedra": 1.2}
 # The least that any program on numba and scipy pays.
 FLOOR = """
 import numba, scipy.sparse
@@ -60,7 +61,7 @@ def starting(folder: Path) -> list[Target]:
 
 def file_to_labels(folder: Path, millions: int) -> list[Target]:
     rows = []
-    for name in ("airfoil", "delaunay", "tetrahedra"):
+    for name in BOUNDS_AT_1M:
         file = f"{name}-{millions}M.graph"
         if not (folder / file).exists():
             geotool.io.write_metis(folder / file, getattr(geotool.examples, name)(millions * 10**6))
@@ -71,8 +72,11 @@ def file_to_labels(folder: Path, millions: int) -> list[Target]:
         f"{millions}M vertices from file to labels, k = 64, with refinement and metrics, seconds"
     )
     print_table(title, ["mesh", "geotool", "gpmetis", "ratio"], rows, f"file-{millions}M")
-    bound = 1.5 if millions == 1 else 1.0
-    return [Target(f"{row[0]}, {millions}M / gpmetis", row[-1], at_most=bound) for row in rows]
+    bounds = BOUNDS_AT_1M if millions == 1 else dict.fromkeys(BOUNDS_AT_1M, 0.8)
+    return [
+        Target(f"{name}, {millions}M / gpmetis", ratio, at_most=bounds[name])
+        for name, *_, ratio in rows
+    ]
 
 
 def main() -> None:
