@@ -48,7 +48,7 @@ sizes = []
 def watched(operation):
     def call(self, *arguments):
         result = operation(self, *arguments)
-        sizes.append(len(result[0] if isinstance(result, tuple) else result))
+        sizes.append((result[0] if isinstance(result, tuple) else result).nbytes)
         return result
     return call
 MpiCommunicator.exchange = watched(MpiCommunicator.exchange)
@@ -56,7 +56,7 @@ MpiCommunicator.gather_rows = watched(MpiCommunicator.gather_rows)
 try:
     main(sys.argv[1:])
 except SystemExit:
-    open(f"rows.{MPI.COMM_WORLD.rank}", "w").write(str(max(sizes)))
+    open(f"bytes.{MPI.COMM_WORLD.rank}", "w").write(str(max(sizes)))
 """
 
 # Runs the command lines between plus signs, and notes their statuses.
@@ -180,7 +180,8 @@ def test_four_ranks_embed_and_refine_a_large_graph_in_shares(cli):
     report = json.loads(said.stdout)
     assert Path("parallel").read_text() == Path("serial").read_text()
     assert max(report["points_read_per_rank"]) < 0.3 * report["points"]
-    assert all(int(Path(f"rows.{rank}").read_text()) < 0.35 * mesh.graph.nnz for rank in range(4))
+    whole = 8 * mesh.graph.nnz  # the bytes of all neighbours and costs
+    assert all(int(Path(f"bytes.{rank}").read_text()) < 0.35 * whole for rank in range(4))
 
 
 def test_ranks_give_the_serial_results_and_errors(cli, ocean):
