@@ -239,19 +239,17 @@ def hubs(seeds: int, folder: Path) -> list[Target]:
     def seconds(graph: Mesh, refine: str) -> float:
         return best_of(partial(ours(graph, refine=refine), 16, 0), seeds)[0]
 
-    graphs = {
+    makers: dict[str, Callable[[int], Mesh]] = {
         "two hubs that link all vertices": partial(kinds.with_hubs, hubs=2),
         "degrees that follow a power law": kinds.power_law,
     }
-    rows = [
-        (
-            name,
-            *(seconds(make(32_000), each) / seconds(make(8000), each) for each in OBJECTIVE_NAMES),
-        )
-        for name, make in graphs.items()
-    ]
+    growths = {
+        name: [seconds(make(32_000), each) / seconds(make(8000), each) for each in OBJECTIVE_NAMES]
+        for name, make in makers.items()
+    }
+    rows = [(name, *growth) for name, growth in growths.items()]
     print_table("Time for 4 times the vertices", ["graph", *OBJECTIVE_NAMES], rows, "refine-hubs")
-    return [Target(f"{name}: worst growth", max(growth), 8) for name, *growth in rows]
+    return [Target(f"{name}: worst growth", max(each), 8) for name, each in growths.items()]
 
 
 def main() -> None:

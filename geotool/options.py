@@ -2,7 +2,6 @@
 
 import difflib
 import math
-from copy import copy
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from types import MappingProxyType
@@ -199,8 +198,10 @@ class Options:
                 raise InputError(f"{name} belongs to the mesh; pass it to Mesh or read")
             hint = f"did you mean {guesses[0]!r}?" if guesses else f"known: {', '.join(_FIELDS)}"
             raise InputError(f"unknown option {name!r}; {hint}")
-        changed = copy(self)  # `replace` would check all the other fields again
-        vars(changed).update({name: _checked(_FIELDS[name], changes[name]) for name in changes})
+        changed = object.__new__(type(self))  # `replace` would check all the other fields again
+        vars(changed).update(
+            vars(self), **{name: _checked(_FIELDS[name], changes[name]) for name in changes}
+        )
         return changed
 
 

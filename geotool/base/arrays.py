@@ -40,7 +40,8 @@ def read_only(array: Array) -> Array:
 
 def as_kind(array: Array, dtype: DTypeLike) -> Array:
     """Return the array as a kernel takes it, copying only if need be."""
-    return np.require(array, dtype, ["C", "ALIGNED"])
+    array = np.asarray(array, dtype, order="C")
+    return array if array.flags.aligned else array.copy()
 
 
 def offsets_of(sizes: Array) -> Ints:

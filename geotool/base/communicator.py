@@ -15,6 +15,9 @@ from geotool.errors import BackendError, InputError
 
 T = TypeVar("T")
 
+# Keys below this many times their number are counted, which is faster than sorting them.
+_DENSE_KEYS = 8
+
 
 class Communicator(ABC):
     """A group of ranks. Every rank calls each method, in the same order.
@@ -185,6 +188,9 @@ def summed_by_key(keys: Ints, rows: Floats, comm: Communicator) -> tuple[Ints, F
     """Add up all ranks' columns of whole numbers that have the same key."""
 
     def merged(keys: Ints, rows: Floats) -> tuple[Ints, Floats]:
+        if keys.min(initial=0) >= 0 and keys.max(initial=0) < _DENSE_KEYS * len(keys):
+            distinct = np.flatnonzero(np.bincount(keys))
+            return distinct, np.array([np.bincount(keys, row)[distinct] for row in rows], float)
         # Keys come in runs, and summing those first leaves little to sort.
         runs = np.flatnonzero(np.diff(keys, prepend=-1))
         keys, rows = keys[runs], np.add.reduceat(rows, runs, axis=1) if len(runs) else rows

@@ -85,6 +85,8 @@ def even_ranges(count: int, parts: int) -> list[tuple[int, int]]:
 
 def over_ranges(work: Callable[[int, int], T], count: int, threads: int) -> list[T]:
     """Call `work(start, stop)` on `threads` even shares of `range(count)`."""
+    if threads == 1:
+        return [work(0, count)]
     ranges = even_ranges(count, threads)
     return on_threads(lambda thread: work(*ranges[thread]), threads)
 

@@ -1,5 +1,6 @@
 """A rank's stretch of the curve, and the samples of it that a run works through."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,7 @@ class LocalPoints:
     def labels(self, state: State) -> Labels:
         """Return the padded labels of all this rank's points. The caller must not change them."""
         if state.keep:
-            return self.stretches() if self._kept_labels is None else self._kept_labels
+            return self.stretches if self._kept_labels is None else self._kept_labels
         self._all(state)  # may communicate, so it must not depend on what a rank has cached
         if self._last_labels is None or self._last_labels[0] != regions_key(state):
             self._assign_all(state)
@@ -120,8 +121,9 @@ class LocalPoints:
             state = state._replace(options=state.options.changed(inertia=0.0))
         return self.labels(state._replace(keep=False))
 
+    @cached_property
     def stretches(self) -> Labels:
-        """Return padded labels that give each block its share of the points, along the curve."""
+        """Padded labels that give each block its share of the points, along the curve."""
         problem, padded = self.problem, self.tree.coordinates.shape[1]
         ends = np.rint(problem.shares.cumsum() * problem.movable).astype(np.int64)
         ends = np.append(ends[:-1] - self.layout.first, padded).clip(0, padded)

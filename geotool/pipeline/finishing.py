@@ -116,7 +116,7 @@ class Finisher:
         options = state.options
         if state.keep and self._old is None:
             remark = "Refinement will make the blocks by itself, so there is nothing to repair."
-            finish = self._with_sums(self._points.stretches(), remark)
+            finish = self._with_sums(self._points.stretches, remark)
         elif state.keep and self._has_holders:
             remark = "Refinement will balance the previous blocks, so repair leaves them alone."
             finish = self._with_sums(self._points.labels(state), remark)

@@ -45,7 +45,7 @@ def fresh_state(points: LocalPoints, options: Options, rules: Rules) -> State:
 
     Until then, they are stretches of the curve.
     """
-    *parents, (centers, influences) = regions_of(points, points.stretches())
+    *parents, (centers, influences) = regions_of(points, points.stretches)
     state = _unplaced(points.problem, options, rules, tuple(parents))
     state = state._replace(centers=centers, influences=influences)
     return state._replace(keep=True, stride=1, first_stride=1)

@@ -188,8 +188,6 @@ def _with_upper_suffix(name: str) -> str:
 
 def decoded(data: bytes) -> str:
     """Turn what people saved or typed into text."""
-    if data.isascii():  # which spares a slow import
-        return data.decode()
     from bs4 import UnicodeDammit
 
     # Latin-1 fits any bytes, so neither a declaration in the data nor chardet ever gets a say.

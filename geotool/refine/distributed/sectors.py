@@ -115,9 +115,8 @@ class _Sectors:
         rows, k = self.rows[turn], len(self.counts)
         labels, naming = self.labels[rows], (int(self._begins[turn]) + 1, self._bits)
         sizes = np.bincount(labels, minlength=k)
-        present = (
-            sizes > 0
-        ) | self._is_lone  # a lone sector may give to blocks that it does not touch
+        # A lone sector may give to blocks that it does not touch.
+        present = (sizes > 0) | self._is_lone
         for starts, parcel in zip(self._starts, self._parcels, strict=True):
             _mark_blocks(starts, parcel.heads, rows, self._bits, present)
         blocks = np.flatnonzero(present)
