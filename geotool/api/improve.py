@@ -76,7 +76,7 @@ def improve(
         Lower the weighted edge cut, the total communication volume, or the largest halo together
         with the most neighbours that a block has.
     effort : float
-        More lowers the cut, and takes about that much longer.
+        More lowers the cut and takes longer; 0.1 is for speed.
     seed : int
     threads : int, optional
         The labels do not depend on it.

@@ -67,12 +67,11 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool, is_afresh: bo
 @lru_cache(16)
 def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
     """Search for the lowest cut, go on for the objective, and connect the blocks."""
-    first = BISECT if is_afresh else KEEP
-    search = full_search(effort, starts, first)
+    search = full_search(effort, starts, BISECT if is_afresh else KEEP)
     if effort < QUICK_EFFORT:
         search = quick_search(effort)
     elif effort <= 1:
-        search = If(DEPENDS_ON_LUCK, search, brisk_search(effort, first))
+        search = If(DEPENDS_ON_LUCK, search, brisk_search(effort, is_afresh))
     # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
     # A block may need pieces for its mix, so half of these cycles leave them alone.
     joining, loose = (Chain(cycle(effort**0.75, each), finish(effort)) for each in (True, False))
@@ -100,22 +99,21 @@ def full_search(effort: float, starts: Starts, first: Step) -> Step:
     return If(IS_IRREGULAR, irregular, Chain(regular, straight(duration, last)))
 
 
-def brisk_search(effort: float, first: Step) -> Step:
-    """Run one or two V-cycles. Longer annealing makes up for most of the other starts and flows."""
-    duration, last = 1.5 * effort**0.6, finish(0.4 * effort)
-    given, fresh = (
-        Chain(from_starts(duration, BRISK_START, each), last) for each in (first, BISECT)
-    )
-    lumpy = Chain(lumpy_start(duration, BRISK_START), last)
-    regular = If(ask.has_blocks_up_to(16), BestOf(given, fresh), given)
-    return If(IS_IRREGULAR, BestOf(lumpy, fresh), Chain(regular, straight(duration, last)))
+def brisk_search(effort: float, is_afresh: bool) -> Step:
+    """Run one V-cycle. Longer annealing makes up for most of the other starts and of the flows."""
+    duration, last = 1.25 * effort**0.5, finish(0.45 * effort)
+    # Merging across the given borders keeps a structured grid structured, but may lose a block.
+    regular = from_starts(duration, BRISK_STARTS, BISECT if is_afresh else fill_empty_blocks)
+    lumpy, fresh = lumpy_start(duration, ONE_START), from_starts(duration, ONE_START, BISECT)
+    irregular = BestOf(Chain(lumpy, last), Chain(fresh, last))
+    return If(IS_IRREGULAR, irregular, Chain(regular, last, straight(duration, last)))
 
 
 def quick_search(effort: float) -> Step:
     """Run one V-cycle from one bisection, without flows."""
-    duration = 1.5 * effort**0.6
-    fresh = from_starts(duration, QUICK_START, QUICK_START.others)
-    return Chain(If(IS_IRREGULAR, lumpy_start(duration, QUICK_START), fresh), SETTLE, TIDY)
+    duration, last = 1.25 * effort**0.5, Chain(RESTORE, replace(POLISH, rounds=1), TIDY)
+    fresh = from_starts(duration, QUICK_START, QUICK_BISECT)
+    return Chain(If(IS_IRREGULAR, lumpy_start(duration, ONE_START), fresh), last)
 
 
 def stay_close(effort: float, is_large: bool, afresh: Step) -> Step:
@@ -323,9 +321,7 @@ def lumpy_cycle(duration: float) -> VCycle:
 
 
 def lumpy_start(duration: float, starts: Starts) -> Step:
-    starts = replace(
-        starts, first=starts.others, improve=lambda share: lumpy_cycle(share * duration)
-    )
+    starts = replace(starts, first=BISECT, improve=lambda share: lumpy_cycle(share * duration))
     return replace(
         lumpy_cycle(duration), coarsening=starts.coarsening, coarsest=starts, keeps_blocks=False
     )
@@ -551,10 +547,9 @@ STRAIGHT = Narrated("Refinement starts again, from straight cuts.", STRAIGHT)
 # With few blocks, luck does not average out, so several starts are tried.
 FEW_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=1000), blocks=16, most=3)
 # The coarsest level soon stops gaining from a longer duration, so the finer ones get most of it.
-BRISK_START = replace(FEW_STARTS, coarsening=replace(COARSE, size=250), most=1, share=0.6)
-QUICK_START = replace(
-    BRISK_START, others=QUICK_BISECT, coarsening=replace(COARSE, size=250, per_block=16), share=1
-)
+BRISK_STARTS = Starts(KEEP, BISECT, melt, replace(COARSE, size=250), blocks=32, most=2, share=0.6)
+ONE_START = replace(BRISK_STARTS, most=1)
+QUICK_START = replace(ONE_START, coarsening=replace(COARSE, size=250, per_block=16), share=1)
 # Starts cost little beside a large graph's levels, and no level can mend a poor one.
 MANY_STARTS = replace(FEW_STARTS, coarsening=replace(COARSE, size=3000), blocks=32, most=6)
 

@@ -80,7 +80,7 @@ def _pair_up(blocks: Blocks, trying: Array, failures: Ints, neighbours: Contacts
     seekers = seekers[np.argsort(-fullness[seekers].max(axis=1), kind="stable")]
     seekers = seekers[: None if neighbours else _MOST_DISTANT_PAIRS]
     # What a block looks at in a partner: the fullness in its own worst weight, negated if light.
-    both_ways, is_light = np.vstack([fullness.T, -fullness.T]), ~blocks.overloaded[seekers]
+    both_ways, is_light = np.hstack([fullness, -fullness]).T.copy(), ~blocks.overloaded[seekers]
     worst = (np.where(is_light, -1, 1)[:, None] * fullness[seekers]).argmax(axis=1)
     wishes = _Seekers(seekers, worst + is_light * fullness.shape[1], failures[seekers])
     if neighbours is None:

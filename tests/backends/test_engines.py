@@ -276,6 +276,18 @@ def test_engines_without_geotool_are_refused(engines):
         engines[1].execute("sys.modules['geotool'] = hidden", block=True)
 
 
+def test_the_notebook_hears_how_far_refinement_is(engines):
+    def listen(activity):
+        if "refining level" in activity:
+            raise KeyboardInterrupt
+
+    run = geotool.Run(geotool.examples.delaunay(20_000), 64, backend=engines, effort=200)
+    with pytest.raises(KeyboardInterrupt), listening(listen):
+        list(run)
+    run.update(effort=0.1)
+    assert run.result().balanced
+
+
 def test_the_engines_are_reused_and_their_controller_listens_on_loopback_only(engines):
     assert geotool_ipyparallel.start_engines(4) is engines
     with pytest.raises(InputError, match="positive integer"):
@@ -342,15 +354,3 @@ def test_a_killed_engine_is_reported_and_the_run_goes_on_elsewhere(engines, expe
             assert (resumed.snapshot.step, len(resumed.snapshot.ranks)) == (5, size)
             np.testing.assert_array_equal(resumed.result().labels, expected)
     run.close()
-
-
-def test_the_notebook_hears_how_far_refinement_is(engines):
-    def listen(activity):
-        if "refining level" in activity:
-            raise KeyboardInterrupt
-
-    run = geotool.Run(geotool.examples.delaunay(20_000), 64, backend=engines, effort=200)
-    with pytest.raises(KeyboardInterrupt), listening(listen):
-        list(run)
-    run.update(effort=0.1)
-    assert run.result().balanced

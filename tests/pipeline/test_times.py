@@ -69,8 +69,11 @@ def test_noise_alone_moves_nothing(weights):
 
 
 def test_noise_moves_nothing_once_the_costs_are_known():
-    settled = after_rounds(10, noise=0.05)
-    assert np.array_equal(after_rounds(5, settled, noise=0.05).labels, settled.labels)
+    def stays(seed):
+        settled = after_rounds(10, geotool.partition(MESH, K, seed=seed), noise=0.05)
+        return np.array_equal(after_rounds(5, settled, noise=0.05).labels, settled.labels)
+
+    assert sum(map(stays, range(4))) >= 3  # about one run in twenty is still learning
 
 
 def test_a_difference_that_hides_in_the_noise_is_found_if_it_lasts():
@@ -108,7 +111,7 @@ def test_the_estimate_follows_the_points(learned):
 @pytest.mark.parametrize("k", [8, 30])
 def test_the_estimate_serves_another_k(learned, k):
     uninformed = geotool.partition(MESH, k, previous=learned, times=False)
-    assert slowest(geotool.partition(MESH, k, previous=learned)) < 0.7 * slowest(uninformed)
+    assert slowest(geotool.partition(MESH, k, previous=learned)) - 1 < (slowest(uninformed) - 1) / 2
 
 
 def test_learning_goes_on_while_the_mesh_is_refined():

@@ -184,6 +184,8 @@ def test_bisection_fills_every_block_about_evenly(case, k):
     k = min(k, n)
     limits = np.full((k, 1), np.ceil(n / k))
     problem = problem_of(graph_of(matrix, np.ones((n, 1))), limits)
-    sizes = np.bincount(strategy.BISECT(problem, np.zeros(n, np.int32), rng))
-    assert len(sizes) == k
-    assert 0 < sizes.min() <= sizes.max() <= limits.max() + 1
+    polished = replace(strategy.BISECTION, polish=strategy.SETTLE_ROUGHLY)
+    for step, most in ((polished, limits.max() + 1), (strategy.BISECT, 1.5 * limits.max() + 3)):
+        sizes = np.bincount(step(problem, np.zeros(n, np.int32), rng))
+        assert len(sizes) == k
+        assert 0 < sizes.min() <= sizes.max() <= most

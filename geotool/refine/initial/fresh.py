@@ -15,6 +15,7 @@ from geotool.refine.problem import Problem, Random, Step
 from geotool.refine.views import roughly
 
 _PROBES_PER_BLOCK = 32
+_WORTH_A_THREAD = 800  # vertices; on fewer, threads mostly wait for each other's Python code
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Starts:
         count = min(max(self.blocks // problem.k, 1), self.most) * self.factor
         improve = self.improve(self.share / math.sqrt(count))
         starts = [Chain(each, improve) for each in [self.first] + [self.others] * (count - 1)]
+        if problem.size < _WORTH_A_THREAD:
+            problem = problem.changed(workers=problem.workers._replace(threads=1))
         return (BestOf(*starts) if count > 1 else starts[0])(roughly(problem, labels), labels, rng)
 
 
