@@ -84,7 +84,8 @@ def improve(
     Returns
     -------
     Partition
-        Its centers are the blocks' means, if the graph has coordinates. It has no Voronoi regions to `predict` with.
+        Its centers are the blocks' means, if the graph has coordinates. It has no Voronoi regions
+        to `predict` with.
 
     Warns
     -----
