@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from geotool.base.arrays import Array, Flags, Floats, Indices, Ints, as_kind, index_type
-from geotool.base.jit import inlined, lean_kernel
-from geotool.base.union_find import find_root
+from geotool.base.jit import lean_kernel
+from geotool.base.union_find import find_root, join_sets
 
 _MANY = 10
 # Points are at one place if they are nearer than this share of the shortest edge at either.
@@ -37,7 +37,7 @@ def _count_trees(indptr: Indices, heads: Indices, parents: Indices) -> int:
         if indptr[point] < indptr[point + 1]:
             last = np.uint64(heads[np.uint64(indptr[point + 1] - 1)])
             if parents[point] != parents[last]:
-                _join(parents, point, np.int64(last))
+                join_sets(parents, point, np.int64(last))
     for point in range(len(parents)):  # a parent comes before its children
         parents[point] = parents[np.uint64(parents[point])]
     member = len(parents) // 2
@@ -45,17 +45,11 @@ def _count_trees(indptr: Indices, heads: Indices, parents: Indices) -> int:
         is_apart = parents[point] != parents[member]
         if is_apart and find_root(parents, point) != find_root(parents, member):
             for arc in range(indptr[point], indptr[point + 1]):
-                _join(parents, point, np.int64(heads[arc]))
+                join_sets(parents, point, np.int64(heads[arc]))
     trees = 0
     for point in range(len(parents)):
         trees += parents[point] == point
     return trees
-
-
-@inlined
-def _join(parents: Indices, one: int, other: int) -> None:
-    one, other = find_root(parents, one), find_root(parents, other)
-    parents[max(one, other)] = min(one, other)
 
 
 def bodies_of(offsets: Array, nodes: Array, n: int) -> Ints:
@@ -77,7 +71,7 @@ def _join_cells(offsets: Ints, nodes: Indices, parents: Ints, is_linked: Flags) 
     for cell in range(len(offsets) - 1):
         for place in range(offsets[cell] + 1, offsets[cell + 1]):
             is_linked[nodes[place - 1]] = is_linked[nodes[place]] = True
-            _join(parents, np.int64(nodes[place - 1]), np.int64(nodes[place]))
+            join_sets(parents, np.int64(nodes[place - 1]), np.int64(nodes[place]))
 
 
 def components_note(count: int, points: Floats | None) -> str:

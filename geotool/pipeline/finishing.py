@@ -114,7 +114,7 @@ class Finisher:
 
     def _steps(self, state: State) -> Iterator[Finish]:
         options = state.options
-        if state.keep and self._old is None:
+        if self._is_afresh(state):
             remark = "Refinement will make the blocks by itself, so there is nothing to repair."
             finish = self._with_sums(self._points.stretches, remark)
         elif state.keep and self._has_holders:
@@ -138,6 +138,10 @@ class Finisher:
         else:
             yield finish
             yield from self._refinement(state, finish, is_restart=restart is not None)
+
+    def _is_afresh(self, state: State) -> bool:
+        """Tell whether refinement gets no blocks, neither from k-means nor previous ones."""
+        return state.keep and self._old is None
 
     def _is_settled(self, options: Options) -> bool:
         """Tell whether the previous labels were made for this very job, and are still balanced."""
@@ -233,7 +237,7 @@ class Finisher:
         from geotool.pipeline.refining import Start, refined
 
         points, order, options = self._points, self._order, state.options
-        is_afresh = state.keep and self._old is None
+        is_afresh = self._is_afresh(state)
         given = Start(None if is_afresh else order.to_input(start.labels))
         if self._old and self._job.previous and self._has_holders:
             has_new_aim = self._job.options.refine != options.refine

@@ -8,7 +8,7 @@ from scipy import sparse
 from geotool.base.arrays import Array, Bytes, Flags, Floats, Int32s, Ints, Labels
 from geotool.base.jit import lean_kernel
 from geotool.base.threads import over_ranges, useful_threads
-from geotool.base.union_find import find_root
+from geotool.base.union_find import find_root, join_sets
 from geotool.refine.graph import Graph, block_loads, signed
 
 
@@ -108,8 +108,7 @@ def _unite_pieces(graph: Graph, pieces: Labels, parents: Labels) -> None:
         for arc in range(graph.starts[vertex], graph.starts[vertex + 1]):
             own, other = signed(pieces[vertex]), signed(pieces[graph.neighbours[arc]])
             if own != other:
-                own, other = find_root(parents, own), find_root(parents, other)
-                parents[max(own, other)] = min(own, other)
+                join_sets(parents, own, other)
     for piece in range(len(parents)):
         parents[piece] = parents[parents[piece]]
 

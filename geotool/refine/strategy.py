@@ -565,7 +565,7 @@ OVERVIEW = SpreadCoarsening(
     hardly_matched=0.25,
 )
 # Only its starts can share the search of an overview, so very many blocks are searched in groups.
-PLANES = Try(After(StraightCuts(lead=1, most_blocks=0, lattice_share=0.2), SETTLE))
+PLANES = Try(After(replace(ON_LATTICE, lead=1), SETTLE))
 IN_GROUPS = InGroups(KEEP, PLANES, most_blocks=512, least_groups=8, room=0.15)
 # A graph of up to this many overviews is searched whole.
 WHOLE = 3.5
