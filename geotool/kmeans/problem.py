@@ -112,9 +112,7 @@ class Problem:
         return epsilon * self.usable(stage)
 
     def has_light_points(self, options: Options) -> bool:
-        """Tell whether there is one weight, and so little of it in a point that balance is sure."""
-        goals = goals_of(self, self.last_stage, options)
-        return self.scale.is_light(goals.tolerance * goals.targets[self.shares > 0].min())
+        return self.scale.is_light(self.weight_shares, options.least_tolerance)
 
     def usable(self, stage: int) -> float:
         """Return a stage's part of the tolerances: upper ones leave most to those below."""

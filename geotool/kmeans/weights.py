@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geotool.base.arrays import Array, Floats
+from geotool.base.balance import blended, block_targets
 from geotool.base.communicator import Communicator
 from geotool.base.jit import inlined, lean_kernel
 from geotool.base.lanes import (
@@ -42,9 +43,12 @@ class Scale(NamedTuple):
         """An upper bound on the total of the row that weighs the means."""
         return float(self.totals[0]) if len(self.totals) == 1 else EXACT_TOTAL
 
-    def is_light(self, room: float) -> bool:
-        """Tell whether there is one weight, of which any point is 1 or fits into `room`."""
-        return len(self.unit) == 1 and bool(self.unit[0] or self.heaviest[0] <= room)
+    def is_light(self, shares: Floats, tolerance: float) -> bool:
+        """Tell whether there is one weight, and so little of it in a point that balance is sure."""
+        smallest = block_targets(shares, self.totals, self.unit)[blended(shares) > 0].min()
+        return len(self.unit) == 1 and bool(
+            self.unit[0] or self.heaviest[0] <= tolerance * smallest
+        )
 
     def held(self, weights: Floats) -> Floats:
         """Return (m, count) weights as the whole numbers that they are held as."""

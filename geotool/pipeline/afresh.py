@@ -1,6 +1,5 @@
 """Decides when refinement makes the blocks by itself, so that k-means need not run."""
 
-from geotool.base.balance import block_targets
 from geotool.base.communicator import Communicator
 from geotool.options import DEFAULTS, QUICK_EFFORT, Options
 from geotool.pipeline.inputs import Inputs, whole_weights
@@ -19,13 +18,7 @@ def starts_afresh(options: Options, rules: Rules, inputs: Inputs, comm: Communic
     changed = {name for name, value in vars(options).items() if value != vars(DEFAULTS)[name]}
     if rules.given or inputs.constraints.given or changed - _NOT_OF_KMEANS:
         return False
-    return _is_balance_sure(options, inputs, comm)
-
-
-def _is_balance_sure(options: Options, inputs: Inputs, comm: Communicator) -> bool:
-    """Otherwise the repair after k-means has the better chance."""
     if inputs.weights is None:
         return True
-    scale, _ = whole_weights(inputs, comm)
-    targets = block_targets(inputs.weight_shares, scale.totals, scale.unit)[inputs.shares > 0]
-    return scale.is_light(options.least_tolerance * targets.min())
+    # With heavy points, the repair after k-means has the better chance of balance.
+    return whole_weights(inputs, comm)[0].is_light(inputs.weight_shares, options.least_tolerance)

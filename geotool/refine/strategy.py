@@ -101,7 +101,7 @@ def full_search(effort: float, starts: Starts, first: Step) -> Step:
 
 def brisk_search(effort: float, is_afresh: bool) -> Step:
     """Run one V-cycle. Longer annealing makes up for most of the other starts and of the flows."""
-    duration, last = 1.25 * effort**0.5, finish(0.45 * effort)
+    duration, last = _only_cycle(effort), finish(0.45 * effort)
     # Merging across the given borders keeps a structured grid structured, but may lose a block.
     regular = from_starts(duration, BRISK_STARTS, BISECT if is_afresh else fill_empty_blocks)
     lumpy, fresh = lumpy_start(duration, ONE_START), from_starts(duration, ONE_START, BISECT)
@@ -111,9 +111,14 @@ def brisk_search(effort: float, is_afresh: bool) -> Step:
 
 def quick_search(effort: float) -> Step:
     """Run one V-cycle from one bisection, without flows."""
-    duration, last = 1.25 * effort**0.5, Chain(RESTORE, replace(POLISH, rounds=1), TIDY)
+    duration, last = _only_cycle(effort), Chain(RESTORE, replace(POLISH, rounds=1), TIDY)
     fresh = from_starts(duration, QUICK_START, QUICK_BISECT)
     return Chain(If(IS_IRREGULAR, lumpy_start(duration, ONE_START), fresh), last)
+
+
+def _only_cycle(effort: float) -> float:
+    """Return the duration of a V-cycle that no other follows."""
+    return 1.25 * effort**0.5
 
 
 def stay_close(effort: float, is_large: bool, afresh: Step) -> Step:
