@@ -8,14 +8,12 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from geotool.api.like_metis import Request, split_graph, split_mesh
+from geotool.api.like_metis import Request, graph_of_rows, mesh_of_elements, split_graph, split_mesh
 from geotool.base.arrays import Ints, Labels, offsets_of
 from geotool.base.checks import as_count, as_floats
 from geotool.errors import InputError
-from geotool.mesh import Mesh, shapes
-from geotool.mesh.cells import Cells
+from geotool.mesh import Mesh
 
 __all__ = ["CSRAdjacency", "GraphPartition", "MeshPartition", "Options", "part_graph", "part_mesh"]
 __all__ += ["CType", "DebugLevel", "GType", "IPType", "OPType", "ObjType", "OptionKey", "PType"]
@@ -49,8 +47,6 @@ IntSequence = Sequence[int] | np.ndarray
 PythonicGraph = Sequence[IntSequence] | Mapping[int, IntSequence]
 
 _UNSET = -1
-# Every node up to the highest costs memory, used or not.
-_SPARE_NODES, _NODES_PER_ENTRY = 2**22, 16
 
 
 class CSRAdjacency(NamedTuple):
@@ -157,8 +153,7 @@ def part_graph(
     request = _request(options, tpwgts, k <= 8 if recursive is None else recursive, contiguous)
     if n == 0:
         return GraphPartition(0, array("q"))
-    graph = sparse.csr_array((costs, heads, starts), shape=(n, n))
-    graph = (graph + graph.T) / 2 if is_weighted else graph
+    graph = graph_of_rows(starts, heads, costs if is_weighted else None, n)
     labels, metrics = split_graph(Mesh(None, graph, weights), k, request)
     return GraphPartition(int(request.objective(metrics)), _as_array(labels, k, base))
 
@@ -191,20 +186,12 @@ def part_mesh(
     """
     base = _base(options)
     starts, nodes = _rows(connectivity, "connectivity", base)
-    if len(starts) < 2 or not np.diff(starts).all():
-        raise InputError("connectivity must list some elements, each with its nodes")
     if gtype not in (None, *GType):
         raise InputError(f"gtype must be GType.NODAL or GType.DUAL; got {gtype!r}")
-    if nodes.max() >= max(_SPARE_NODES, _NODES_PER_ENTRY * len(nodes)):
-        raise InputError(
-            f"connectivity has {len(nodes):,} entries, but names the node {nodes.max() + base:,}; "
-            f"number the nodes from {base}, without large gaps"
-        )
-    cells = Cells(np.full(len(starts) - 1, shapes.POINT_SET, np.uint8), starts, nodes)
-    mesh = Mesh(None, sparse.csr_array((nodes.max() + 1,) * 2), cells=cells)
+    mesh = mesh_of_elements(starts, nodes, int(nodes.max(initial=0)) + 1, base)
     request = _request(options, tpwgts, getattr(options, "ptype", _UNSET) == PType.RB, None)
     k, is_nodal = as_count(n_parts, "n_parts"), gtype != GType.DUAL
-    *labels, metrics = split_mesh(mesh, k, request, nodal=is_nodal, common=ncommon)
+    *labels, _, metrics = split_mesh(mesh, k, request, nodal=is_nodal, common=ncommon)
     elements, vertices = (_as_array(each, k, base) for each in labels)
     return MeshPartition(int(request.objective(metrics)), elements, vertices)
 

@@ -1,4 +1,4 @@
-"""Partitions as METIS's options ask, for the commands and the module that stand in for it."""
+"""Partitions as METIS's options ask, for all the ways in which geotool stands in for it."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -10,11 +10,13 @@ from scipy import sparse
 from geotool.api.evaluate import evaluate
 from geotool.api.following import follow
 from geotool.api.partition import partition
-from geotool.base.arrays import Floats, Labels
+from geotool.base.arrays import Floats, Ints, Labels
 from geotool.base.balance import blended, block_limits, block_targets, target_shares
-from geotool.base.communicator import Alone
-from geotool.errors import BalanceWarning, InputWarning, warn
-from geotool.mesh.adjacency import as_graph
+from geotool.base.communicator import Alone, Communicator
+from geotool.base.halo import rank_starts
+from geotool.errors import BalanceWarning, InputError, InputWarning, warn
+from geotool.mesh import shapes
+from geotool.mesh.cells import Cells
 from geotool.mesh.mesh import Mesh, graph_for
 from geotool.metrics.result import Metrics
 from geotool.refine import strategy
@@ -24,6 +26,9 @@ from geotool.refine.problem import Problem, Random
 from geotool.refine.shard import shard_of
 from geotool.refine.watch import LOG, Watch
 from geotool.results.partition import Partition
+
+# Every node up to the highest costs memory, used or not.
+_SPARE_NODES, _NODES_PER_ENTRY = 2**22, 16
 
 
 @dataclass(frozen=True)
@@ -39,10 +44,14 @@ class Request:
     minconn: bool = False
     seed: int = -1
     ncuts: int = 1
+    # The rest are geotool's own, and overrule METIS's.
+    effort: float | None = None
+    aim: str | None = None
+    threads: int | None = None
 
     @property
     def refine(self) -> str:
-        return ("bottleneck" if self.minconn else "volume") if self.volume else "cut"
+        return self.aim or (("bottleneck" if self.minconn else "volume") if self.volume else "cut")
 
     def tolerances(self, m: int) -> Floats:
         """Return the imbalance allowed for each of m weights."""
@@ -63,47 +72,71 @@ def as_metis_counts(figure: float) -> float:
 
 
 class MeshParts(NamedTuple):
-    """The blocks of a mesh's elements and nodes, and the metrics of the graph that was cut."""
+    """The blocks of a mesh's elements and nodes, and the graph that was cut, with its metrics."""
 
     elements: Labels
     nodes: Labels
+    cut: Mesh
     metrics: Metrics
 
 
-def split_graph(mesh: Mesh, k: int, request: Request) -> tuple[Labels, Metrics]:
-    if k > len(mesh):
-        warn(
-            f"there are only {len(mesh)} vertices, so some of the {k} parts stay empty",
-            InputWarning,
+def graph_of_rows(starts: Ints, heads: Ints, costs: Floats | None, n: int) -> sparse.csr_array:
+    """Return rows of a graph of `n` vertices. In a whole one, an edge weighs its ends' mean."""
+    data = np.ones(len(heads)) if costs is None else costs
+    rows = sparse.csr_array((data, heads, starts), shape=(len(starts) - 1, n))
+    return (rows + rows.T) / 2 if costs is not None and len(starts) - 1 == n else rows
+
+
+def mesh_of_elements(starts: Ints, nodes: Ints, n: int, base: int) -> Mesh:
+    """Return elements of unknown shapes on `n` nodes, which the caller counts from `base`."""
+    if len(starts) < 2 or not np.diff(starts).all():
+        raise InputError("connectivity must list some elements, each with its nodes")
+    if n > max(_SPARE_NODES, _NODES_PER_ENTRY * len(nodes)):
+        raise InputError(
+            f"connectivity has {len(nodes):,} entries, but names the node {n - 1 + base:,}; "
+            f"number the nodes from {base}, without large gaps"
         )
-        labels = np.arange(len(mesh), dtype=np.int32)
+    cells = Cells(np.full(len(starts) - 1, shapes.POINT_SET, np.uint8), starts, nodes)
+    return Mesh(None, sparse.csr_array((n, n)), cells=cells)
+
+
+def split_graph(
+    mesh: Mesh, k: int, request: Request, comm: Communicator | None = None, **options: Any
+) -> tuple[Labels, Metrics]:
+    """With `comm`, split the graph whose rows its ranks have. `options` go to `partition`."""
+    comm = comm or Alone()
+    starts = rank_starts(len(mesh), comm)
+    given = {"targets": request.targets, "backend": comm, "threads": request.threads}
+    if k > (n := int(starts[-1])):
+        warn(f"there are only {n} vertices, so some of the {k} parts stay empty", InputWarning)
+        labels = np.arange(*starts[comm.rank : comm.rank + 2], dtype=np.int32)
     else:
         part = partition(
             mesh,
             k,
-            epsilon=tuple(epsilon_like_metis(mesh, k, request)),
+            epsilon=tuple(_epsilon_like_metis(mesh, n, k, request, comm)),
             underload=1,  # METIS sets no floor
-            targets=request.targets,
             refine=request.refine,
             seed=0 if request.seed == -1 else request.seed % 2**32,
-            effort=min(max(request.ncuts, 1), 1000),
+            effort=request.effort or min(max(request.ncuts, 1), 1000),
+            **given | options,
         )
         labels = _finished(part, request) if request.contig or request.minconn else part.labels
-    return labels, evaluate(mesh, labels, k=k, targets=request.targets, diameters=False)
+    return labels, evaluate(mesh, labels, k=k, diameters=False, **given)
 
 
-def epsilon_like_metis(mesh: Mesh, k: int, request: Request) -> Floats:
+def _epsilon_like_metis(mesh: Mesh, n: int, k: int, request: Request, comm: Communicator) -> Floats:
     """METIS measures against the exact share, where we round a target of unit weights up."""
-    weights = np.ones((1, 1)) if mesh.weights is None else mesh.weights.reshape(len(mesh), -1)
+    weights = np.ones((1, 1)) if mesh.weights is None else np.column_stack([mesh.weights])
     tolerances, shares = request.tolerances(weights.shape[1]), target_shares(request.targets, k)
     if len(tolerances) != weights.shape[1]:
         return tolerances  # for the error
-    counts = np.full(len(tolerances), len(mesh))
+    counts = np.full(len(tolerances), n)
     exact, rounded = (
         block_targets(shares[blended(shares) > 0], counts, unit) for unit in (False, True)
     )
     narrowed = (np.floor(block_limits(exact, tolerances)) / rounded - 1).min(axis=0).clip(0)
-    return np.where((weights == 1).all(axis=0), narrowed, tolerances)
+    return np.where(comm.max((weights != 1).any(axis=0).astype(np.int64)), tolerances, narrowed)
 
 
 def _finished(part: Partition, request: Request) -> Labels:
@@ -121,7 +154,7 @@ def _finished(part: Partition, request: Request) -> Labels:
     labels, rng = part.labels, np.random.default_rng(part.options.seed)
     if request.contig:
         labels = _contiguous(problem, part, rng)
-    if request.minconn and not request.volume:
+    if request.minconn and request.refine != "bottleneck":
         step = strategy.fewer_neighbours(part.options.effort)
         labels = step(problem.changed(objectives=(Bottleneck(),)), labels, rng)
     return labels
@@ -139,16 +172,36 @@ def _contiguous(problem: Problem, part: Partition, rng: Random) -> Labels:
     return labels
 
 
-def split_mesh(mesh: Mesh, k: int, request: Request, *, nodal: bool, common: int) -> MeshParts:
-    """Cut the dual or the nodal graph, and let the nodes or the elements follow."""
+def graph_of_elements(mesh: Mesh, *, nodal: bool, common: int) -> Mesh:
+    """Return METIS's nodal graph, which links all nodes of an element, or its dual graph."""
+    if not nodal:
+        return mesh.dual(dimensions="all", common=max(common, 1))
+    uses = _uses(mesh)
+    return Mesh(mesh.points, (uses.T @ uses).astype(bool))
+
+
+def split_mesh(
+    mesh: Mesh,
+    k: int,
+    request: Request,
+    *,
+    nodal: bool,
+    common: int,
+    weights: Floats | None = None,
+    sizes: Floats | None = None,
+) -> MeshParts:
+    """Cut a graph, with these `weights` and `sizes`, and let the nodes or the elements follow."""
+    cut = graph_of_elements(mesh, nodal=nodal, common=common)
+    cut.weights, cut.sizes = cut.resolve_weights(weights), cut.resolve_sizes(sizes)
+    shares = blended(target_shares(request.targets, k))
+    if nodal:
+        nodes, metrics = split_graph(cut, k, replace(request, targets=shares))
+        return MeshParts(follow(_uses(mesh), nodes, shares), nodes, cut, metrics)
+    elements, metrics = split_graph(cut, k, request)
+    return MeshParts(elements, follow(_uses(mesh).T.tocsr(), elements, shares), cut, metrics)
+
+
+def _uses(mesh: Mesh) -> sparse.csr_array:
     assert mesh.cells is not None
     entries = np.ones(len(mesh.cells.nodes)), mesh.cells.nodes, mesh.cells.offsets
-    uses = sparse.csr_array(entries, shape=(len(mesh.cells), len(mesh)))
-    shares = blended(target_shares(request.targets, k))
-    if nodal:  # METIS links all nodes of an element
-        graph = as_graph((uses.T @ uses).astype(bool), len(mesh))
-        nodes, metrics = split_graph(Mesh(mesh.points, graph), k, replace(request, targets=shares))
-        return MeshParts(follow(uses, nodes, shares), nodes, metrics)
-    dual = mesh.dual(dimensions="all", common=max(common, 1))
-    elements, metrics = split_graph(dual, k, request)
-    return MeshParts(elements, follow(uses.T.tocsr(), elements, shares), metrics)
+    return sparse.csr_array(entries, shape=(len(mesh.cells), len(mesh)))

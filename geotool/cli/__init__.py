@@ -6,6 +6,7 @@ import click
 
 from geotool import __version__
 from geotool.base.packages import import_when_used
+from geotool.cli.as_metis import as_metis
 from geotool.cli.commands import compare, evaluate, improve, info, partition, plot
 from geotool.cli.compile import compile_kernels
 from geotool.cli.doctor import doctor
@@ -28,6 +29,7 @@ __all__ = ["main"]
         compare,
         gpmetis,
         mpmetis,
+        as_metis,
         lab,
         compile_kernels,
         doctor,
@@ -45,6 +47,7 @@ def main() -> None:
       geotool partition motorBike/ -k 64 --for openfoam
       geotool evaluate wing.su2 wing.su2.part.64
       geotool improve motorBike/ --for openfoam
+      geotool as-metis -- ./solver case.in
       geotool lab
 
     \b

@@ -5,6 +5,7 @@ import os
 import platform
 import shlex
 import shutil
+import subprocess
 import sys
 import textwrap
 from collections.abc import Callable
@@ -25,6 +26,11 @@ _EXTENSIONS = {
     "anywidget": "anywidget",
 }
 _COUNT_RANKS = "from mpi4py import MPI; print('ranks', MPI.COMM_WORLD.allreduce(1))"
+_LINK_TWO_ELEMENTS = """
+import ctypes, sys
+arrays = [(ctypes.c_int32 * 4)(*each) for each in ([2], [3], [0, 2, 4], [0, 1, 1, 2], [0], [], [])]
+print(ctypes.CDLL(sys.argv[1]).METIS_MeshToNodal(*arrays))
+"""
 _PYTHON = shlex.quote(sys.executable)
 
 
@@ -43,7 +49,7 @@ class Finding(NamedTuple):
 @click.command(short_help="Check the installation, and say how to mend it.")
 @json_option
 def doctor(as_json: bool) -> None:
-    """Check the kernel cache, OpenGL, MPI and Jupyter, and say how to mend what does not work.
+    """Check the kernel cache, OpenGL, MPI, Jupyter and as-metis, and say how to mend them.
 
     Partitioning itself needs none of them. The exit status is 1 if there is a problem.
 
@@ -59,6 +65,7 @@ def doctor(as_json: bool) -> None:
         "Jupyter extensions": _extensions,
         "Jupyter kernel": _kernel,
         "METIS": _metis,
+        "as-metis": _as_metis,
     }
     announce("Checking")
     findings = {name: _outcome(check) for name, check in checks.items()}
@@ -177,3 +184,26 @@ def _metis() -> Finding:
     if importlib.util.find_spec("pymetis"):
         return Finding("pymetis is installed")
     return Finding("needed only for --method metis", f"{_PYTHON} -m pip install pymetis", True)
+
+
+def _as_metis() -> Finding:
+    require("psutil")
+    from geotool.as_metis.building import c_compiler, cached_relay
+
+    try:
+        c_compiler()
+    except BackendError as error:
+        return Finding("needed only to run other programs with geotool", str(error), True)
+    try:
+        library, ranks = cached_relay()
+    except BackendError as error:
+        return Finding("its library cannot be built", str(error))
+    variables = os.environ | {"GEOTOOL_METIS_INDEX_BITS": "32", "GEOTOOL_METIS_REAL_BITS": "32"}
+    command = [sys.executable, "-I", "-c", _LINK_TWO_ELEMENTS, str(library)]
+    trial = subprocess.run(command, capture_output=True, text=True, env=variables, timeout=300)
+    if trial.stdout.split() != ["1"]:
+        return Finding("its library does not answer a call", trial.stderr.strip())
+    if ranks.library is None:
+        remedy = "For ParMETIS, set MPICC to the mpicc that your solver was built with."
+        return Finding(f"answers calls of METIS only: {ranks.detail}", remedy, is_optional=True)
+    return Finding(f"answers a call; ParMETIS is built with {ranks.detail}")

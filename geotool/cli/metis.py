@@ -51,7 +51,7 @@ def run_mpmetis(meshfile: str, nparts: int, **given: Any) -> None:
     facts = f"{meshfile}, #Elements: {len(mesh.cells or ())}, #Nodes: {len(mesh)}, #Parts: {nparts}"
     _echo(metis_report.opening("Mesh", facts, shares.shape[1], request, given))
     loaded, is_nodal = perf_counter(), given["gtype"] == "nodal"
-    elements, nodes, metrics = split_mesh(
+    elements, nodes, _, metrics = split_mesh(
         mesh, nparts, request, nodal=is_nodal, common=given["ncommon"]
     )
     figure = as_metis_counts(request.objective(metrics))

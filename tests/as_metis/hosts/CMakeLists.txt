@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.16)
+project(grid C)
+find_package(METIS 5 REQUIRED)
+find_package(ParMETIS 4.0.3 REQUIRED)
+add_executable(grid grid.c)
+target_link_libraries(grid METIS::METIS)
