@@ -67,11 +67,21 @@ def preset(effort: float, *, is_large: bool, is_repartition: bool, is_afresh: bo
 @lru_cache(16)
 def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
     """Search for the lowest cut, go on for the objective, and connect the blocks."""
-    search = full_search(effort, starts, BISECT if is_afresh else KEEP)
+    thorough = hurried = full_search(effort, starts, BISECT if is_afresh else KEEP)
     if effort < QUICK_EFFORT:
-        search = quick_search(effort)
+        thorough = hurried = quick_search(effort)
     elif effort <= 1:
-        search = If(DEPENDS_ON_LUCK, search, brisk_search(effort, is_afresh))
+        hurried = If(DEPENDS_ON_LUCK, thorough, brisk_search(effort, is_afresh))
+    for_cut, for_other = (lowest_cut(each, effort, is_afresh) for each in (hurried, thorough))
+    # Other objectives, and above all a maximum, suffer more from one unlucky start.
+    lower = Chain(for_other, Narrated(MOVED, Try(Chain(for_objective(effort), TIDY))))
+    steps = Chain(If(ask.lowers_cut, for_cut, lower), CONNECT)
+    fallback = BestOf(Chain(cycle(1, joins=False), SETTLE), Chain(CAUTIOUS, CONNECT))
+    return steps if is_afresh else NeverWorse(steps, Narrated(MOVED, fallback))
+
+
+def lowest_cut(search: Step, effort: float, is_afresh: bool) -> Step:
+    """Take `search` where the problem allows fresh starts."""
     # A fresh start would lose each block's mix of weights, and knows nothing of fixed vertices.
     # A block may need pieces for its mix, so half of these cycles leave them alone.
     joining, loose = (Chain(cycle(effort**0.75, each), finish(effort)) for each in (True, False))
@@ -79,11 +89,7 @@ def default(effort: float, starts: Starts, is_afresh: bool = False) -> Step:
     fixed = combined(effort, *[joining] * (2 * pairs(effort)))
     search = If(ask.has_fixed_vertices, fixed, search if is_afresh else Renumbered(search))
     search = If(ask.has_several_weights, several_weights, search)
-
-    lower = If(ask.lowers_cut, KEEP, Narrated(MOVED, Try(Chain(for_objective(effort), TIDY))))
-    steps = Chain(On(views.for_cut, Narrated(MOVED, search)), lower, CONNECT)
-    fallback = BestOf(Chain(cycle(1, joins=False), SETTLE), Chain(CAUTIOUS, CONNECT))
-    return steps if is_afresh else NeverWorse(steps, Narrated(MOVED, fallback))
+    return On(views.for_cut, Narrated(MOVED, search))
 
 
 def full_search(effort: float, starts: Starts, first: Step) -> Step:
