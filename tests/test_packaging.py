@@ -83,6 +83,8 @@ def test_the_wheel_holds_the_whole_toolkit(wheel):
     assert packages == {"geotool", "geotool_numba", "geotool_mpi", "geotool_ipyparallel"}
     assets = [
         *(ROOT / "geotool" / "view" / "widget" / "static").iterdir(),
+        *ROOT.glob("geotool/as_metis/relay/*"),
+        *ROOT.glob("geotool/as_metis/prefix/*"),
         *ROOT.glob("notebooks/*.ipynb"),
     ]
     assert {asset.name for asset in assets} <= {Path(name).name for name in names}

@@ -28,7 +28,7 @@ from geotool.refine.watch import LOG, Watch
 from geotool.results.partition import Partition
 
 # Every node up to the highest costs memory, used or not.
-_SPARE_NODES, _NODES_PER_ENTRY = 2**22, 16
+SPARE_NODES, _NODES_PER_ENTRY = 2**22, 16
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def mesh_of_elements(starts: Ints, nodes: Ints, n: int, base: int) -> Mesh:
     """Return elements of unknown shapes on `n` nodes, which the caller counts from `base`."""
     if len(starts) < 2 or not np.diff(starts).all():
         raise InputError("connectivity must list some elements, each with its nodes")
-    if n > max(_SPARE_NODES, _NODES_PER_ENTRY * len(nodes)):
+    if n > max(SPARE_NODES, _NODES_PER_ENTRY * len(nodes)):
         raise InputError(
             f"connectivity has {len(nodes):,} entries, but names the node {n - 1 + base:,}; "
             f"number the nodes from {base}, without large gaps"
@@ -109,7 +109,9 @@ def split_graph(
     given = {"targets": request.targets, "backend": comm, "threads": request.threads}
     if k > (n := int(starts[-1])):
         warn(f"there are only {n} vertices, so some of the {k} parts stay empty", InputWarning)
-        labels = np.arange(*starts[comm.rank : comm.rank + 2], dtype=np.int32)
+        shares = blended(target_shares(request.targets, k))
+        parts = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)].astype(np.int32)
+        labels = parts.take(np.arange(*starts[comm.rank : comm.rank + 2]), mode="wrap")
     else:
         part = partition(
             mesh,

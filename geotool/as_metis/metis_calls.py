@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from geotool.api.following import UNUSED
 from geotool.api.like_metis import (
+    SPARE_NODES,
     Request,
     as_metis_counts,
     graph_of_elements,
@@ -23,10 +25,12 @@ from geotool.mesh.mesh import Mesh
 
 _UNSET = -1
 _RECURSIVE, _VOLUME = 0, 1  # the values of PTYPE and OBJTYPE
-# The places of the options, by that of NUMBERING: in METIS 5.1, and from 5.2 on.
-_OPTIONS = {
-    17: {"PTYPE": 0, "OBJTYPE": 1, "NCUTS": 7, "SEED": 8, "MINCONN": 10, "CONTIG": 11},
-    18: {"PTYPE": 0, "OBJTYPE": 1, "NCUTS": 8, "SEED": 9, "MINCONN": 11, "CONTIG": 12},
+_NAMES = "PTYPE", "OBJTYPE", "NCUTS", "SEED", "MINCONN", "CONTIG", "UFACTOR", "NUMBERING"
+# Their places, by that of the last. METIS 5.1.0 has the first row, and later ones either other.
+_PLACES = {
+    17: (0, 1, 7, 8, 10, 11, 16, 17),
+    18: (0, 1, 8, 9, 11, 12, 17, 18),
+    19: (0, 1, 8, 9, 12, 13, 18, 19),
 }
 
 
@@ -56,6 +60,10 @@ def part_graph(given: Arguments, wishes: Request, comm: Communicator) -> Work:
 
 def part_mesh(given: Arguments, wishes: Request, comm: Communicator) -> Work:
     request, is_nodal = _request(given, wishes), not given.takes("ncommon")
+    if not given.number("ne"):
+        given.put_indices("npart", np.full(_lone_nodes(given), UNUSED))
+        given.put_figure("objval", 0)
+        return Work("there are no elements")
     mesh = _elements(given)
     count = len(mesh) if is_nodal else len(mesh.cells or ())
     k = given.number("nparts", 1, max(count, SPARE_BLOCKS))
@@ -78,8 +86,11 @@ def part_mesh(given: Arguments, wishes: Request, comm: Communicator) -> Work:
 
 def mesh_to_graph(given: Arguments, wishes: Request, comm: Communicator) -> Work:
     given.base, is_nodal = given.number("numflag", 0, 1), not given.takes("ncommon")
-    common = 1 if is_nodal else given.number("ncommon")
-    graph = graph_of_elements(_elements(given), nodal=is_nodal, common=common).graph
+    if given.number("ne"):
+        common = 1 if is_nodal else given.number("ncommon")
+        graph = graph_of_elements(_elements(given), nodal=is_nodal, common=common).graph
+    else:
+        graph = sparse.csr_array((_lone_nodes(given) * is_nodal,) * 2)
     assert graph is not None
     return put_graph(given, graph, "nodes" if is_nodal else "elements", comm)
 
@@ -95,7 +106,7 @@ def _request(given: Arguments, wishes: Request) -> Request:
     """Read the options, which also set the numbering."""
     last = given.call.numbering_option
     values = given.integers("options", last + 1) if given.has("options") else [_UNSET] * (last + 1)
-    places = _OPTIONS[last] | {"UFACTOR": last - 1, "NUMBERING": last}
+    places = dict(zip(_NAMES, _PLACES[last], strict=True))
 
     def option(name: str, most: int = 2**62) -> int:
         return within(f"options[METIS_OPTION_{name}]", int(values[places[name]]), _UNSET, most)
@@ -114,9 +125,14 @@ def _request(given: Arguments, wishes: Request) -> Request:
 
 
 def _elements(given: Arguments) -> Mesh:
-    count, nodes = given.number("ne", 1), given.number("nn", 1)
+    count, nodes = given.number("ne"), given.number("nn", 1)
     starts = given.offsets("eptr", count)
     return mesh_of_elements(starts, given.indices("eind", starts[-1], nodes), nodes, given.base)
+
+
+def _lone_nodes(given: Arguments) -> int:
+    """Return the number of nodes in a mesh without elements, such as an idle rank has."""
+    return given.number("nn", 0, SPARE_NODES)
 
 
 def _weights(given: Arguments, n: int, m: int) -> Floats | None:

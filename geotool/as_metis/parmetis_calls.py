@@ -63,16 +63,16 @@ def mesh_to_dual(given: Arguments, wishes: Request, comm: Communicator) -> Work:
 
 
 def part_points(given: Arguments, wishes: Request, comm: Communicator) -> Work:
-    """Make a block for each rank, by k-means alone."""
+    """Make a block for each rank, by k-means alone. As in ParMETIS, they are equal."""
     count, n = _distribution(given, "vtxdist", comm)
     mesh, k = Mesh(_points(given, count, comm)), comm.size
     if n < k:
         labels = comm.sum_before(np.array([count], np.int64)) + np.arange(count)
         given.put_indices("part", labels)
         return Work(f"each of {n} points has a part of its own")
-    part = partition(mesh, k, backend=comm, threads=wishes.threads)
+    part = partition(mesh, k, epsilon=0, backend=comm, threads=wishes.threads)
     given.put_indices("part", part.labels)
-    line = f"{n:,} points into {k:,} parts, imbalance {part.imbalance:.2%}"
+    line = f"{n:,} points into {k:,} parts of at most {part.block_weights.max():,.0f}"
     return Work(line, mesh, part.labels, k)
 
 

@@ -156,6 +156,32 @@ def test_the_smallest_jobs(call, n, k, labels):
     assert (done.code, done.objval[0], done.part.tolist()) == (OK, 0, labels)
 
 
+def test_a_part_without_a_target_stays_empty_even_if_vertices_are_few(call):
+    done = call(KWAY, **graph(rows=GRAPH[:3, :3], tpwgts=[0, 0.4, 0, 0.6]))
+    assert done.part.tolist() == [3, 1, 3]
+
+
+def test_the_line_has_the_balance_that_the_host_would_count(call, capfd):
+    fullest = np.bincount(call(KWAY, **graph(77)).part).max()
+    assert f"imbalance {fullest * 77 / N - 1:.2%}," in capfd.readouterr().err
+
+
+def test_a_mesh_may_have_no_elements(call):
+    given = {
+        "ne": 0,
+        "nn": 2,
+        "ncommon": 1,
+        "numflag": 0,
+        "nparts": 2,
+        "objval": 5,
+        "npart": [0, 0],
+    }
+    assert call.rows(call("METIS_MeshToDual", **given), 0) == []
+    assert call.rows(call("METIS_MeshToNodal", **given), 2) == [[], []]
+    done = call("METIS_PartMeshDual", **given)
+    assert (done.code, done.objval[0], done.npart.tolist()) == (OK, 0, [-2, -2])
+
+
 @pytest.mark.parametrize("base", [0, 1])
 @pytest.mark.parametrize("kind", ["Dual", "Nodal"])
 def test_meshes_get_the_labels_of_the_python_module(call, kind, base):

@@ -172,7 +172,9 @@ def test_the_smallest_jobs(results):
 
 def test_coordinates_are_used(results):
     points = MESH.points.astype(np.float32)
-    assert (labels_of(results["points"], None) == geotool.partition(points, 3).labels).all()
+    assert (
+        labels_of(results["points"], None) == geotool.partition(points, 3, epsilon=0).labels
+    ).all()
     expected = geotool.partition(geotool.Mesh(points, GRAPH), 4, underload=1).labels
     assert cut_of(GRAPH, labels_of(results["with points"])) <= 1.1 * cut_of(GRAPH, expected)
 

@@ -93,7 +93,7 @@ def other_metis(bits, *flags):
     return sys.executable, HOSTS / "plug_in.py", "./other.so", bits
 
 
-@pytest.mark.parametrize(("bits", "place"), [("64,64", 18), ("64,32", 17), ("32,64", 18)])
+@pytest.mark.parametrize(("bits", "place"), [("64,64", 18), ("64,32", 17), ("32,64", 19)])
 def test_the_real_library_tells_its_widths_and_keeps_its_inner_calls(bits, place):
     done = succeed(*AS_METIS, *other_metis(bits, f"-DNUMBERING={place}"), place)
     assert done.stdout == "1 1 2 2 2\n77\n"
@@ -123,6 +123,19 @@ def test_ranks_share_a_folder_for_their_calls(mpi, tmp_path):
     done = succeed(*mpi.command(2), *AS_METIS, "--keep", "calls", "--", "./grid")
     assert NO_CALL not in done.stderr
     assert sorted(each.parent.name for each in tmp_path.glob("calls/*/*.3")) == ["001", "002"]
+
+
+def test_a_parmetis_that_names_no_metis_gets_the_widths_of_the_hosts(mpi, installed, tmp_path):
+    functions = (f"int ParMETIS_V3_{name}() {{ return -9; }}" for name in ("PartKway", "Mesh2Dual"))
+    (tmp_path / "par.c").write_text("\n".join(functions))
+    succeed("cc", "-shared", "-fPIC", "par.c", "-o", "par.so")
+    headers = f"-I{installed() / 'include'}"
+    succeed("mpicc", "-DPARALLEL", headers, HOSTS / "grid.c", "-o", "grid", "./par.so", "-lmetis")
+    done = succeed(*mpi.command(3), *AS_METIS, "--", "./grid")
+    assert f"into 3 parts, cut {done.stdout.split()[-1]}," in done.stderr
+    assert len(done.stderr.splitlines()) == done.stderr.count("on 3 ranks") == 2
+    other = run(*mpi.command(3), *AS_METIS, "./grid", env={"MPICC": "mpicc.openmpi"})
+    assert other.returncode == 9 and other.stderr.count("PartKway goes to the real library") == 3
 
 
 def test_a_static_host_hears_of_install_at_its_end(tmp_path):

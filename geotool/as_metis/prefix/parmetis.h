@@ -43,7 +43,8 @@ extern "C" {
 
 int ParMETIS_V3_PartKway(idx_t *vtxdist, idx_t *xadj, idx_t *adjncy, idx_t *vwgt, idx_t *adjwgt,
                          idx_t *wgtflag, idx_t *numflag, idx_t *ncon, idx_t *nparts, real_t *tpwgts,
-                         real_t *ubvec, idx_t *options, idx_t *edgecut, idx_t *part, MPI_Comm *comm);
+                         real_t *ubvec, idx_t *options, idx_t *edgecut, idx_t *part,
+                         MPI_Comm *comm);
 int ParMETIS_V3_PartGeomKway(idx_t *vtxdist, idx_t *xadj, idx_t *adjncy, idx_t *vwgt, idx_t *adjwgt,
                              idx_t *wgtflag, idx_t *numflag, idx_t *ndims, real_t *xyz, idx_t *ncon,
                              idx_t *nparts, real_t *tpwgts, real_t *ubvec, idx_t *options,

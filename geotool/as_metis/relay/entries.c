@@ -47,14 +47,16 @@ static bool contradicts(struct dialect stated, struct dialect found)
 }
 
 /* Find out what the host was compiled for, or else return why that is unknown. */
-static const char *find_dialect(void *real, struct dialect *dialect)
+static const char *find_dialect(void *real, const void *caller, struct dialect *dialect)
 {
-    *dialect = (struct dialect){INDEX_BITS, REAL_BITS, 17};
+    *dialect = (struct dialect){INDEX_BITS, REAL_BITS, NUMBERING_OF_5_1};
     if (IS_INSTALLED)
         return NULL;
     dialect->index_bits = stated_bits("GEOTOOL_METIS_INDEX_BITS");
     dialect->real_bits = stated_bits("GEOTOOL_METIS_REAL_BITS");
     struct dialect found = dialect_of(real);
+    if (!found.index_bits && caller) /* a ParMETIS need not name its METIS, as Scotch's does not */
+        found = dialect_of(linked_function("METIS_SetDefaultOptions", caller));
     if (contradicts(*dialect, found))
         return "the program's own METIS has other widths than --index-bits and --real-bits say";
     if (found.numbering_option)
@@ -71,9 +73,15 @@ static join_function *load_join(void)
     return library ? (join_function *)dlsym(library, "geotool_join") : NULL;
 }
 
+/* A linked host has chosen geotool, so only an ordering's inner calls have another library. */
+static void *replaced_function(const struct entry *entry)
+{
+    return IS_INSTALLED && !depth_in_real ? NULL : real_function(entry->symbol, entry->caller);
+}
+
 static int caught(const struct entry *entry, bool is_parallel)
 {
-    void *real = IS_INSTALLED && !depth_in_real ? NULL : real_function(entry->symbol, entry->caller);
+    void *real = replaced_function(entry);
     if (real && (depth_in_real || is_relay(real)))
         return call_real(real, entry->arguments);
     tell_of_call();
@@ -81,7 +89,7 @@ static int caught(const struct entry *entry, bool is_parallel)
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     struct call call = {.ranks = 1, .began = (uint64_t)(now.tv_sec * 1000000000LL + now.tv_nsec)};
-    const char *obstacle = find_dialect(real, &call.dialect);
+    const char *obstacle = find_dialect(real, is_parallel ? entry->caller : NULL, &call.dialect);
     if (obstacle)
         return declined(entry, real, obstacle);
 
@@ -127,11 +135,11 @@ static int ordering(const struct entry *entry)
 
 static int default_options(const struct entry *entry)
 {
-    void *real = IS_INSTALLED && !depth_in_real ? NULL : real_function(entry->symbol, entry->caller);
+    void *real = replaced_function(entry);
     if (real)
         return call_real(real, entry->arguments);
     struct dialect dialect;
-    const char *obstacle = find_dialect(NULL, &dialect);
+    const char *obstacle = find_dialect(NULL, NULL, &dialect);
     if (obstacle || !entry->arguments[0])
         return said(entry, METIS_ERROR_INPUT, obstacle ? obstacle : "options is NULL");
     memset(entry->arguments[0], 0xFF, OPTIONS * dialect.index_bits / 8); /* all -1 */

@@ -71,8 +71,8 @@ static int spawn(int socket, pid_t *pid)
     posix_spawnattr_init(&manner);
     posix_spawnattr_setsigmask(&manner, &none);
     posix_spawnattr_setsigdefault(&manner, &all);
-    posix_spawnattr_setflags(&manner,
-                             POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
+    posix_spawnattr_setflags(
+        &manner, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
 
     char *words[] = {PYTHON, "-I", "-c", HELPER_SCRIPT, NULL};
     int error = posix_spawn(pid, PYTHON, &files, &manner, words, environ);

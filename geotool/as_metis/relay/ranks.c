@@ -42,19 +42,20 @@ static bool agree(const struct group *group, int64_t intent, struct outcome *out
     wait_for(&request, true);
     if (most.failure) {
         int first = group->size - (int)most.failure;
-        struct outcome theirs = *outcome;
-        MPI_Ibcast(&theirs, sizeof theirs, MPI_BYTE, first, comm, &request);
+        struct outcome told = *outcome;
+        MPI_Ibcast(&told, sizeof told, MPI_BYTE, first, comm, &request);
         wait_for(&request, false);
-        *outcome = theirs;
+        *outcome = told;
         if (most.is_well)
-            snprintf(outcome->line, sizeof outcome->line, "on rank %d: %.2000s", first, theirs.line);
+            snprintf(outcome->line, sizeof outcome->line, "on rank %d: %.2000s", first, told.line);
     } else if (most.intent != -most.negated_intent) {
         *outcome = (struct outcome){METIS_ERROR, "the ranks are out of step"};
     }
     return outcome->code == METIS_OK;
 }
 
-static void perform(const struct group *group, const struct request *asked, char *sent, char *wanted)
+static void perform(const struct group *group, const struct request *asked, char *sent,
+                    char *wanted)
 {
     MPI_Comm comm = communicator_of(group);
     MPI_Request request;

@@ -64,13 +64,24 @@ static int copy_path(struct dl_phdr_info *library, size_t size, void *data)
     return 1;
 }
 
-/* The libraries of a plug-in or of a Python module are hidden from RTLD_NEXT. */
-static void *symbol_anywhere(const char *symbol, const void *caller)
+/* Do as the linker would. RTLD_NEXT does not see the libraries of a plug-in or Python module. */
+void *linked_function(const char *symbol, const void *caller)
 {
-    void *found = symbol_in(library_at(caller).dli_fname, symbol);
+    void *found = dlsym(RTLD_NEXT, symbol);
+    return found || IS_INSTALLED ? found : symbol_in(library_at(caller).dli_fname, symbol);
+}
+
+/* After a tail call, the caller that can be seen is another library. */
+static void *symbol_anywhere(const char *symbol)
+{
+    void *found = NULL;
     struct search search;
-    for (int turn = 0; !found && (search.to_skip = turn, dl_iterate_phdr(copy_path, &search)); turn++)
+    for (int turn = 0; !found; turn++) { /* dlopen must not be called while the list is locked */
+        search.to_skip = turn;
+        if (!dl_iterate_phdr(copy_path, &search))
+            break;
         found = symbol_in(search.path, symbol);
+    }
     return found;
 }
 
@@ -90,9 +101,9 @@ static void *symbol_in_list(const char *paths, const char *symbol)
 
 void *real_function(const char *symbol, const void *caller)
 {
-    void *found = dlsym(RTLD_NEXT, symbol);
+    void *found = linked_function(symbol, caller);
     if (!found && !IS_INSTALLED)
-        found = symbol_anywhere(symbol, caller);
+        found = symbol_anywhere(symbol);
     if (!found)
         found = symbol_in_list(getenv("GEOTOOL_METIS_REAL"), symbol);
     return found ? found : symbol_in_list(SYSTEM_LIBRARIES, symbol);
@@ -153,9 +164,10 @@ static struct dialect probed(void *set_defaults, void *bisect)
     int first = count_in_part(bisect, found.index_bits, &targets, 0, 0);
     found.real_bits = abs(first - PROBED / 2) <= 1 ? 32 : first == 0 || first == 1 ? 64 : 0;
 
-    for (uint64_t option = 17; option <= 18 && found.real_bits && !found.numbering_option; option++)
-        if (count_in_part(bisect, found.index_bits, NULL, option, 2) > 0)
-            found.numbering_option = option;
+    /* Only a numbering from 1 has a part 2. */
+    for (uint64_t place = NUMBERING_OF_5_1; place <= LATEST_NUMBERING && found.real_bits; place++)
+        if (count_in_part(bisect, found.index_bits, NULL, place, 2) > 0)
+            return (struct dialect){found.index_bits, found.real_bits, place};
     return found;
 }
 

@@ -18,8 +18,11 @@ enum { METIS_OK = 1, METIS_ERROR_INPUT = -2, METIS_ERROR_MEMORY = -3, METIS_ERRO
 /* How a METIS library was built. 0 stands for unknown. */
 struct dialect {
     uint64_t index_bits, real_bits;
-    uint64_t numbering_option; /* the place of METIS_OPTION_NUMBERING, which moved in 5.2 */
+    uint64_t numbering_option; /* the place of METIS_OPTION_NUMBERING */
 };
+
+/* The releases after 5.1.0 have one or two more options before it. */
+enum { NUMBERING_OF_5_1 = 17, LATEST_NUMBERING = 19 };
 
 /* What the helper is told first. */
 struct call {
@@ -72,6 +75,7 @@ void end_helper(char *fate, size_t size);
 
 /* real.c */
 extern _Thread_local int depth_in_real;
+void *linked_function(const char *symbol, const void *caller);
 void *real_function(const char *symbol, const void *caller);
 bool is_relay(const void *function);
 struct dialect dialect_of(const void *function);

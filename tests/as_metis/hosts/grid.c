@@ -48,8 +48,8 @@ int main(int argc, char **argv)
 #else
     idx_t options[METIS_NOPTIONS];
     METIS_SetDefaultOptions(options);
-    code = METIS_PartGraphKway(&n, &one, xadj, adjncy, NULL, NULL, NULL, &k, shares, &limit, options,
-                               &cut, part);
+    code = METIS_PartGraphKway(&n, &one, xadj, adjncy, NULL, NULL, NULL, &k, shares, &limit,
+                               options, &cut, part);
     if (argc > 2) { /* a child gets a helper of its own, and leaves its parent's alone */
         pid_t child = fork();
         if (child)

@@ -14,9 +14,9 @@ int METIS_SetDefaultOptions(INDEX *options)
 #endif
 
 /* It gives the first vertices to part 0, and says that the cut is 77. */
-int METIS_PartGraphRecursive(INDEX *n, void *ncon, void *xadj, void *adjncy, void *vwgt, void *vsize,
-                             void *adjwgt, void *k, REAL *shares, void *ubvec, INDEX *options,
-                             INDEX *cut, INDEX *part)
+int METIS_PartGraphRecursive(INDEX *n, void *ncon, void *xadj, void *adjncy, void *vwgt,
+                             void *vsize, void *adjwgt, void *k, REAL *shares, void *ubvec,
+                             INDEX *options, INDEX *cut, INDEX *part)
 {
     for (INDEX vertex = 0; vertex < *n; vertex++)
         part[vertex] = (vertex >= *n * (shares ? shares[0] : 0.5)) + (options[NUMBERING] == 1);
@@ -25,8 +25,8 @@ int METIS_PartGraphRecursive(INDEX *n, void *ncon, void *xadj, void *adjncy, voi
 }
 
 int METIS_PartGraphKway(INDEX *n, void *ncon, void *xadj, void *adjncy, void *vwgt, void *vsize,
-                        void *adjwgt, void *k, REAL *shares, void *ubvec, INDEX *options, INDEX *cut,
-                        INDEX *part)
+                        void *adjwgt, void *k, REAL *shares, void *ubvec, INDEX *options,
+                        INDEX *cut, INDEX *part)
 {
     return METIS_PartGraphRecursive(n, ncon, xadj, adjncy, vwgt, vsize, adjwgt, k, shares, ubvec,
                                     options, cut, part);

@@ -5,8 +5,8 @@ import sys
 
 ctypes.CDLL(sys.argv[1], ctypes.RTLD_LOCAL)
 first_found = ctypes.CDLL(None)
-index, real = ({"32": (ctypes.c_int32, ctypes.c_float), "64": (ctypes.c_int64, ctypes.c_double)}
-               [bits][place] for place, bits in enumerate(sys.argv[2].split(",")))  # fmt: skip
+index = ctypes.c_int32 if sys.argv[2].startswith("32") else ctypes.c_int64
+real = ctypes.c_float if sys.argv[2].endswith("32") else ctypes.c_double
 
 
 def array(*values):
