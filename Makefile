@@ -6,8 +6,8 @@ READY := .venv/.ready
 EXTRAS ?= mpich,metis,gmsh,dev,docs
 INSTALL ?= "$(BIN)/python" -m pip install --quiet --no-compile
 BENCHMARKS ?= setting speed mpi quality optimisations footprint waiting baselines everyday refine \
-	refine_ranks bottleneck repartition adaptive several_weights hierarchy constraints solvers reading \
-	formats explorer cost_model
+	refine_ranks bottleneck repartition adaptive several_weights hierarchy constraints solvers as_metis \
+	reading formats explorer cost_model
 # The system's Python brings its own mpi4py, of which the lowest version has no wheel.
 LOWEST_PYTHON ?= /usr/bin/python3
 LOWEST := build/lowest

@@ -108,7 +108,7 @@ def in_gmsh(folder: Path) -> Iterator[Row]:
     api.initialize(readConfigFiles=False)
     api.option.setNumber("General.Terminal", 0)
     for path in list(gmsh_meshes(api, folder)):
-        np.savez(path.with_suffix(".npz"), **_arrays(geotool.read(path)))
+        np.savez(path.with_suffix(".npz"), **simplex_arrays(geotool.read(path)))
         for k in BLOCKS:
             api.open(str(path))
             api.model.mesh.partition(k)
@@ -119,7 +119,7 @@ def in_gmsh(folder: Path) -> Iterator[Row]:
     api.finalize()
 
 
-def _arrays(mesh: geotool.Mesh) -> dict[str, Any]:
+def simplex_arrays(mesh: geotool.Mesh) -> dict[str, Any]:
     primal = mesh.dual().primal
     assert primal is not None and primal.cells is not None
     return {"points": primal.points, "cells": primal.cells.nodes.reshape(len(primal.cells), -1)}
