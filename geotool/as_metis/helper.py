@@ -5,7 +5,6 @@ import os
 import select
 import signal
 import socket
-import sys
 import threading
 from contextlib import suppress
 
@@ -40,7 +39,6 @@ def _let_go_of_the_host() -> None:
         signal.signal(number, signal.SIG_IGN)
     # The host may be another Python, and the processes that compile kernels must be this one.
     os.environ.pop("PYTHONHOME", None)
-    os.environ["PYTHONPATH"] = os.pathsep.join(sys.path)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
