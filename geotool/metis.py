@@ -138,8 +138,8 @@ def part_graph(
     k, base = as_count(nparts, "nparts"), _base(options)
     starts, heads = _adjacency(adjacency, xadj, adjncy, base)
     n, is_weighted = len(starts) - 1, eweights is not None and len(eweights) > 0
-    costs = as_floats(eweights, "eweights") if is_weighted else np.ones(len(heads))
-    if costs.shape != heads.shape or not (costs >= 0).all():
+    costs = as_floats(eweights, "eweights") if is_weighted else None
+    if costs is not None and (costs.shape != heads.shape or not (costs >= 0).all()):
         raise InputError(f"eweights must be {len(heads)} numbers, and none negative")
     if heads.max(initial=-1) >= n:
         raise InputError(
@@ -153,7 +153,7 @@ def part_graph(
     request = _request(options, tpwgts, k <= 8 if recursive is None else recursive, contiguous)
     if n == 0:
         return GraphPartition(0, array("q"))
-    graph = graph_of_rows(starts, heads, costs if is_weighted else None, n)
+    graph = graph_of_rows(starts, heads, costs, n)
     labels, metrics = split_graph(Mesh(None, graph, weights), k, request)
     return GraphPartition(int(request.objective(metrics)), _as_array(labels, k, base))
 

@@ -1,7 +1,6 @@
 """geotool's collective operations over an mpi4py communicator."""
 
 import functools
-import math
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -10,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from mpi4py import MPI
 
-from geotool.base.arrays import Array, Ints
+from geotool.base.arrays import Array, Ints, bytes_of, row_bytes
 from geotool.base.communicator import Communicator
 from geotool.base.threads import available_threads
 from geotool.errors import InputError
@@ -90,8 +89,8 @@ class MpiCommunicator(Communicator):
 
     @_guarded
     def gather_rows(self, rows: Array) -> Array:
-        own = _bytes_of(np.ascontiguousarray(rows))
-        self._lockstep.handshake(Operation.GATHER_ROWS, _row_bytes(rows))
+        own = bytes_of(rows)
+        self._lockstep.handshake(Operation.GATHER_ROWS, row_bytes(rows))
         joined, _ = self._lockstep.join(own, self._message_bytes)
         return joined.view(rows.dtype).reshape(-1, *rows.shape[1:])
 
@@ -103,14 +102,14 @@ class MpiCommunicator(Communicator):
             raise ValueError(f"cannot deal {len(rows)} rows to {self.size} ranks as {counts}")
         if self.size == 1:
             return rows, counts
-        row_bytes = _row_bytes(rows)
+        width = row_bytes(rows)
         arriving = np.empty_like(counts)
-        self._lockstep.handshake(Operation.COUNT, row_bytes)
+        self._lockstep.handshake(Operation.COUNT, width)
         self._wait(self._comm.Ialltoall(counts, arriving))
 
         received = np.empty((int(arriving.sum()), *rows.shape[1:]), rows.dtype)
-        outgoing = _bytes_of(rows), counts * row_bytes
-        incoming = _bytes_of(received), arriving * row_bytes
+        outgoing = bytes_of(rows), counts * width
+        incoming = bytes_of(received), arriving * width
         largest = self._lockstep.handshake(
             Operation.EXCHANGE, most=max(rows.nbytes, received.nbytes)
         )
@@ -159,11 +158,3 @@ class MpiCommunicator(Communicator):
         self._comm.Alltoallw(*messages)
         for datatype in made:
             datatype.Free()
-
-
-def _bytes_of(rows: Array) -> Array:
-    return rows.reshape(-1).view(np.uint8)
-
-
-def _row_bytes(rows: Array) -> int:
-    return rows.itemsize * math.prod(rows.shape[1:])

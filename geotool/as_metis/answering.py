@@ -10,10 +10,10 @@ from geotool.as_metis.host import Call, Code, Host, RanksParted
 from geotool.as_metis.keeping import keep
 from geotool.as_metis.ranks import HostRanks
 from geotool.as_metis.settings import Settings
-from geotool.base.communicator import Alone, require_agreement
+from geotool.base.communicator import Alone, error_report, require_agreement
 from geotool.base.launched import has_fellow_ranks
 from geotool.base.threads import chosen_threads
-from geotool.errors import BackendError, InputError
+from geotool.errors import InputError
 
 FUNCTIONS = metis_calls.FUNCTIONS | parmetis_calls.FUNCTIONS
 
@@ -24,14 +24,11 @@ def answer(host: Host, call: Call) -> tuple[Code, str]:
         return Code.OK, _run(host, call)
     except RanksParted:
         return Code.ERROR, ""
-    except InputError as error:
-        return Code.ERROR_INPUT, str(error)
     except MemoryError:
         return Code.ERROR_MEMORY, "there is not enough memory for this"
-    except BackendError as error:
-        return Code.ERROR, str(error)
     except Exception as error:
-        return Code.ERROR, f"{type(error).__name__}: {error}"
+        kind, message = error_report(error)
+        return Code.ERROR_INPUT if kind is InputError else Code.ERROR, message
 
 
 def _run(host: Host, call: Call) -> str:

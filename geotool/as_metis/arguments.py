@@ -43,6 +43,12 @@ class Arguments:
             raise InputError(f"{name} must not be negative; {name}[{place}] is {values[place]}")
         return values.astype(np.float64)
 
+    def weights(self, name: str, count: int, m: int, *, are_given: bool) -> Floats | None:
+        """Return m weights for each vertex; None stands for one weight of 1."""
+        if are_given:
+            return self.amounts(name, count * m).reshape(count, m)
+        return np.ones((count, m)) if m > 1 else None
+
     def reals(self, name: str, count: int) -> Floats:
         return self._read(name, count, self._real).astype(np.float64, copy=False)
 
@@ -90,7 +96,7 @@ class Arguments:
         return tuple(limits)
 
     def put_figure(self, name: str, figure: float) -> None:
-        """Write one number. A cut that does not fit is no reason to lose the labels."""
+        """Write one number, rounded down. A cut too large is no reason to lose the labels."""
         self._write(name, np.array([min(int(figure), np.iinfo(self._index).max)], self._index))
 
     def put_indices(self, name: str, values: Array) -> None:

@@ -8,16 +8,15 @@ import socket
 import threading
 from contextlib import suppress
 
+from geotool.base.packages import start_quickly
+
 _SOCKET = 3  # see relay/helper.c
 
 
 def main() -> None:
     _let_go_of_the_host()
     threading.Thread(target=_end_with_the_host, daemon=True).start()
-    gc.set_threshold(200_000)
-    from geotool.base.packages import import_when_used
-
-    import_when_used("numpy.f2py", "numpy.testing")  # scipy imports all of numpy
+    start_quickly()
     from geotool.as_metis.answering import answer
     from geotool.as_metis.host import Host, HostEnded
 

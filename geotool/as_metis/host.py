@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from geotool.base.arrays import Array
+from geotool.base.arrays import Array, bytes_of
 
 _CALL, _REQUEST = struct.Struct("32s6Q17q"), struct.Struct("QqQQ")
 _LONGEST_LINE = 2000
@@ -57,7 +57,7 @@ class Host:
         """Return a copy of an array, or None if the host has no such memory."""
         values = np.empty(count, dtype)
         for start in range(0, values.nbytes, _BYTES_AT_ONCE):
-            part = values.view(np.uint8)[start : start + _BYTES_AT_ONCE]
+            part = bytes_of(values)[start : start + _BYTES_AT_ONCE]
             self._ask(Kind.READ, address + start, wanted=len(part))
             self._received(part)
             if not self._answer():
@@ -89,7 +89,7 @@ class Host:
         self._ask(Kind.RETURN, code, np.frombuffer(text, np.uint8))
 
     def _ask(self, kind: Kind, subject: int, *sent: Array, wanted: int = 0) -> None:
-        parts = [bytes_of(np.ascontiguousarray(each)) for each in sent]
+        parts = [bytes_of(each) for each in sent]
         try:
             self._connection.sendall(_REQUEST.pack(kind, subject, sum(map(len, parts)), wanted))
             for part in filter(len, parts):
@@ -111,7 +111,3 @@ class Host:
                 raise HostEnded
             room = room[count:]
         return into
-
-
-def bytes_of(values: Array) -> Array:
-    return values.reshape(-1).view(np.uint8)

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from geotool.as_metis.work import Work
-from geotool.base.arrays import Array, offsets_of
+from geotool.base.arrays import offsets_of
 from geotool.base.atomic import all_or_none, atomic_file
 from geotool.base.communicator import Communicator, Gathering
 from geotool.errors import InputError, warn
+from geotool.io.labels import write_labels
 from geotool.io.writing import write_metis
 from geotool.mesh.mesh import Mesh
 
@@ -31,9 +32,10 @@ def keep(work: Work, root: Path, comm: Communicator) -> str:
         folder = _new_folder(root)
         with all_or_none():
             write_metis(folder / "call.graph", mesh)
-            _write_table(folder / f"call.graph.part.{work.k}", labels, "%d")
+            write_labels(folder / f"call.graph.part.{work.k}", labels)
             if work.targets is not None:
-                _write_table(folder / "targets.txt", work.targets, "%.17g")
+                with atomic_file(folder / "targets.txt") as file:
+                    np.savetxt(file, work.targets, "%.17g")
     except (OSError, InputError) as error:  # the host still needs its labels
         warn(f"the call was not kept: {error}")
         with suppress(OSError):
@@ -68,8 +70,3 @@ def _collected(mesh: Mesh, gathering: Gathering, comm: Communicator) -> Mesh | N
         return None
     graph = sparse.csr_array((costs, heads, offsets_of(degrees)), (n, n))
     return Mesh(points, graph, weights, sizes=sizes)
-
-
-def _write_table(path: Path, rows: Array, form: str) -> None:
-    with atomic_file(path) as file:
-        np.savetxt(file, rows, form)

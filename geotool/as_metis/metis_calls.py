@@ -9,7 +9,6 @@ from geotool.api.following import UNUSED
 from geotool.api.like_metis import (
     SPARE_NODES,
     Request,
-    as_metis_counts,
     graph_of_elements,
     graph_of_rows,
     mesh_of_elements,
@@ -54,7 +53,7 @@ def part_graph(given: Arguments, wishes: Request, comm: Communicator) -> Work:
     mesh = Mesh(None, graph, _weights(given, n, m), sizes=_sizes(given, n))
     labels, metrics = split_graph(mesh, k, request)
     given.put_indices("part", labels)
-    given.put_figure("objval", as_metis_counts(request.objective(metrics)))
+    given.put_figure("objval", request.objective(metrics))
     return Work.of_partition("vertices", mesh, labels, request, metrics)
 
 
@@ -79,7 +78,7 @@ def part_mesh(given: Arguments, wishes: Request, comm: Communicator) -> Work:
     )
     given.put_indices("epart", parts.elements)
     given.put_indices("npart", parts.nodes)
-    given.put_figure("objval", as_metis_counts(request.objective(parts.metrics)))
+    given.put_figure("objval", request.objective(parts.metrics))
     things, labels = ("nodes", parts.nodes) if is_nodal else ("elements", parts.elements)
     return Work.of_partition(things, parts.cut, labels, request, parts.metrics)
 
@@ -136,9 +135,7 @@ def _lone_nodes(given: Arguments) -> int:
 
 
 def _weights(given: Arguments, n: int, m: int) -> Floats | None:
-    if given.has("vwgt"):
-        return given.amounts("vwgt", n * m).reshape(n, m)
-    return np.ones((n, m)) if m > 1 else None
+    return given.weights("vwgt", n, m, are_given=given.has("vwgt"))
 
 
 def _sizes(given: Arguments, n: int) -> Floats | None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from geotool.api.evaluate import evaluate
-from geotool.api.like_metis import Request, as_metis_counts, graph_of_rows, split_graph
+from geotool.api.like_metis import Request, graph_of_rows, split_graph
 from geotool.api.partition import partition
 from geotool.as_metis.arguments import MOST_WEIGHTS, Arguments
 from geotool.as_metis.metis_calls import put_graph
@@ -92,7 +92,7 @@ def _split(
     start = {} if previous is None else {"previous": previous, "inertia": inertia}
     labels, metrics = split_graph(mesh, k, request, comm, **start)
     given.put_indices("part", labels)
-    given.put_figure("edgecut", as_metis_counts(metrics.edge_cut))
+    given.put_figure("edgecut", metrics.edge_cut)
     work = Work.of_partition(things, mesh, labels, request, metrics)
     if previous is None:
         return work
@@ -120,9 +120,7 @@ def _goal(
     require_agreement(comm, {"nparts": k, "wgtflag": flags, "ncon": m, "ubvec": ubvec})
     seed = comm.gather(_option(given, _SEED))[0]  # programs may give each rank its own
     request = replace(wishes, targets=given.targets(k, m), ubvec=ubvec, seed=seed)
-    if flags & _VERTEX_WEIGHTS:
-        return k, request, given.amounts(name, count * m).reshape(count, m)
-    return k, request, np.ones((count, m)) if m > 1 else None
+    return k, request, given.weights(name, count, m, are_given=bool(flags & _VERTEX_WEIGHTS))
 
 
 def _option(given: Arguments, place: int) -> int:

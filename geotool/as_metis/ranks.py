@@ -1,14 +1,13 @@
 """The ranks of the host's own communicator. The host does the talking, so the helper has no MPI."""
 
-import math
 import pickle
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
-from geotool.as_metis.host import Host, Kind, bytes_of
-from geotool.base.arrays import Array, Ints, offsets_of
+from geotool.as_metis.host import Host, Kind
+from geotool.base.arrays import Array, Ints, bytes_of, offsets_of, row_bytes
 from geotool.base.communicator import Communicator
 
 T = TypeVar("T")
@@ -39,14 +38,14 @@ class HostRanks(Communicator):
         return [pickle.loads(joined.data[start:stop]) for start, stop in pairwise(bounds)]
 
     def gather_rows(self, rows: Array) -> Array:
-        joined, _ = self._joined(bytes_of(np.ascontiguousarray(rows)))
+        joined, _ = self._joined(bytes_of(rows))
         return joined.view(rows.dtype).reshape(-1, *rows.shape[1:])
 
     def exchange(self, rows: Array, counts: Ints) -> tuple[Array, Ints]:
-        counts, width = np.asarray(counts, np.int64), rows.itemsize * math.prod(rows.shape[1:])
+        counts, width = np.asarray(counts, np.int64), row_bytes(rows)
         arriving = self._host.collective(Kind.COUNT, counts, into=np.empty_like(counts))
         received = np.empty((arriving.sum(), *rows.shape[1:]), rows.dtype)
-        outgoing, incoming = bytes_of(np.ascontiguousarray(rows)), bytes_of(received)
+        outgoing, incoming = bytes_of(rows), bytes_of(received)
         largest = self.max(np.array([max(len(outgoing), len(incoming))], np.int64))[0]
         if largest <= MESSAGE_BYTES:
             self._exchange_bytes(outgoing, counts * width, incoming, arriving * width)

@@ -1,5 +1,6 @@
 """Names for the array types in signatures, and the index arithmetic of ragged arrays."""
 
+import math
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -42,6 +43,15 @@ def as_kind(array: Array, dtype: DTypeLike) -> Array:
     """Return the array as a kernel takes it, copying only if need be."""
     array = np.asarray(array, dtype, order="C")
     return array if array.flags.aligned else array.copy()
+
+
+def bytes_of(rows: Array) -> Bytes:
+    """Return a view of a contiguous array's bytes, and a copy of any other's."""
+    return np.ascontiguousarray(rows).reshape(-1).view(np.uint8)
+
+
+def row_bytes(rows: Array) -> int:
+    return rows.itemsize * math.prod(rows.shape[1:])
 
 
 def offsets_of(sizes: Array) -> Ints:

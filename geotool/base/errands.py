@@ -1,12 +1,11 @@
 """Rows that travel to other ranks, and the answers that come back."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from geotool.base.arrays import Array, Ints, offsets_of, spans, stable_order
+from geotool.base.arrays import Array, Ints, bytes_of, offsets_of, row_bytes, spans, stable_order
 from geotool.base.communicator import Communicator
 
 
@@ -92,9 +91,9 @@ def exchanged_at_once(
     if comm.size == 1:
         return [rows for rows, _ in parts], parts[0][1]
     counts = np.column_stack([each for _, each in parts]).astype(np.int64)
-    widths = np.array([rows.itemsize * math.prod(rows.shape[1:]) for rows, _ in parts])
+    widths = np.array([row_bytes(rows) for rows, _ in parts])
     ends = np.cumsum(counts * widths, axis=0)
-    flat = [np.ascontiguousarray(rows).reshape(-1).view(np.uint8) for rows, _ in parts]
+    flat = [bytes_of(rows) for rows, _ in parts]
 
     def letter(rank: int) -> list[Array]:
         """Return the counts for a rank, and then its bytes of each array."""

@@ -1,5 +1,6 @@
 """Names the package that a lean installation lacks, and puts off the import of others."""
 
+import gc
 import sys
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
@@ -22,6 +23,12 @@ def require(*modules: str) -> None:
     for module in modules:
         if find_spec(module) is None:
             raise ModuleNotFoundError(f"this {missing_in_words(module)}", name=module)
+
+
+def start_quickly() -> None:
+    """Shorten the imports of a process that is geotool's own. Its modules last to the end."""
+    gc.set_threshold(200_000)
+    import_when_used("numpy.f2py", "numpy.testing")  # scipy imports all of numpy
 
 
 def import_when_used(*submodules: str) -> None:

@@ -5,7 +5,7 @@ import gc
 import click
 
 from geotool import __version__
-from geotool.base.packages import import_when_used
+from geotool.base.packages import start_quickly
 from geotool.cli.as_metis import as_metis
 from geotool.cli.commands import compare, evaluate, improve, info, partition, plot
 from geotool.cli.compile import compile_kernels
@@ -58,8 +58,7 @@ def main() -> None:
 
 def program() -> None:
     """Be the whole process. Its many modules last to the end, so the collector may skip them."""
-    gc.set_threshold(200_000)
-    import_when_used("numpy.f2py", "numpy.testing")  # scipy imports all of numpy
+    start_quickly()
     try:
         main(prog_name="geotool")
     finally:

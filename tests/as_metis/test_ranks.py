@@ -5,7 +5,8 @@ import pytest
 from thread_ranks import on_ranks
 
 from geotool.as_metis import ranks
-from geotool.as_metis.host import Kind, bytes_of
+from geotool.as_metis.host import Kind
+from geotool.base.arrays import bytes_of
 
 
 class ThreadHost:
